@@ -1,0 +1,1 @@
+"""The `requite` command and the embedded stack."""

@@ -1,0 +1,1 @@
+"""The model, on NumPy arrays and without I/O."""

@@ -1,0 +1,42 @@
+"""The text and number types that the API, the files and the settings all validate with."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+MAX_BATCH_SIZE = 100
+MAX_ID_LENGTH = 128
+
+
+class Checked(BaseModel):
+    """A value that checks itself: no unknown fields, no NaN and no infinities."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def check_id(text: str) -> str:
+    if not (0 < len(text) <= MAX_ID_LENGTH and text.isprintable()):
+        raise ValueError(f"an id is 1 to {MAX_ID_LENGTH} printable characters")
+    if "/" in text or text in (".", ".."):
+        raise ValueError("an id may not contain '/', nor be '.' or '..'")
+    return text
+
+
+def _check_label(text: str) -> str:
+    if not text.isprintable() or not text.strip():
+        raise ValueError("must be printable text, and not blank")
+    return text
+
+
+def _refuse_bool(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+Numeric = BeforeValidator(_refuse_bool)
+
+Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), AfterValidator(check_id)]
+Label = Annotated[str, Field(min_length=1, max_length=128), AfterValidator(_check_label)]
+Chance = Annotated[float, Field(ge=0, le=1), Numeric]
+BatchSize = Annotated[int, Field(ge=1, le=MAX_BATCH_SIZE), Numeric]

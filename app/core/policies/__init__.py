@@ -1,0 +1,1 @@
+"""The policies: one file each, listed in `registry`."""

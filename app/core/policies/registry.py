@@ -1,0 +1,24 @@
+"""Every policy, by name."""
+
+from pydantic import ValidationError
+
+from app.core.errors import InvalidInput
+from app.core.policies.base import Policy
+from app.core.settings import MarketSettings, PolicyChoice
+
+_ALL: tuple[type[Policy], ...] = ()
+POLICIES = {policy.name: policy for policy in _ALL}
+
+
+def build_policy(choice: PolicyChoice, settings: MarketSettings) -> Policy:
+    """The chosen policy, if its options are sound and it can serve the market's design."""
+    if choice.name not in POLICIES:
+        known = ", ".join(POLICIES)
+        raise InvalidInput(f"unknown policy {choice.name!r}: choose from {known}", field="name")
+    try:
+        policy = POLICIES[choice.name].model_validate(choice.options)
+    except ValidationError as error:
+        raise InvalidInput.from_validation(error, within="options") from error
+    if reason := policy.refusal(settings):
+        raise InvalidInput(f"{choice.name} cannot serve this market: {reason}", field="name")
+    return policy
