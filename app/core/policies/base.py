@@ -2,20 +2,27 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar
+from typing import Annotated, ClassVar
+
+from pydantic import Field
 
 from app.core.fields import Checked
-from app.core.plan import Carry, Plan
+from app.core.plan import Carry, Plan, Shows
+from app.core.policies.fill import filled
+from app.core.policies.worth import worth
 from app.core.settings import MarketSettings
 from app.core.snapshot import Snapshot
 
 Report = Callable[[Plan], None]
+Fill = Annotated[bool, Field(description="Give idle slots the profiles that cost the plan least.")]
 
 
 class Policy(Checked):
     """Fields are the policy's options; the docstring's first line is shown to operators."""
 
     name: ClassVar[str]
+
+    fill: Fill = False
 
     def refusal(self, settings: MarketSettings) -> str | None:
         """Why this policy cannot serve a market with these settings, if it cannot."""
@@ -28,3 +35,9 @@ class Policy(Checked):
         A slow policy passes usable plans to `report` on the way, and the last of them is
         published if it is stopped.
         """
+
+    def uncertified(self, snapshot: Snapshot, shows: Shows) -> Plan:
+        """The plan of a policy that solves no program, valued as DH-int would value its shows."""
+        if self.fill:
+            shows = filled(snapshot, shows)
+        return Plan(shows, worth(snapshot, shows))

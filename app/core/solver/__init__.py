@@ -1,0 +1,1 @@
+"""One solver for every program: prices, then OR-Tools on the core, then whole shows."""
