@@ -4,12 +4,14 @@ from pydantic import ValidationError
 
 from app.core.errors import InvalidInput
 from app.core.policies.base import Policy
+from app.core.policies.dh_int import DHInt
+from app.core.policies.dht import DHT
 from app.core.policies.greedy import Greedy
 from app.core.policies.naive import Naive
 from app.core.policies.random import Random
 from app.core.settings import MarketSettings, PolicyChoice
 
-_ALL: tuple[type[Policy], ...] = (Greedy, Naive, Random)
+_ALL: tuple[type[Policy], ...] = (DHInt, DHT, Greedy, Naive, Random)
 POLICIES = {policy.name: policy for policy in _ALL}
 
 

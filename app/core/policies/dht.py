@@ -1,0 +1,106 @@
+"""The paper's DHT: one program for several periods, then no more solving."""
+
+import numpy as np
+
+from app.core.arrays import Ints, locate, pair_keys
+from app.core.plan import Carry, Plan, Shows
+from app.core.policies.base import Fill, Policy, Report
+from app.core.policies.fill import filled
+from app.core.policies.picking import shows_of
+from app.core.policies.programs import Kind, pooled_program, shows_now
+from app.core.snapshot import Snapshot
+from app.core.solver.program import Program, Ways
+
+PERIODS_WITHOUT_HORIZON = 7
+
+
+class DHT(Policy):
+    """Chooses every opening up to the horizon at once, and answers likes in the slots left."""
+
+    name = "dht"
+
+    fill: Fill = True
+
+    def plan(self, snapshot: Snapshot, carry: Carry, report: Report | None = None) -> Plan:
+        if not _in_force(snapshot, carry):
+            carry = self._schedule(snapshot)
+        shows = _todays_part(snapshot, carry.pairs["openings"], carry.pairs["mutuals"])
+        if self.fill:
+            shows = filled(snapshot, shows)
+        return Plan(shows, carry.numbers["objective"], carry.numbers["bound"], carry=carry)
+
+    def choose(self, snapshot: Snapshot, program: Program) -> tuple[Ways, float, float]:
+        """Whole ways, what they are worth in the program, and its bound."""
+        from app.core.solver.solve import solve
+
+        solution = solve(program)
+        return solution.ways, solution.objective, solution.bound
+
+    def _schedule(self, snapshot: Snapshot) -> Carry:
+        last = snapshot.horizon or snapshot.period + PERIODS_WITHOUT_HORIZON - 1
+        last = max(last, snapshot.period)
+        program = pooled_program(snapshot, last - snapshot.period + 1)
+        ways, objective, bound = self.choose(snapshot, program)
+
+        opens = shows_now(snapshot, ways[np.isin(ways.kind, (Kind.A_OPENS, Kind.B_OPENS))])
+        at = locate(pair_keys(opens.viewer, opens.profile), snapshot.potentials.keys)[1]
+        a_answers, b_answers = snapshot.answer_chances
+        liked_back = np.where(opens.viewer < opens.profile, b_answers[at], a_answers[at])
+        opens = opens[np.argsort(-liked_back, kind="stable")]
+
+        ways = ways[ways.kind == Kind.MUTUAL]
+        mutuals = snapshot.potentials[ways.pair[np.argsort(-ways.value, kind="stable")]]
+        return Carry(
+            pairs={
+                "openings": np.stack([opens.viewer, opens.profile], axis=1),
+                "mutuals": np.stack([mutuals.a, mutuals.b], axis=1),
+            },
+            numbers={
+                "last": last,
+                "horizon": snapshot.horizon or 0,
+                "objective": objective,
+                "bound": bound,
+            },
+        )
+
+
+def _in_force(snapshot: Snapshot, carry: Carry) -> bool:
+    """Whether `carry` holds a schedule, made for this horizon, that has not run out."""
+    return (
+        carry.pairs.keys() >= {"openings", "mutuals"}
+        and carry.numbers.keys() >= {"last", "horizon", "objective", "bound"}
+        and carry.numbers["horizon"] == (snapshot.horizon or 0)
+        and snapshot.period <= carry.numbers["last"]
+    )
+
+
+def _todays_part(snapshot: Snapshot, openings: Ints, mutuals: Ints) -> Shows:
+    """The paper's loop: user by user, openings, then simultaneous shows, then the backlog.
+
+    A scheduled pair stays on the schedule for as long as it is open, so one that was shown and
+    not evaluated is shown again. One that the design has come to forbid is passed over.
+    """
+    keys, backlog = snapshot.potentials.keys, snapshot.backlog
+    openings = openings[locate(pair_keys(*openings.T), keys)[0] & snapshot.may_open(*openings.T)]
+    mutuals = mutuals[locate(pair_keys(*mutuals.T), keys)[0] & snapshot.simultaneous]
+    chances = snapshot.backlog_chances
+    waiting = backlog[np.argsort(-chances, kind="stable")[: np.count_nonzero(chances)]]
+
+    both_ways = np.stack([mutuals, mutuals[:, ::-1]], axis=1).reshape(-1, 2)
+    queue = np.concatenate([openings, both_ways, np.stack([waiting.viewer, waiting.profile], 1)])
+    mutual = np.repeat([False, True, False], [len(openings), len(both_ways), len(waiting)])
+    order = np.argsort(queue[:, 0], kind="stable")
+
+    idle = snapshot.batch_size.tolist()
+    shown: set[tuple[int, int]] = set()
+    for (viewer, profile), together in zip(
+        queue[order].tolist(), mutual[order].tolist(), strict=True
+    ):
+        if not idle[viewer] or (together and (not idle[profile] or (viewer, profile) in shown)):
+            continue
+        shown.add((viewer, profile))
+        idle[viewer] -= 1
+        if together:
+            shown.add((profile, viewer))
+            idle[profile] -= 1
+    return shows_of(*np.array(sorted(shown), np.int32).reshape(-1, 2).T)

@@ -1,0 +1,34 @@
+"""The core: the few ways that an optimal solution is likely to be made of."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.core.arrays import place_in_group, uniforms
+from app.core.solver.demand import Demand
+from app.core.solver.prices import Estimate
+from app.core.solver.program import NO_POOL, Program
+
+WIDTH = 0.1  # the most that a way may trail its pair's best, in mean values
+SURE_SHARE = 0.2
+SPARES = 4
+
+
+def core_of(program: Program, estimate: Estimate) -> NDArray[np.intp]:
+    """The ways with a share, and for each pool the best few of the others.
+
+    Where many ways tie, each has a small share: a sample in proportion keeps the core small and
+    leaves every pool about as well supplied.
+    """
+    width = WIDTH * estimate.scale
+    surplus = Demand.at(program, estimate.prices, width).surplus
+    near = np.flatnonzero((surplus > -width) | (estimate.shares > 0))
+    part, surplus, lots = program.only(near), surplus[near], uniforms(near)
+    regret = np.repeat(part.best_of_pairs(surplus), np.diff(part.pair_starts)) - surplus
+    keep = estimate.shares[near] > SURE_SHARE * lots
+
+    pool = np.where(part.ways.first == NO_POOL, part.ways.second, part.ways.first)
+    spare = np.flatnonzero(~keep & (regret < width))
+    spare = spare[np.lexsort(((regret + lots * width / 10)[spare], pool[spare]))]
+    quota = SPARES * (1 + np.sqrt(program.capacity[pool[spare]]))
+    keep[spare[place_in_group(pool[spare]) < quota]] = True
+    return near[keep]
