@@ -5,11 +5,19 @@ A pair is open, waiting on one of its users, or closed by a dislike or a match. 
 """
 
 from dataclasses import replace
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from app.core.arrays import Bools, Ints, arc_keys, locate, pair_keys
-from app.core.state import Backlog, Evaluations, Matches, State
+from app.core.state import LONG_AGO, Backlog, Evaluations, Matches, State
+
+
+def days_back(at: datetime, now: datetime, timezone: str) -> int:
+    """How many periods ago a historical evaluation fell: local days, and 0 for the future."""
+    zone = ZoneInfo(timezone)
+    return max((now.astimezone(zone).date() - at.astimezone(zone).date()).days, 0)
 
 
 def visit(state: State, users: Ints) -> State:
@@ -30,7 +38,8 @@ def evaluate(
 ) -> State:
     """Record decisions in the current period or, as history, in the `past` periods given.
 
-    The first decision on a profile stands. `state` must hold all its evaluations.
+    The first decision on a profile stands, if `state` still holds it. A like in the backlog
+    counts even where its evaluation was not loaded.
     """
     if past is None:
         state = visit(state, viewer)
@@ -51,17 +60,17 @@ def evaluate(
     unanswered = np.zeros(len(viewer), bool)
     log = state.evaluations.plus(Evaluations(viewer, profile, liked, period, unanswered, chance))
     has_reverse, reverse_at = locate(arc_keys(profile, viewer), log.keys)
-    reverse = log[reverse_at]
-    liked_back = has_reverse & reverse.liked
+    liked_back = np.where(has_reverse, log.liked[reverse_at], was_waiting)
+    their_period = np.where(has_reverse, log.period[reverse_at], np.int32(LONG_AGO))
     log.answer[locate(arc_keys(viewer, profile), log.keys)[1]] = liked_back & (
-        reverse.period < period
+        their_period < period
     )
     # Where both likes are new, the pair appears twice: count it from its lower user.
     reverse_is_new = locate(arc_keys(profile, viewer), arc_keys(viewer, profile))[0]
     matched = liked & liked_back & (~reverse_is_new | (viewer < profile))
     partners = np.concatenate([viewer[matched], profile[matched]])
-    made = Matches(partners, np.tile(np.maximum(period, reverse.period)[matched], 2))
-    waits = liked & ~has_reverse
+    made = Matches(partners, np.tile(np.maximum(period, their_period)[matched], 2))
+    waits = liked & ~has_reverse & ~was_waiting
 
     still_open = np.ones(len(state.potentials), bool)
     still_open[open_at[was_open]] = False

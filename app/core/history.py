@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from app.core.arrays import Chances, Floats, Ints
+from app.core.arrays import Bools, Chances, Floats, Ints, Keys
 from app.core.fields import Checked, Numeric
 
 Effect = Literal["none", "linear", "disengagement", "signaling", "threshold"]
@@ -48,20 +48,23 @@ class History(Checked):
         """γ as a number: the paper's while an estimate has not replaced "estimated"."""
         return DEFAULT_GAMMA[self.effect] if self.gamma == "estimated" else self.gamma
 
+    def exposure(self, matches: Ints | Keys, tenure: Ints, *, answering: bool | Bools) -> Floats:
+        """What γ multiplies, in every effect but the threshold."""
+        if self.effect == "linear":
+            return matches.astype(np.float64)
+        if self.effect == "disengagement":
+            return np.clip(tenure, 1, self.window).astype(np.float64)
+        return np.zeros(len(matches)) - (answering & (self.effect == "signaling"))
+
     def shift(self, matches: Ints, tenure: Ints, *, answering: bool) -> Floats:
         """What is added to the logit of viewers with these recent `matches` and this `tenure`.
 
         `tenure` is 1 in a user's first period. `answering` says that the profile is in the
         viewer's backlog.
         """
-        if self.effect == "linear":
-            return self.strength * matches.astype(np.float64)
-        if self.effect == "disengagement":
-            return self.strength * np.clip(tenure, 1, self.window).astype(np.float64)
         if self.effect == "threshold":
             return np.where(matches > self.strength, -np.inf, 0.0)
-        signalled = self.effect == "signaling" and answering
-        return np.full(len(matches), -self.strength if signalled else 0.0)
+        return self.strength * self.exposure(matches, tenure, answering=answering)
 
 
 def shifted(chances: Chances, shift: Floats, viewer: Ints) -> Chances:
