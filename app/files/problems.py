@@ -1,0 +1,49 @@
+"""Bad rows: collected while a file is read, then refused or reported."""
+
+from app.core.errors import InvalidInput
+from app.files import limits
+
+_LISTED_ON_REFUSAL = 20
+_LISTED_ON_SKIPPING = 200
+
+
+def quoted(cell: str) -> str:
+    """A cell for a message: short, and without control characters."""
+    return repr(cell if len(cell) <= 60 else f"{cell[:57]}…")
+
+
+class Problems:
+    """The bad rows of one file."""
+
+    def __init__(self, file: str, *, skip: bool) -> None:
+        self._file = file
+        self._skip = skip
+        self._listed: list[tuple[int, str]] = []
+        self._count = 0
+
+    def add(self, line: int, column: str | None, cause: str) -> None:
+        self._count += 1
+        if self._count <= _LISTED_ON_SKIPPING:
+            where = f"{self._file}, line {line}" + (f", column {column}" if column else "")
+            self._listed.append((line, f"{where}: {cause}"))
+        if not self._skip and self._count > _LISTED_ON_REFUSAL:
+            raise self._refusal("There are more.")
+        if self._count > limits.MAX_UNUSED_ROWS:
+            raise self._refusal(f"Over {limits.MAX_UNUSED_ROWS:,} bad rows is too many to skip.")
+
+    def _messages(self) -> list[str]:
+        return [message for _, message in sorted(self._listed)]
+
+    def _refusal(self, *remarks: str) -> InvalidInput:
+        advice = [] if self._skip else ["Nothing was read. --skip-invalid leaves out bad rows."]
+        listed = self._messages()[:_LISTED_ON_REFUSAL]
+        return InvalidInput("\n".join([*listed, " ".join([*remarks, *advice])]))
+
+    def settle(self) -> list[str]:
+        """Refuse the file, or say what was skipped."""
+        if not self._count:
+            return []
+        if not self._skip:
+            raise self._refusal()
+        rows = "row" if self._count == 1 else "rows"
+        return [*self._messages(), f"{self._file}: skipped {self._count:,} bad {rows}"]

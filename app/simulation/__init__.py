@@ -1,0 +1,1 @@
+"""Synthetic markets, simulated people, and studies of policies on them."""
