@@ -1,5 +1,6 @@
 """Everything that a market's next plan may depend on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
@@ -42,9 +43,14 @@ class Rows:
     def ordered(self) -> Self:
         return self[np.argsort(self.keys)]
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """One after the other."""
+        return cls(*map(np.concatenate, zip(*(part._columns() for part in parts), strict=True)))
+
     def plus(self, more: Self) -> Self:
         """These rows and `more`, in order."""
-        both = type(self)(*map(np.concatenate, zip(self._columns(), more._columns(), strict=True)))
+        both = self.joined([self, more])
         return both[np.argsort(both.keys, kind="stable")]
 
 
