@@ -28,7 +28,9 @@ def _spelled(text: str) -> datetime:
     # dateutil reads GMT+2 as two hours behind, as POSIX does and nobody means.
     text = re.sub(r"(?:GMT|UTC)(?=[+-]\d)| \(.*\)$", "", text)
     with warnings.catch_warnings(action="error"):
-        one, other = (parser.parse(text, default, tzinfos=_zone_by_offset) for default in _DEFAULTS)
+        one, other = (
+            parser.parse(text, default=default, tzinfos=_zone_by_offset) for default in _DEFAULTS
+        )
     if one != other:
         raise ValueError("part of the date is missing")
     return one

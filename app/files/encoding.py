@@ -41,7 +41,7 @@ def _oddities(text: str) -> int:
     text = f" {_APOSTROPHE.sub(' ', text)} "
     count = 0
     for found in re.finditer(r"[^\x00-\x7f]", text):
-        before, this, after = text[found.start() - 1 : found.end() + 1]
+        before, this, after = text[found.start() - 1], found[0], text[found.end()]
         if this == "\ufffd":
             count += 10
         elif this.isalpha():

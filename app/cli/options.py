@@ -1,0 +1,227 @@
+"""The flags that several commands share, and what they add up to.
+
+Each decorator replaces its flags with one argument of the command.
+"""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import wraps
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import click
+from pydantic import BaseModel, ValidationError
+
+from app.cli.progress import progress_bar
+from app.core.errors import InvalidInput
+from app.core.history import Effect, History
+from app.core.policies.registry import POLICIES
+from app.core.settings import MarketSettings, PolicyChoice
+from app.files.folder import MarketFolder
+from app.files.reader import read_market
+from app.simulation.scenario import OpenMarket, Scenario
+
+Command = Callable[..., Any]
+Model = TypeVar("Model", bound=BaseModel)
+
+SEED = click.IntRange(0, 2**53)
+EFFECTS = click.Choice(get_args(Effect))
+
+
+def _bundle(
+    name: str, build: Command, *flags: tuple[str, dict[str, Any]]
+) -> Callable[..., Command]:
+    """A decorator that adds `flags`, and passes `build` of their values as the argument `name`."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def bundled(**given: Any) -> Any:
+            names = [flag.split("/")[0].removeprefix("--").replace("-", "_") for flag, _ in flags]
+            bundle = build(**{own: given.pop(own) for own in names})
+            return command(**given, **{name: bundle})
+
+        for flag, settings in reversed(flags):
+            click.option(flag, **settings)(bundled)
+        return bundled
+
+    return decorate
+
+
+def _checked(model: type[Model], values: dict[str, Any], within: str = "") -> Model:
+    try:
+        return model.model_validate(values)
+    except ValidationError as error:
+        raise InvalidInput.from_validation(error, within) from error
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _assignments(flag: str, texts: Sequence[str], form: str) -> dict[str, str]:
+    for text in texts:
+        if not all(text.partition("=")):
+            raise click.BadParameter(f"{text!r} is not of the form {form}", param_hint=flag)
+    return dict(text.split("=", 1) for text in texts)
+
+
+def changed_history(history: History, effect: str | None, gamma: str | float | None) -> History:
+    """Another effect comes with its own default γ."""
+    kept = history.model_dump() if effect in (None, history.effect) else {"window": history.window}
+    return _checked(History, kept | _given(effect=effect, gamma=gamma), "history")
+
+
+@dataclass(frozen=True)
+class Reader:
+    encoding: str | None
+    column: Sequence[str]
+    skip_invalid: bool
+
+    def read(self, path: Path) -> MarketFolder:
+        """With a progress bar, and with what was skipped or assumed said on stderr."""
+        with progress_bar() as progress:
+            folder = read_market(
+                path,
+                encoding=self.encoding,
+                columns=_assignments("--column", self.column, "OURS=YOURS"),
+                skip_invalid=self.skip_invalid,
+                progress=progress,
+            )
+        for note in folder.notes:
+            click.echo(note, err=True)
+        return folder
+
+
+reader_options = _bundle(
+    "reader",
+    Reader,
+    ("--encoding", {"help": "The files' encoding, where it cannot be told from their bytes."}),
+    ("--column", {"multiple": True, "metavar": "OURS=YOURS", "help": "Use another header."}),
+    ("--skip-invalid", {"is_flag": True, "help": "Report bad rows and go on without them."}),
+)
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """Flags that override market.json."""
+
+    batch_size: int | None
+    history: str | None
+    gamma: str | None
+    initiators: str | None
+    simultaneous: bool | None
+    option: Sequence[str]
+
+    def apply(self, folder: MarketFolder, **more: Any) -> MarketFolder:
+        genders = sorted({profile.gender for profile in folder.profiles.values()})
+        if self.initiators is not None and self.initiators not in genders:
+            raise InvalidInput(
+                f"--initiators: nobody's gender is {self.initiators!r}. "
+                f"The market has {', '.join(map(repr, genders[:10])) or 'no users'}"
+            )
+        changes = _given(
+            batch_size=self.batch_size,
+            history=changed_history(folder.settings.history, self.history, self.gamma),
+            initiators=self.initiators,
+            simultaneous=self.simultaneous,
+            **more,
+        )
+        return replace(folder, settings=_checked(MarketSettings, dict(folder.settings) | changes))
+
+    def policies(self, names: Sequence[str], folder: MarketFolder) -> list[PolicyChoice]:
+        """Those named, or else the folder's. An option goes to each of them that has it."""
+        own = folder.policy or PolicyChoice()
+        names = names or [own.name]
+        options = {
+            name: _option_value(text)
+            for name, text in _assignments("--option", self.option, "NAME=VALUE").items()
+        }
+        takes = {name: POLICIES[name].model_fields for name in names if name in POLICIES}
+        # An option that no policy has goes to all, for the first to refuse by name.
+        strays = [key for key in options if not any(key in fields for fields in takes.values())]
+        choices = []
+        for name in names:
+            flagged = {
+                key: options[key] for key in options if key in (*takes.get(name, ()), *strays)
+            }
+            inherited = own.options if name == own.name else {}
+            choices.append(_checked(PolicyChoice, {"name": name, "options": inherited | flagged}))
+        return choices
+
+
+def _option_value(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+
+
+market_options = _bundle(
+    "overrides",
+    Overrides,
+    ("--batch-size", {"type": int, "help": "Profiles a user sees in a period.  [default: 3]"}),
+    ("--history", {"type": EFFECTS, "help": "The history effect.  [default: linear]"}),
+    ("--gamma", {"metavar": "NUMBER", "help": "Its strength, or 'estimated'."}),
+    ("--initiators", {"metavar": "GENDER", "help": "Only this gender opens."}),
+    (
+        "--simultaneous/--no-simultaneous",
+        {"default": None, "help": "Whether two users may see each other in one period."},
+    ),
+    ("--option", {"multiple": True, "metavar": "NAME=VALUE", "help": "An option of the policy."}),
+)
+
+
+@dataclass(frozen=True)
+class ScenarioFlags:
+    periods: int | None
+    open: bool
+    warm_up: int | None
+    present: float | None
+    mean_stay: float | None
+    login: tuple[float, float] | None
+    hide_horizon: bool
+    people_history: str | None
+    people_gamma: float | None
+    noise: float
+    unknown_chances: bool
+
+    def scenario(self, history: History) -> Scenario:
+        """`history` is the policy's, from which the people's may differ."""
+        comings = _given(present=self.present, mean_stay=self.mean_stay, login=self.login)
+        usual = Scenario.open() if self.open or comings else Scenario()
+        values = dict(usual) | {"noise": self.noise, "knows_chances": not self.unknown_chances}
+        if usual.open_market:
+            values["open_market"] = _checked(OpenMarket, comings)
+        if self.periods is not None:
+            values |= {"periods": self.periods}
+            values["warm_up"] = min(
+                usual.warm_up, max(self.periods, 0) * usual.warm_up // usual.periods
+            )
+        if self.hide_horizon:
+            values["sees_horizon"] = False
+        if self.people_history or self.people_gamma is not None:
+            values["people_history"] = changed_history(
+                history, self.people_history, self.people_gamma
+            )
+        return _checked(Scenario, values | _given(warm_up=self.warm_up))
+
+
+scenario_options = _bundle(
+    "flags",
+    ScenarioFlags,
+    ("--periods", {"type": int, "help": "Periods to play.  [default: 7, or 35 with --open]"}),
+    ("--open", {"is_flag": True, "help": "People arrive, skip days and leave; no horizon."}),
+    ("--warm-up", {"type": int, "help": "First periods that do not count.  [open: 7 of 35]"}),
+    ("--present", {"type": float, "help": "Open: the share there at the start.  [default: 0.46]"}),
+    ("--mean-stay", {"type": float, "help": "Open: periods a person stays.  [default: 30]"}),
+    (
+        "--login",
+        {"type": (float, float), "help": "Open: Beta shapes of login chances.  [default: 1.5 1]"},
+    ),
+    ("--hide-horizon", {"is_flag": True, "help": "Do not tell the policy of the last period."}),
+    ("--people-history", {"type": EFFECTS, "help": "The true effect, if not the policy's."}),
+    ("--people-gamma", {"type": float, "help": "The true strength, if not the policy's."}),
+    ("--noise", {"default": 0.0, "help": "Error in the policy's chances, as an SD of the logit."}),
+    ("--unknown-chances", {"is_flag": True, "help": "The platform must learn all chances."}),
+)
