@@ -1,0 +1,58 @@
+"""The `REQUITE_*` settings of a process."""
+
+from typing import Literal, Self
+
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from app.core.errors import InvalidInput
+
+
+class Config(BaseSettings):
+    """docs/settings.md describes each field."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="REQUITE_", env_ignore_empty=True, allow_inf_nan=False
+    )
+
+    database_url: SecretStr | None = None
+    redis_url: SecretStr | None = None
+    url: str | None = None
+
+    admin_key: SecretStr | None = None
+    previous_admin_key: SecretStr | None = None
+    service_key: SecretStr | None = None
+    previous_service_key: SecretStr | None = None
+    jwt_secret: SecretStr | None = None
+    previous_jwt_secret: SecretStr | None = None
+    jwks_url: str | None = Field(None, pattern="^https?://")
+    jwt_issuer: str | None = None
+    jwt_audience: str | None = None
+
+    rate_limit: int = Field(600, ge=0)
+    pool_size: int = Field(10, ge=1)
+    solver_seconds: float = Field(900, gt=0)
+    solver_memory_mb: int | None = Field(None, ge=1)
+    lease_seconds: float = Field(30, ge=1)
+    large_market_users: int = Field(50_000, ge=0)
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        try:
+            return cls()
+        except ValidationError as error:
+            first = error.errors(include_input=False)[0]
+            raise InvalidInput(f"REQUITE_{str(first['loc'][0]).upper()}: {first['msg']}") from None
+
+    def required(self, name: str) -> str:
+        """The value of a secret setting that the caller cannot do without."""
+        value: SecretStr | None = getattr(self, name)
+        if value is None:
+            raise InvalidInput(f"set REQUITE_{name.upper()}")
+        return value.get_secret_value()
+
+    def accepted(self, name: str) -> list[str]:
+        """A key and, during a rotation, the one before it."""
+        values = (getattr(self, name), getattr(self, f"previous_{name}"))
+        return [value.get_secret_value() for value in values if value is not None]

@@ -1,0 +1,1 @@
+"""Postgres: the tables, and queries that run in a transaction that the caller owns."""

@@ -1,0 +1,71 @@
+"""NumPy columns to and from Postgres in its binary array format, with no Python per row."""
+
+import struct
+from collections.abc import Mapping
+from typing import Any, cast
+
+import numpy as np
+import psycopg
+from numpy.typing import NDArray
+from psycopg.abc import PyFormat
+from psycopg.adapt import Dumper
+from psycopg.pq import Format
+from sqlalchemy import Connection
+
+_HEADER = struct.Struct("!iiIii")  # dimensions, has nulls, element type, length, first index
+_TYPES = {"int32": "int4", "float32": "float4", "bool": "bool"}
+_DTYPES = {psycopg.postgres.types[name].oid: np.dtype(dtype) for dtype, name in _TYPES.items()}
+
+
+def _cells(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    return np.dtype([("size", ">i4"), ("value", dtype.newbyteorder(">"))])
+
+
+class _ArrayDumper(Dumper):
+    format = Format.BINARY
+
+    def get_key(self, obj: NDArray[Any], format: PyFormat) -> Any:
+        return (self.cls, obj.dtype.name)
+
+    def upgrade(self, obj: NDArray[Any], format: PyFormat) -> Dumper:
+        dumper = _ArrayDumper(self.cls)
+        dumper.oid = psycopg.postgres.types[_TYPES[obj.dtype.name]].array_oid
+        return dumper
+
+    def dump(self, obj: NDArray[Any]) -> bytes:
+        cells = np.empty(len(obj), _cells(obj.dtype))
+        cells["size"], cells["value"] = obj.itemsize, obj
+        element = psycopg.postgres.types[_TYPES[obj.dtype.name]].oid
+        return _HEADER.pack(1, 0, element, len(obj), 1) + cells.tobytes()
+
+
+def register_array_dumper(connection: psycopg.Connection[Any], _record: object) -> None:
+    connection.adapters.register_dumper(np.ndarray, _ArrayDumper)
+
+
+def _load(data: bytes | None) -> NDArray[Any]:
+    if data is None:
+        return np.zeros(0, np.int32)
+    _, has_nulls, element, _, _ = _HEADER.unpack_from(data)
+    assert not has_nulls
+    dtype = _DTYPES[element]
+    return np.frombuffer(data, _cells(dtype), offset=_HEADER.size)["value"].astype(dtype)
+
+
+def binary_cursor(connection: Connection) -> psycopg.Cursor[Any]:
+    """The driver's own cursor, within the same transaction."""
+    driver = cast(psycopg.Connection[Any], connection.connection.driver_connection)
+    return driver.cursor(binary=True)
+
+
+def read_columns(
+    connection: Connection, columns: list[str], source: str, arguments: Mapping[str, Any]
+) -> list[NDArray[Any]]:
+    """`SELECT columns FROM source`, as arrays. No column may be null; rows come in any order."""
+    selected = ", ".join(f"array_send(array_agg({column}))" for column in columns)
+    with binary_cursor(connection) as cursor:
+        row = cursor.execute(
+            f"SELECT {selected} FROM {source}", arguments, prepare=False
+        ).fetchone()
+    assert row is not None
+    return [_load(data) for data in row]

@@ -1,0 +1,141 @@
+"""Connections to Postgres, with the driver's outages turned into `Unavailable`."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import orjson
+import psycopg
+import sqlalchemy
+from psycopg.conninfo import conninfo_to_dict
+from psycopg_pool import AsyncConnectionPool, PoolTimeout
+from sqlalchemy import Connection
+
+from app.core.errors import InvalidInput, Unavailable
+from app.logs import first_line
+from app.store.arrays import register_array_dumper
+
+# Without these, a server that vanishes holds its callers for as long as TCP cares to retry.
+_CONNECTION_DEFAULTS: dict[str, Any] = {
+    "application_name": "requite",
+    "client_encoding": "utf8",
+    "connect_timeout": 3,
+    "keepalives_idle": 10,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+}
+_NOT_MIGRATED = (psycopg.errors.UndefinedTable, psycopg.errors.UndefinedFunction)
+_OUTAGES = (
+    psycopg.OperationalError,
+    psycopg.InterfaceError,
+    psycopg.errors.ReadOnlySqlTransaction,
+    sqlalchemy.exc.TimeoutError,
+)
+
+
+class DatabaseUnavailable(Unavailable):
+    """`cause` names hosts and roles, so it is for operators and not for callers."""
+
+    def __init__(self, error: BaseException) -> None:
+        super().__init__("the database is unavailable")
+        self.cause = first_line(error)
+
+
+@contextmanager
+def _translated() -> Iterator[None]:
+    try:
+        yield
+    except (psycopg.Error, sqlalchemy.exc.SQLAlchemyError) as error:
+        cause = getattr(error, "orig", None) or error
+        if isinstance(cause, _NOT_MIGRATED):
+            raise Unavailable("the database is not migrated: run `requite migrate`") from error
+        if isinstance(cause, _OUTAGES):
+            raise DatabaseUnavailable(cause) from error
+        raise
+
+
+def _connection_arguments(url: str) -> dict[str, Any]:
+    plain = url.replace("postgresql+psycopg://", "postgresql://", 1)
+    try:
+        return _CONNECTION_DEFAULTS | conninfo_to_dict(plain)
+    except psycopg.ProgrammingError:
+        # The driver's message would quote the password.
+        raise InvalidInput("REQUITE_DATABASE_URL is not a postgresql:// URL") from None
+
+
+class Database:
+    """One process's connections. Make it after forking, never before."""
+
+    def __init__(self, url: str, pool_size: int = 10) -> None:
+        arguments = _connection_arguments(url)
+        self._engine = sqlalchemy.create_engine(
+            "postgresql+psycopg://",
+            connect_args=arguments,
+            pool_size=pool_size,
+            max_overflow=0,
+            pool_timeout=10,
+            pool_pre_ping=True,
+            hide_parameters=True,
+            json_serializer=lambda value: orjson.dumps(value).decode(),
+        )
+        sqlalchemy.event.listen(self._engine, "connect", register_array_dumper)
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        with _translated(), self._engine.begin() as connection:
+            yield connection
+
+    @contextmanager
+    def snapshot(self) -> Iterator[Connection]:
+        """A read-only transaction whose queries all see the same moment."""
+        with self.transaction() as connection:
+            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+            yield connection
+
+    def close(self) -> None:
+        self._engine.dispose()
+
+
+class FastLane:
+    """Single statements straight on psycopg's async pool, for the two routes that apps hammer.
+
+    SQLAlchemy's engines cost those routes about half their throughput.
+    """
+
+    def __init__(self, url: str, pool_size: int) -> None:
+        self._pool = AsyncConnectionPool(
+            kwargs=_connection_arguments(url) | {"autocommit": True},
+            min_size=1,
+            max_size=pool_size,
+            timeout=3,
+            # The pool's backoff doubles without end. Giving up soon lets the next caller retry.
+            reconnect_timeout=2,
+            open=False,
+        )
+
+    async def open(self) -> None:
+        await self._pool.open()
+
+    async def close(self) -> None:
+        await self._pool.close()
+
+    async def row(self, query: str, arguments: Sequence[Any]) -> tuple[Any, ...]:
+        """The one row of a statement that is safe to repeat."""
+        with _translated():
+            try:
+                return await self._row(query, arguments)
+            except PoolTimeout:
+                raise
+            except psycopg.OperationalError:
+                # After a restart of Postgres, every idle connection is dead too.
+                await self._pool.check()
+                return await self._row(query, arguments)
+
+    async def _row(self, query: str, arguments: Sequence[Any]) -> tuple[Any, ...]:
+        connection = await self._pool.getconn()
+        try:
+            row = await (await connection.execute(query, arguments, prepare=True)).fetchone()
+        finally:
+            await self._pool.putconn(connection)
+        assert row is not None
+        return row

@@ -1,0 +1,78 @@
+"""Recording and undoing decisions. The moves themselves are in the SQL `record_evaluation`."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+import orjson
+from sqlalchemy import Connection, Row, select, text
+
+from app.store.database import FastLane
+from app.store.tables import backlogs, evaluations, potentials, undone_requests
+
+UNDATED = -1
+
+
+class Outcome(StrEnum):
+    RECORDED = "recorded"
+    MATCHED = "matched"
+    REPEAT = "repeat"
+    REPEAT_MATCHED = "repeat_matched"
+    OPPOSITE = "opposite"
+    SELF = "self"
+    UNKNOWN_USER = "unknown_user"
+    UNKNOWN_PROFILE = "unknown_profile"
+    ACROSS_MARKETS = "across_markets"
+    NOT_SHOWN = "not_shown"
+
+
+class Decision(NamedTuple):
+    user_id: str
+    profile_id: str
+    liked: bool
+    at: datetime | None
+    days_back: int | None  # None when live, UNDATED for history without a date
+
+
+async def record(
+    lane: FastLane, decision: Decision, request_key: str | None, *, only_if_shown: bool
+) -> Outcome:
+    query = "SELECT record_evaluation(%s, %s, %s, %s, %s, %s, %s)"
+    return Outcome((await lane.row(query, (*decision, request_key, only_if_shown)))[0])
+
+
+def record_all(
+    connection: Connection, decisions: Sequence[Decision], request_key: str | None
+) -> list[Outcome]:
+    """In the order given. The caller has locked all the users, so that lists cannot deadlock."""
+    query = """SELECT record_evaluation(
+            d ->> 0, d ->> 1, CAST(d -> 2 AS boolean), CAST(d ->> 3 AS timestamptz),
+            CAST(d ->> 4 AS integer), :request, false)
+        FROM jsonb_array_elements(CAST(:decisions AS jsonb)) AS d"""
+    listed = orjson.dumps([tuple(decision) for decision in decisions]).decode()
+    rows = connection.execute(text(query), {"decisions": listed, "request": request_key})
+    return [Outcome(outcome) for outcome in rows.scalars()]
+
+
+def find(connection: Connection, user_key: int, profile_key: int) -> Row[Any] | None:
+    query = select(evaluations).filter_by(user_key=user_key, profile_key=profile_key)
+    return connection.execute(query).first()
+
+
+def undo_dislike(connection: Connection, dislike: Row[Any], shared_market: int | None) -> None:
+    """Put the pair back where it would be without the dislike. Both users are locked."""
+    user, profile = dislike.user_key, dislike.profile_key
+    pair = {"user_key": user, "profile_key": profile}
+    connection.execute(evaluations.delete().filter_by(**pair))
+    for key in dislike.request_keys or ():
+        connection.execute(undone_requests.insert().values(request_key=key, **pair))
+
+    theirs = find(connection, profile, user)
+    if theirs is not None and theirs.liked:
+        connection.execute(backlogs.insert().values(chance=dislike.chance, **pair))
+    elif theirs is None and shared_market is not None:
+        (low, forth), (high, back) = sorted(
+            [(user, dislike.chance), (profile, dislike.chance_back)]
+        )
+        connection.execute(potentials.insert().values((shared_market, low, high, forth, back)))

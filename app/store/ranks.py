@@ -1,0 +1,21 @@
+"""Between the database's keys and the core's indices, which are the ranks of ids."""
+
+import numpy as np
+
+from app.core.arrays import Ints
+
+
+class Ranks:
+    def __init__(self, keys: Ints) -> None:
+        """`keys` is in order of id."""
+        self.keys = keys
+        self._least = int(keys.min()) - 1 if len(keys) else 0
+        span = int(keys.max()) - self._least + 2 if len(keys) else 1
+        # A table is many times faster than searching for millions of keys. Its gaps and both
+        # ends stay 0, and memory that is never written costs nothing.
+        self._table = np.zeros(span, np.int32)
+        self._table[keys - self._least] = np.arange(1, len(keys) + 1)
+
+    def of(self, keys: Ints) -> Ints:
+        """−1 for a key that is not among these users."""
+        return self._table.take(keys - self._least, mode="clip") - 1

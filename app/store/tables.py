@@ -1,0 +1,255 @@
+"""The tables. A test compares them with what the migrations build.
+
+Two rules hold everywhere. Whoever changes a pair first locks both its users, in order of key
+(`users.lock`), so changes to one pair take turns and cannot deadlock. And a pair is in
+`potentials` while open, in `backlogs` while waiting, and in neither once closed, so what a run
+reads does not grow with the market's age.
+"""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    CheckConstraint,
+    Column,
+    Date,
+    DateTime,
+    Double,
+    ForeignKey,
+    Identity,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    SmallInteger,
+    Table,
+    Text,
+    UniqueConstraint,
+    func,
+    text,
+)
+from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB, REAL
+
+metadata = MetaData(
+    naming_convention={
+        "pk": "%(table_name)s_pkey",
+        "fk": "%(table_name)s_%(column_0_name)s_fkey",
+        "uq": "%(table_name)s_%(column_0_N_name)s_key",
+        "ix": "%(table_name)s_%(column_0_N_name)s_idx",
+        "ck": "%(table_name)s_%(constraint_name)s",
+    }
+)
+
+_Id = Text(collation="C")  # sorts as Python sorts it, which the ranks of ids rely on
+_Time = DateTime(timezone=True)
+_Object = JSONB(none_as_null=True)
+
+
+def _required(name: str, type_: Any, default: str | None = None, **more: Any) -> Column[Any]:
+    server_default = None if default is None else text(default)
+    return Column(name, type_, nullable=False, server_default=server_default, **more)
+
+
+def _owner(name: str, target: str, **more: Any) -> Column[int]:
+    return Column(name, Integer, ForeignKey(target, ondelete="CASCADE"), nullable=False, **more)
+
+
+def _pair(one: str, other: str) -> list[Column[int]]:
+    return [
+        _owner(one, "users.key", primary_key=True),
+        _owner(other, "users.key", primary_key=True, index=True),
+    ]
+
+
+def _job(name: str) -> list[Any]:
+    """The columns by which `jobs` queues, leases and recovers a row."""
+    return [
+        Column("id", BigInteger, Identity(), primary_key=True),
+        _owner("market_key", "markets.key"),
+        _required("status", Text, "'queued'"),
+        _required("attempt", Integer, "0"),
+        _required("tries", Integer, "0"),
+        Column("error", Text),
+        Column("created_at", _Time, nullable=False, server_default=func.now()),
+        Column("touched_at", _Time),
+        Column("started_at", _Time),
+        Column("finished_at", _Time),
+        Index(f"{name}_pending_idx", "id", postgresql_where=text("finished_at IS NULL")),
+    ]
+
+
+markets = Table(
+    "markets",
+    metadata,
+    Column("key", Integer, Identity(), primary_key=True),
+    _required("name", _Id, unique=True),
+    _required("settings", _Object),
+    _required("policy", _Object),
+    _required("period", Integer, "0"),
+    Column("next_run_at", _Time),
+    Column("last_run_date", Date),
+    Column("created_at", _Time, nullable=False, server_default=func.now()),
+)
+
+users = Table(
+    "users",
+    metadata,
+    Column("key", Integer, Identity(), primary_key=True),
+    _owner("market_key", "markets.key", index=True),
+    _required("first_period", Integer),
+    _required("awake_since", Integer),
+    _required("last_visit", Integer, "-1"),
+    _required("visits", Integer, "0"),
+    _required("matches", Integer, "0"),
+    _required("paused", Boolean),
+    _required("sees_likes", Boolean),
+    _required("id", _Id, unique=True),
+    _required("gender", Text),
+    _required("seeking", ARRAY(Text)),
+    Column("age", Double),
+    Column("height_cm", Double),
+    Column("education", SmallInteger),
+    Column("race", Text),
+    Column("religion", Text),
+    Column("score", Double),
+    Column("latitude", Double),
+    Column("longitude", Double),
+    Column("min_age", Double),
+    Column("max_age", Double),
+    Column("min_height_cm", Double),
+    Column("max_height_cm", Double),
+    Column("max_distance_km", Double),
+    Column("batch_size", SmallInteger),
+    Column("card", JSON(none_as_null=True)),
+)
+
+# `potentials` and `batches` are written by the million, where foreign keys would cost more than
+# the rows themselves. `users.erase` and `markets.delete` clear them.
+potentials = Table(
+    "potentials",
+    metadata,
+    Column("market_key", Integer, primary_key=True),
+    Column("low_key", Integer, primary_key=True),
+    Column("high_key", Integer, primary_key=True, index=True),
+    Column("low_likes_high", REAL),
+    Column("high_likes_low", REAL),
+    CheckConstraint("low_key < high_key", name="ordered"),
+)
+
+# Old periods stay: they say which profiles a user's token may evaluate.
+batches = Table(
+    "batches",
+    metadata,
+    Column("user_key", Integer, primary_key=True),
+    Column("period", Integer, primary_key=True),
+    Column("market_key", Integer, primary_key=True),
+    _required("profiles", ARRAY(Integer)),
+    _required("reasons", ARRAY(Integer)),
+    _required("like_chances", ARRAY(REAL)),
+    _required("back_chances", ARRAY(REAL)),
+)
+
+evaluations = Table(
+    "evaluations",
+    metadata,
+    *_pair("user_key", "profile_key"),
+    Column("at", _Time),
+    _required("market_key", Integer),
+    _required("period", Integer),
+    _required("recorded_period", Integer),  # differs from `period` for the historical
+    Column("chance", REAL),  # the pair's supplied chances, kept for an undo
+    Column("chance_back", REAL),
+    _required("liked", Boolean),
+    _required("historical", Boolean),
+    _required("answer", Boolean),
+    _required("matched", Boolean),  # what the first answer said, for repeats
+    Column("request_keys", ARRAY(Text)),
+    Index(None, "market_key", "period"),
+)
+
+undone_requests = Table(
+    "undone_requests",
+    metadata,
+    *_pair("user_key", "profile_key"),
+    Column("request_key", Text, primary_key=True),
+)
+
+backlogs = Table("backlogs", metadata, *_pair("user_key", "profile_key"), Column("chance", REAL))
+
+# Profiles that a user with `sees_likes` was shown in their backlog.
+sightings = Table("sightings", metadata, *_pair("user_key", "profile_key"))
+
+matches = Table(
+    "matches",
+    metadata,
+    *_pair("low_key", "high_key"),
+    Column("at", _Time),
+    Column("position", BigInteger),  # in the feed; given when the feed is next read
+    _required("market_key", Integer),
+    _required("period", Integer),
+    _required("historical", Boolean),
+    CheckConstraint("low_key < high_key", name="ordered"),
+    Index(None, "market_key", "period"),
+    Index(None, "position", unique=True, postgresql_where=text("position IS NOT NULL")),
+    Index(
+        "matches_unannounced_idx",
+        "at",
+        postgresql_where=text("position IS NULL AND NOT historical"),
+    ),
+)
+
+# An unmatch is a block that nobody can lift.
+blocks = Table(
+    "blocks",
+    metadata,
+    *_pair("user_key", "other_key"),
+    Column("kind", Text, primary_key=True),
+    CheckConstraint("kind IN ('block', 'unmatch')", name="kind"),
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    *_job("runs"),
+    _required("period", Integer),
+    _required("policy", _Object),
+    Column("objective", Double),
+    Column("bound", Double),
+    Column("gap", Double),
+    Column("seconds", Double),
+    Column("fallback", Text),
+    Column("summary", _Object),
+    Column("fit", _Object),
+    Column("outcome", _Object),
+    UniqueConstraint("market_key", "period"),
+)
+
+carries = Table(
+    "carries",
+    metadata,
+    _owner("market_key", "markets.key", primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("run_id", BigInteger, ForeignKey("runs.id", ondelete="CASCADE"), nullable=False),
+    _required("data", LargeBinary),
+)
+
+comparisons = Table(
+    "comparisons",
+    metadata,
+    *_job("comparisons"),
+    _required("request", _Object),
+    Column("period", Integer),
+    Column("results", _Object),
+)
+
+admin_changes = Table(
+    "admin_changes",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    Column("at", _Time, nullable=False, server_default=func.now()),
+    _required("actor", Text),
+    _required("action", Text),
+    _required("market", Text),
+    _required("detail", _Object),
+)
