@@ -1,0 +1,30 @@
+"""Who changed what through the admin routes or the console."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from sqlalchemy import Connection, RowMapping
+
+from app.services.backend import Backend
+from app.store import audit
+
+log = logging.getLogger("requite.admin")
+
+
+@contextmanager
+def change(
+    backend: Backend, actor: str, action: str, market: str, detail: dict[str, Any]
+) -> Iterator[Connection]:
+    """A transaction that, if it commits, is recorded in the database and in the log."""
+    with backend.db.transaction() as connection:
+        yield connection
+        audit.add(connection, actor, action, market, detail)
+    fields = {"actor": actor, "action": action, "market": market, "detail": detail}
+    log.info("admin change", extra={"fields": fields})
+
+
+def latest(backend: Backend, before: int, limit: int) -> Sequence[RowMapping]:
+    with backend.db.transaction() as connection:
+        return audit.latest(connection, before, limit)

@@ -1,0 +1,119 @@
+"""Forecasting policies from a market's present state, which is only read."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+from sqlalchemy import Row
+
+from app.core.errors import Conflict
+from app.core.fields import Checked, Numeric
+from app.core.policies.registry import build_policy
+from app.core.settings import MarketSettings, PolicyChoice
+from app.core.state import Evaluations, State
+from app.services import audit
+from app.services.backend import Backend
+from app.services.leases import Lease, work_on
+from app.services.planning import read_prepared
+from app.simulation.loop import resume
+from app.simulation.scenario import Scenario
+from app.simulation.statistics import Interval
+from app.store import comparisons, markets, tables
+from app.store.markets import Market
+
+_EXAMPLE: Any = {"policies": [{"name": "dh-int"}, {"name": "dh-plus"}], "periods": 7, "runs": 5}
+
+
+class ComparisonRequest(Checked):
+    model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
+
+    policies: list[PolicyChoice] = Field(
+        min_length=1, max_length=20, description="The first is the baseline."
+    )
+    periods: Annotated[int, Field(ge=1, le=28), Numeric] = 7
+    runs: Annotated[int, Field(ge=2, le=30), Numeric] = 5
+
+
+class Estimate(BaseModel):
+    """A mean over runs, with its 95% interval."""
+
+    mean: float
+    low: float
+    high: float
+
+    @classmethod
+    def of(cls, values: list[float]) -> Self:
+        interval = Interval.of_mean(values)
+        mean, margin = interval.mean, interval.margin or 0
+        return cls(mean=mean, low=mean - margin, high=mean + margin)
+
+
+class PolicyForecast(BaseModel):
+    policy: str
+    options: dict[str, Any]
+    expected_matches: Estimate
+    difference: Estimate = Field(description="From the baseline, paired run by run.")
+
+
+def request(backend: Backend, actor: str, name: str, asked: ComparisonRequest) -> Row[Any]:
+    values = asked.model_dump()
+    with audit.change(backend, actor, "compare policies", name, values) as connection:
+        market = markets.get(connection, name, lock=True)
+        for choice in asked.policies:
+            build_policy(choice, market.settings)
+        if market.finished:
+            raise Conflict("the market has reached its horizon, so there is nothing to forecast")
+        comparison = comparisons.get(connection, comparisons.create(connection, market.key, values))
+    backend.dispatcher.send(tables.comparisons, comparison.id)
+    return comparison
+
+
+def get(backend: Backend, id_: int) -> Row[Any]:
+    with backend.db.transaction() as connection:
+        return comparisons.get(connection, id_)
+
+
+def execute(backend: Backend, id_: int) -> None:
+    work_on(backend, tables.comparisons, id_, _compare)
+
+
+def _start(lease: Lease) -> tuple[Market, State]:
+    """The pairs and chances that tonight's run would have, fixed for the whole forecast."""
+    with lease.backend.db.snapshot() as connection:
+        market = markets.get(connection, lease.job.market_key)
+        prepared, _ = read_prepared(connection, market)
+    state, snapshot = prepared.state, prepared.snapshot
+    fixed = market.settings.model_dump() | {"potentials": "supplied", "history": snapshot.history}
+    return market, replace(
+        state,
+        settings=MarketSettings.model_validate(fixed),
+        potentials=snapshot.potentials,
+        backlog=snapshot.backlog,
+        evaluations=Evaluations.of(),
+    )
+
+
+def _compare(lease: Lease) -> None:
+    asked = ComparisonRequest.model_validate(lease.job.request)
+    market, state = _start(lease)
+    horizon = market.settings.horizon
+    left = max(horizon - market.period, 1) if horizon else asked.periods + 1
+    scenario = Scenario(periods=min(asked.periods, left), sees_horizon=left <= asked.periods)
+    play = partial(resume, state, scenario=scenario, seed=market.settings.seed, tick=lease.check)
+    totals = [
+        [play(choice, run=run).expected_matches for run in range(asked.runs)]
+        for choice in asked.policies
+    ]
+    results = [
+        PolicyForecast(
+            policy=choice.name,
+            options=choice.options,
+            expected_matches=Estimate.of(own),
+            difference=Estimate.of(np.subtract(own, totals[0]).tolist()),
+        ).model_dump()
+        for choice, own in zip(asked.policies, totals, strict=True)
+    ]
+    with lease.transaction() as connection:
+        lease.finish(connection, "done", period=market.period, results=results)

@@ -1,0 +1,94 @@
+"""Recording likes and dislikes."""
+
+import asyncio
+from collections.abc import Sequence
+from datetime import UTC, datetime
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
+
+from app.core.dynamics import days_back
+from app.core.errors import Conflict, Forbidden, InvalidInput, RequiteError
+from app.services.backend import Backend
+from app.store import evaluations, users
+from app.store.database import FastLane
+from app.store.evaluations import UNDATED, Decision, Outcome
+
+
+class Evaluation(NamedTuple):
+    user_id: str
+    profile_id: str
+    liked: bool
+    at: datetime | None = None
+    historical: bool = False
+
+
+class Recorded(NamedTuple):
+    new: bool
+    matched: bool
+
+
+_RECORDED = {
+    Outcome.RECORDED: Recorded(new=True, matched=False),
+    Outcome.MATCHED: Recorded(new=True, matched=True),
+    Outcome.REPEAT: Recorded(new=False, matched=False),
+    Outcome.REPEAT_MATCHED: Recorded(new=False, matched=True),
+}
+_REFUSALS: dict[Outcome, tuple[type[RequiteError], str, str]] = {
+    Outcome.OPPOSITE: (Conflict, "decision", "the opposite decision is recorded, and it stands"),
+    Outcome.SELF: (InvalidInput, "profile_id", "users cannot evaluate themselves"),
+    Outcome.UNKNOWN_USER: (InvalidInput, "user_id", "there is no user {0.user_id!r}"),
+    Outcome.UNKNOWN_PROFILE: (InvalidInput, "profile_id", "there is no user {0.profile_id!r}"),
+    Outcome.ACROSS_MARKETS: (InvalidInput, "profile_id", "the two users are in different markets"),
+    Outcome.NOT_SHOWN: (Forbidden, "profile_id", "this profile was never shown to the user"),
+}
+
+
+def _result(evaluation: Evaluation, outcome: Outcome) -> Recorded | RequiteError:
+    if outcome in _RECORDED:
+        return _RECORDED[outcome]
+    error, field, cause = _REFUSALS[outcome]
+    return error(f"{field}: {cause.format(evaluation)}", field=field)
+
+
+def _decision(evaluation: Evaluation, timezones: dict[str, str]) -> Decision:
+    at, back = evaluation.at, UNDATED
+    if at is not None:
+        zone = timezones.get(evaluation.user_id, "UTC")
+        at = (at if at.tzinfo else at.replace(tzinfo=ZoneInfo(zone))).astimezone(UTC)
+        back = days_back(at, datetime.now(UTC), zone)
+    return Decision(*evaluation[:3], at, back if evaluation.historical else None)
+
+
+def _timezones(backend: Backend, listed: Sequence[Evaluation]) -> dict[str, str]:
+    dated = {evaluation.user_id for evaluation in listed if evaluation.at}
+    with backend.db.transaction() as connection:
+        return users.timezones(connection, dated)
+
+
+async def record(
+    backend: Backend,
+    lane: FastLane,
+    evaluation: Evaluation,
+    request_key: str | None,
+    *,
+    only_if_shown: bool,
+) -> Recorded:
+    zones = await asyncio.to_thread(_timezones, backend, [evaluation]) if evaluation.at else {}
+    decision = _decision(evaluation, zones)
+    outcome = await evaluations.record(lane, decision, request_key, only_if_shown=only_if_shown)
+    result = _result(evaluation, outcome)
+    if isinstance(result, RequiteError):
+        raise result
+    return result
+
+
+def record_all(
+    backend: Backend, listed: Sequence[Evaluation], request_key: str | None
+) -> list[Recorded | RequiteError]:
+    """In order and in one transaction. One that is refused does not stop the others."""
+    zones = _timezones(backend, listed)
+    with backend.db.transaction() as connection:
+        users.lock(connection, {id_ for evaluation in listed for id_ in evaluation[:2]})
+        decisions = [_decision(evaluation, zones) for evaluation in listed]
+        outcomes = evaluations.record_all(connection, decisions, request_key)
+    return [_result(*pair) for pair in zip(listed, outcomes, strict=True)]

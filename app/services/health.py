@@ -1,0 +1,76 @@
+"""Whether the service can serve, and how each market's nights are going."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any, Self
+
+from sqlalchemy import Row
+
+from app.core.errors import Unavailable
+from app.services.backend import Backend
+from app.store import markets, runs, schema
+from app.store.markets import Market
+
+LATE_AFTER = timedelta(minutes=30)
+
+
+def require_ready(backend: Backend) -> None:
+    """Redis is not asked: batches and evaluations work without it."""
+    with backend.db.transaction() as connection:
+        if reason := schema.mismatch(connection):
+            raise Unavailable(reason)
+
+
+@dataclass(frozen=True)
+class MarketHealth:
+    market: Market
+    published: Row[Any] | None  # the run in force
+    coming: Row[Any] | None  # the next one, if it is queued, running or failed
+    now: datetime
+
+    @classmethod
+    def among(cls, market: Market, found: dict[tuple[int, int], Row[Any]], now: datetime) -> Self:
+        """`found` holds runs by their market's key and their period."""
+        key, period = market.key, market.period
+        return cls(market, found.get((key, period)), found.get((key, period + 1)), now)
+
+    @property
+    def failed(self) -> bool:
+        return self.coming is not None and self.coming.status == "failed"
+
+    @property
+    def overdue(self) -> timedelta:
+        """How long a run that is due, or was asked for, has gone unpublished."""
+        due = self.coming.created_at if self.coming else self.market.next_run_at
+        if due is None or self.market.finished:
+            return timedelta()
+        return max(self.now - due, timedelta())
+
+    @property
+    def late(self) -> bool:
+        return self.overdue > LATE_AFTER
+
+    @property
+    def busy(self) -> bool:
+        return self.coming is not None and not self.failed
+
+    @property
+    def fell_back(self) -> bool:
+        return self.published is not None and self.published.fallback is not None
+
+    @property
+    def troubled(self) -> bool:
+        return self.failed or self.late or self.fell_back
+
+
+def of_markets(backend: Backend) -> list[MarketHealth]:
+    with backend.db.snapshot() as connection:
+        found = {(run.market_key, run.period): run for run in runs.current(connection)}
+        now = markets.now(connection)
+        return [MarketHealth.among(market, found, now) for market in markets.every(connection)]
+
+
+def fallbacks(backend: Backend) -> dict[int, int]:
+    """For each market's key, how many of its runs have fallen back."""
+    with backend.db.transaction() as connection:
+        return runs.count_fallbacks(connection)

@@ -1,0 +1,77 @@
+"""Holding a job while working on it."""
+
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+from sqlalchemy import Connection, Row, Table
+
+from app.core.errors import InvalidInput, NotFound, Unavailable
+from app.logs import first_line
+from app.services.backend import Backend
+from app.store import jobs
+
+_BEATS_PER_LEASE = 6
+
+log = logging.getLogger("requite.worker")
+
+
+class LeaseLost(Exception):
+    """The job has gone to another worker, or its market has been deleted."""
+
+
+class Lease:
+    def __init__(self, backend: Backend, table: Table, job: Row[Any]) -> None:
+        self.backend = backend
+        self.job = job
+        self.claim = jobs.Claim(table, job.id, job.attempt)
+        self._lost = False
+
+    def check(self) -> None:
+        """A hint to stop early. Only `finish` is certain."""
+        if self._lost:
+            raise LeaseLost
+
+    @contextmanager
+    def transaction(self) -> Iterator[Connection]:
+        """For writing. The scheduler ends it if it takes the job away."""
+        self.check()
+        with self.backend.db.transaction() as connection:
+            jobs.tag_transaction(connection, self.claim, self.backend.config.lease_seconds)
+            yield connection
+
+    def finish(self, connection: Connection, status: str, **values: Any) -> None:
+        """Raises, and so undoes the whole transaction, unless the job is still ours."""
+        if not jobs.finish(connection, self.claim, status, **values):
+            raise LeaseLost
+
+    def beat_until(self, done: threading.Event) -> None:
+        while not (self._lost or done.wait(self.backend.config.lease_seconds / _BEATS_PER_LEASE)):
+            with suppress(Unavailable), self.backend.db.transaction() as connection:
+                self._lost = not jobs.renew(connection, self.claim)
+
+
+def work_on(backend: Backend, table: Table, id_: int, work: Callable[[Lease], None]) -> None:
+    """Do the job if nobody else has it. After an error, it is queued to be tried again."""
+    with backend.db.transaction() as connection:
+        job = jobs.claim(connection, table, id_)
+    if job is None:
+        return
+    lease, done = Lease(backend, table, job), threading.Event()
+    fields = {"fields": {"job": table.name, "id": id_, "attempt": job.attempt}}
+    heart = threading.Thread(target=lease.beat_until, args=(done,), daemon=True)
+    heart.start()
+    try:
+        work(lease)
+    except (LeaseLost, NotFound):
+        log.warning("job is no longer ours", extra=fields)
+    except Exception as error:
+        log.exception("job failed", extra=fields)
+        hopeless = isinstance(error, InvalidInput)
+        with backend.db.transaction() as connection:
+            jobs.give_up(connection, lease.claim, first_line(error), for_good=hopeless)
+    finally:
+        done.set()
+        heart.join()

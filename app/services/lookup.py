@@ -1,0 +1,122 @@
+"""One user as an operator sees them: today's batch, and why it is what it is."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import orjson
+from sqlalchemy import Row, RowMapping
+
+from app.core.batches import Reason
+from app.core.errors import NotFound
+from app.core.fields import check_id
+from app.core.preferences import compatible
+from app.core.snapshot import Snapshot
+from app.services.backend import Backend
+from app.store import batches, lists, markets, neighbourhood, runs, users
+from app.store.neighbourhood import Neighbourhood
+
+
+@dataclass(frozen=True)
+class UserView:
+    user: Row[Any]
+    status: str
+    batch_size: int
+    shows: list[dict[str, Any]]
+    why_short: list[str]
+    potentials: int
+    backlog: Sequence[RowMapping]
+    matches: Sequence[RowMapping]
+
+
+def of_user(backend: Backend, user_id: str) -> UserView:
+    """Looking changes nothing: it is no visit, and it makes no batch."""
+    try:
+        check_id(user_id)
+    except ValueError as error:
+        raise NotFound(str(error)) from None
+    with backend.db.snapshot() as connection:
+        user = users.get(connection, user_id)
+        market = markets.get(connection, user.market_key)
+        body, unplanned = batches.peek(connection, user_id)
+        planned = [
+            s for s in batches.shows(connection, user.key, user.period) if s.market == user.market
+        ]
+        around = neighbourhood.read(connection, market, user)
+        run = runs.of_period(connection, market.key, market.period)
+        backlog = lists.read(connection, "backlog", user)
+        matches = lists.read(connection, "matches", user)
+
+    served = orjson.loads(body or "")
+    present = {profile["id"] for profile in served["profiles"]}
+    shows = [
+        {**show, "reason": Reason(show.reason), "fate": _fate(show, present)} for show in planned
+    ]
+    size = user.batch_size or market.settings.batch_size
+    if user.paused:
+        why = ["the user is paused"]
+    elif run is None:
+        why = ["the market has no plan yet"]
+    elif unplanned:
+        why = [
+            "the last run passed this user by, as they were idle, paused or not yet here. "
+            "They get a batch as soon as they ask for one, if there is anyone to show"
+        ]
+    else:
+        why = [*_why_withdrawn(shows)]
+        if len(shows) < size:
+            why += _why_idle(around, {show["id"] for show in shows}, run.policy["name"])
+    status = "unplanned" if unplanned else served["status"]
+    return UserView(user, status, size, shows, why, len(around.state.potentials), backlog, matches)
+
+
+def _fate(show: RowMapping, present: set[str]) -> str:
+    if show.liked is not None:
+        return "liked" if show.liked else "disliked"
+    return "waiting" if show.id in present else "withdrawn"
+
+
+def _why_withdrawn(shows: list[dict[str, Any]]) -> Iterator[str]:
+    if count := sum(show["fate"] == "withdrawn" for show in shows):
+        yield (
+            f"{count} withdrawn: blocked, paused, moved or erased since the plan, "
+            "or they disliked this user while it was being made"
+        )
+
+
+def _why_idle(around: Neighbourhood, shown: set[str], policy: str) -> Iterator[str]:
+    """Sorts the user's other pairs by the first rule that keeps each out of the batch."""
+    state, snapshot = around.state, Snapshot.of(around.state)
+
+    def others(source: Any) -> Any:
+        open_to = source.potentials.a + source.potentials.b - around.me
+        return np.concatenate([open_to, source.backlog.profile])
+
+    left = np.array([other for other in others(state) if state.users.ids[other] not in shown], int)
+    if not len(left):
+        supplied = state.settings.potentials == "supplied"
+        source = "supply more" if supplied else "the next run looks for more who fit both ways"
+        yield f"the batch is short because the user has no other potentials: {source}"
+        return
+    me = np.full(len(left), around.me)
+    rules = {
+        "blocked, paused or idle": np.isin(left, others(snapshot)),
+        "outside one of the two users' preferences": compatible(state.users, me, left)
+        | (state.settings.potentials == "supplied"),
+        "to open first, in this market's design": snapshot.may_open(me, left)
+        | np.isin(left, state.backlog.profile),
+        "shown this user today, and may not be seen in the same period": ~np.isin(
+            left, around.shown_me
+        )
+        | snapshot.simultaneous,
+    }
+    free = np.ones(len(left), bool)
+    counts = []
+    for cause, passes in rules.items():
+        if count := int((free & ~passes).sum()):
+            counts.append(f"{count} {cause}")
+        free &= passes
+    if free.any():
+        counts.append(f"{free.sum()} that {policy} held back, or that came after the plan")
+    yield f"the batch is short. The user's other potentials: {'; '.join(counts)}"

@@ -1,0 +1,105 @@
+"""Changes to pairs other than evaluations: supplied potentials, blocks, unmatching and undoing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from sqlalchemy import Connection
+
+from app.core.errors import Conflict, InvalidInput, NotFound
+from app.core.state import Potentials
+from app.services.backend import Backend
+from app.store import blocks, evaluations, markets, potentials, users
+from app.store.blocks import Kind
+
+
+def _lock_listed(
+    connection: Connection, market: str, pairs: Sequence[tuple[str, str]], fields: tuple[str, str]
+) -> tuple[int, list[tuple[int, int]]]:
+    """The market's key and each pair's keys, if all pairs are of two users in that market."""
+    found = markets.keep(connection, {market}).get(market) or markets.get(connection, market)
+    known = users.lock(connection, {id_ for pair in pairs for id_ in pair})
+    keys = {id_: key for id_, (key, market_key) in known.items() if market_key == found.key}
+    for place, (one, other) in enumerate(pairs):
+        if one in keys and other in keys and one != other:
+            continue
+        id_, field = (one, fields[0]) if one not in keys else (other, fields[1])
+        if id_ in keys:
+            cause = f"user {id_!r} cannot be paired with themselves"
+        elif id_ in known:
+            cause = f"user {id_!r} is in another market"
+        else:
+            cause = f"there is no user {id_!r}"
+        raise InvalidInput(f"{place}.{field}: {cause}", field=f"{place}.{field}")
+    return found.key, [(keys[one], keys[other]) for one, other in pairs]
+
+
+def supply_potentials(
+    backend: Backend, market: str, rows: Sequence[tuple[str, str, float | None, float | None]]
+) -> int:
+    """All or nothing. Gives how many pairs were past being opened."""
+    with backend.db.transaction() as connection:
+        named = [row[:2] for row in rows]
+        market_key, keys = _lock_listed(connection, market, named, ("user_a", "user_b"))
+        chances = np.array([row[2:] for row in rows], np.float64).reshape(-1, 2)
+        pairs = Potentials.between(*np.array(keys, np.int32).reshape(-1, 2).T, *chances.T)
+        if not np.diff(pairs.keys).all():
+            raise _listed_twice(named)
+        return potentials.supply(connection, market_key, pairs)
+
+
+def _listed_twice(pairs: Sequence[tuple[str, str]]) -> InvalidInput:
+    places: dict[frozenset[str], int] = {}
+    for place, (one, other) in enumerate(pairs):
+        if (first := places.setdefault(frozenset((one, other)), place)) != place:
+            break
+    cause = f"the pair of {one!r} and {other!r} is listed twice, also as item {first}"
+    return InvalidInput(f"{place}: {cause}", field=str(place))
+
+
+def add_blocks(backend: Backend, market: str, rows: Sequence[tuple[str, str, Kind]]) -> None:
+    with backend.db.transaction() as connection:
+        named = [row[:2] for row in rows]
+        _, keys = _lock_listed(connection, market, named, ("user_id", "other_id"))
+        blocks.add(connection, [(*pair, row[2]) for pair, row in zip(keys, rows, strict=True)])
+
+
+def _lock_pair(
+    connection: Connection, user_id: str, other_id: str, *, discreet: bool
+) -> tuple[tuple[int, int], tuple[int, int] | None]:
+    """Each user's key and market. When `discreet`, an unknown other is None and no error."""
+    known = users.lock(connection, [user_id, other_id])
+    for id_, field in [(user_id, "id")] + ([] if discreet else [(other_id, "other")]):
+        if id_ not in known:
+            raise NotFound(f"there is no user {id_!r}", field=field)
+    if user_id == other_id:
+        raise InvalidInput("other: must be someone else than the user", field="other")
+    return known[user_id], known.get(other_id)
+
+
+def set_block(backend: Backend, user_id: str, other_id: str, on: bool, *, discreet: bool) -> None:
+    with backend.db.transaction() as connection:
+        user, other = _lock_pair(connection, user_id, other_id, discreet=discreet)
+        if other and on:
+            blocks.add(connection, [(user[0], other[0], "block")])
+        elif other:
+            blocks.lift(connection, user[0], other[0])
+
+
+def unmatch(backend: Backend, user_id: str, other_id: str) -> None:
+    with backend.db.transaction() as connection:
+        user, other = _lock_pair(connection, user_id, other_id, discreet=True)
+        if not (other and blocks.have_matched(connection, user[0], other[0])):
+            raise NotFound("these two users have not matched", field="other")
+        blocks.add(connection, [(user[0], other[0], "unmatch")])
+
+
+def undo_dislike(backend: Backend, user_id: str, other_id: str) -> None:
+    with backend.db.transaction() as connection:
+        user, other = _lock_pair(connection, user_id, other_id, discreet=False)
+        assert other is not None
+        evaluation = evaluations.find(connection, user[0], other[0])
+        if evaluation is None:
+            raise NotFound(f"{user_id!r} has not evaluated {other_id!r}", field="other")
+        if evaluation.liked:
+            raise Conflict("only a dislike can be undone, and this is a like", field="other")
+        evaluations.undo_dislike(connection, evaluation, user[1] if user[1] == other[1] else None)

@@ -1,0 +1,100 @@
+"""Running a policy where it cannot take the night down with it.
+
+Solvers overrun their own time limits, crash and run out of memory, and only killing their
+process stops them. It is a plain subprocess, since Celery's prefork children may not have
+`multiprocessing` children, and it inherits neither connections nor secrets.
+"""
+
+import contextlib
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import Self
+
+import psutil
+
+from app import processes
+from app.config import Config
+from app.core.plan import Carry, Plan
+from app.core.policies.base import Policy
+from app.core.snapshot import Snapshot
+
+_WATCH_SECONDS = 0.1
+
+
+class Solver:
+    """Plans once. The process starts on entry, so that it loads while the market is read."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._best: Plan | None = None
+        self._trouble: str | None = "the solver crashed"
+
+    def __enter__(self) -> Self:
+        self._process = processes.spawn(
+            [sys.executable, "-P", "-m", "app.services.solver_process"],
+            orphan_signal=signal.SIGKILL,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={name: v for name, v in os.environ.items() if not name.startswith("REQUITE_")},
+        )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._process.kill()
+        with contextlib.suppress(BrokenPipeError):
+            self._process.__exit__(None, None, None)
+
+    def plan(
+        self, policy: Policy, snapshot: Snapshot, carry: Carry, check: Callable[[], None]
+    ) -> tuple[Plan | None, str | None]:
+        """The best plan there is, and what went wrong if it is not the policy's last word.
+
+        `check` is called often, and may raise to abandon the solve.
+        """
+        talk = threading.Thread(target=self._talk, args=((policy, snapshot, carry),), daemon=True)
+        deadline = time.monotonic() + self._config.solver_seconds
+        talk.start()
+        stopped = None
+        try:
+            while talk.is_alive() and not (stopped := self._overrun(deadline)):
+                check()
+                talk.join(_WATCH_SECONDS)
+        finally:
+            if talk.is_alive() or self._trouble is None:
+                self._process.kill()
+            talk.join()
+        return self._best, self._trouble and (stopped or self._trouble)
+
+    def _talk(self, job: object) -> None:
+        assert self._process.stdin
+        assert self._process.stdout
+        try:
+            pickle.dump(job, self._process.stdin, protocol=5)
+            self._process.stdin.close()
+            final = False
+            while not final:
+                final, message = pickle.load(self._process.stdout)
+                if isinstance(message, str):
+                    self._trouble = f"the solver failed with {message}"
+                    return
+                self._best = message
+            self._trouble = None
+        except (OSError, EOFError, pickle.UnpicklingError):
+            code = self._process.wait()
+            how = f"signal {-code}" if code < 0 else f"exit code {code}"
+            self._trouble = f"the solver crashed or ran out of memory ({how})"
+
+    def _overrun(self, deadline: float) -> str | None:
+        if time.monotonic() > deadline:
+            return f"the solver passed its deadline of {self._config.solver_seconds:g} s"
+        limit = self._config.solver_memory_mb
+        with contextlib.suppress(psutil.Error):
+            if limit and psutil.Process(self._process.pid).memory_info().rss > limit * 2**20:
+                return f"the solver passed its memory limit of {limit} MB"
+        return None

@@ -1,0 +1,130 @@
+"""People joining, changing, moving and leaving."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from pydantic import ValidationError
+from sqlalchemy import Connection, Row
+
+from app.core.errors import Conflict, InvalidInput
+from app.core.profile import Profile
+from app.services.backend import Backend
+from app.store import batches, lists, locks, markets, users
+from app.store.markets import Market
+
+
+class Member(NamedTuple):
+    id: str
+    market: str
+    profile: Profile
+
+
+def describe(user: Row[Any]) -> dict[str, Any]:
+    return {name: getattr(user, name) for name in ("id", "market", *users.PROFILE_COLUMNS)}
+
+
+def get(backend: Backend, id_: str) -> dict[str, Any]:
+    with backend.db.transaction() as connection:
+        return describe(users.get(connection, id_))
+
+
+def _market(found: dict[str, Market], name: str, field: str = "market") -> Market:
+    if name not in found:
+        raise InvalidInput(f"{field}: there is no market {name!r}", field=field)
+    return found[name]
+
+
+def _in_another_market(id_: str, field: str) -> Conflict:
+    advice = "move users with POST /users/{id}/move"
+    return Conflict(f"{field}: user {id_!r} is in another market; {advice}", field=field)
+
+
+def _upsert(connection: Connection, members: Sequence[Member], *, listed: bool) -> int:
+    found = markets.keep(connection, {member.market for member in members})
+    known = users.lock(connection, [member.id for member in members])
+    places: dict[str, int] = {}
+    rows = []
+    for place, (id_, name, profile) in enumerate(members):
+        field = f"{place}.market" if listed else "market"
+        if places.setdefault(id_, place) != place:
+            cause = f"user {id_!r} is listed twice, also as item {places[id_]}"
+            raise InvalidInput(f"{place}.id: {cause}", field=f"{place}.id")
+        key = _market(found, name, field).key
+        if id_ in known and known[id_][1] != key:
+            raise _in_another_market(id_, field)
+        columns = {column: getattr(profile, column) for column in users.PROFILE_COLUMNS}
+        rows.append(columns | {"id": id_, "market_key": key})
+    if users.upsert(connection, rows, known) < len(rows):
+        raise Conflict("a user was created in another market at the same time", field="market")
+    return len(rows) - len(known)
+
+
+def put(backend: Backend, member: Member) -> dict[str, Any]:
+    with backend.db.transaction() as connection:
+        _upsert(connection, [member], listed=False)
+        return describe(users.get(connection, member.id))
+
+
+def put_all(backend: Backend, members: Sequence[Member], *, dry_run: bool) -> int:
+    """All or nothing. Gives how many are new."""
+    with backend.db.transaction() as connection:
+        created = _upsert(connection, members, listed=True)
+        if dry_run:
+            connection.rollback()
+        return created
+
+
+def _locked(connection: Connection, id_: str) -> Row[Any]:
+    users.lock(connection, [id_])
+    return users.get(connection, id_)
+
+
+def patch(backend: Backend, id_: str, changes: dict[str, Any]) -> dict[str, Any]:
+    with backend.db.transaction() as connection:
+        user = _locked(connection, id_)
+        merged = describe(user) | changes
+        if merged["market"] != user.market:
+            raise _in_another_market(id_, "market")
+        try:
+            profile = Profile.model_validate({name: merged[name] for name in users.PROFILE_COLUMNS})
+        except ValidationError as error:
+            raise InvalidInput.from_validation(error) from error
+        row = profile.model_dump() | {"id": id_, "market_key": user.market_key}
+        users.upsert(connection, [row], {id_})
+        return describe(users.get(connection, id_))
+
+
+def move(backend: Backend, id_: str, market: str) -> dict[str, Any]:
+    with backend.db.transaction() as connection:
+        locks.take(connection, locks.Lock.REMOVAL)
+        user = _locked(connection, id_)
+        target = _market(markets.keep(connection, {market}), market)
+        if target.key != user.market_key:
+            users.move(connection, user.key, user.market_key, target)
+        return describe(users.get(connection, id_))
+
+
+def erase(backend: Backend, id_: str) -> None:
+    with backend.db.transaction() as connection:
+        locks.take(connection, locks.Lock.REMOVAL)
+        user = _locked(connection, id_)
+        users.erase(connection, user.key, user.market_key)
+
+
+def export(backend: Backend, id_: str) -> dict[str, Any]:
+    """What the person gave and did. Others' decisions about them are those others' data."""
+    with backend.db.snapshot() as connection:
+        user = users.get(connection, id_)
+        shown = [show for show in batches.shows(connection, user.key) if show.id is not None]
+        return {
+            "user": describe(user),
+            "activity": {
+                "first_period": user.first_period,
+                "last_visit": user.last_visit if user.visits else None,
+                "visits": user.visits,
+            },
+            "evaluations": lists.read(connection, "history", user),
+            "matches": lists.read(connection, "matches", user),
+            "blocks": lists.read(connection, "blocks", user),
+            "shown": [{"market": s.market, "period": s.period, "id": s.id} for s in shown],
+        }

@@ -1,0 +1,46 @@
+"""The Celery app and its tasks, which only hand a job's id to a use case."""
+
+from contextlib import closing
+
+from celery import Celery
+
+from app.config import Config
+from app.services import comparisons, planning
+from app.services.backend import Backend
+from app.services.dispatch import TASKS, broker_url
+from app.store import tables
+
+_SECONDS_BESIDE_SOLVER = 3600
+
+
+def create(config: Config) -> Celery:
+    celery = Celery("requite", broker=broker_url(config))
+    celery.conf.update(
+        # With these two, a busy process holds no waiting task that a free one could take.
+        task_acks_late=True,
+        worker_prefetch_multiplier=1,
+        task_ignore_result=True,
+        # A task that hangs would renew its lease for ever.
+        task_time_limit=config.solver_seconds + _SECONDS_BESIDE_SOLVER,
+        worker_max_memory_per_child=1_000_000,  # KiB: a large market's memory is given back
+        broker_connection_retry_on_startup=True,
+        broker_connection_max_retries=None,
+        broker_transport_options={"socket_keepalive": True, "health_check_interval": 10},
+        worker_cancel_long_running_tasks_on_connection_loss=False,
+        worker_enable_prefetch_count_reduction=False,
+        worker_enable_remote_control=False,
+        worker_redirect_stdouts=False,
+    )
+
+    # Each task connects for itself, so no connection ever crosses a fork.
+    def run(run_id: int) -> None:
+        with closing(Backend.connect(config)) as backend:
+            planning.execute(backend, run_id)
+
+    def compare(comparison_id: int) -> None:
+        with closing(Backend.connect(config)) as backend:
+            comparisons.execute(backend, comparison_id)
+
+    celery.task(run, name=TASKS[tables.runs])
+    celery.task(compare, name=TASKS[tables.comparisons])
+    return celery

@@ -1,0 +1,27 @@
+"""The scheduler's loop. Its state is in Postgres, so it needs no Celery Beat and no leader."""
+
+import logging
+import threading
+from collections.abc import Callable
+
+from app.core.errors import Unavailable
+from app.services import schedule
+from app.services.backend import Backend
+
+_SECONDS_BETWEEN_ROUNDS = 1
+
+log = logging.getLogger("requite.scheduler")
+
+
+def run(backend: Backend, stop: threading.Event, on_round: Callable[[], None]) -> None:
+    """Until `stop` is set. `on_round` is called after each round that went well."""
+    while not stop.is_set():
+        try:
+            schedule.start_due_runs(backend)
+            schedule.recover_jobs(backend)
+            on_round()
+        except Unavailable as error:
+            log.warning(str(error))
+        except Exception:
+            log.exception("round failed")
+        stop.wait(_SECONDS_BETWEEN_ROUNDS)
