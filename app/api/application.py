@@ -1,0 +1,56 @@
+"""Puts the API together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from app.api import description, problems
+from app.api.call import Resources
+from app.api.credentials import Credentials
+from app.api.guard import GuardedRoute
+from app.api.observe import Observe
+from app.api.rate_limit import RateLimit
+from app.api.routes import batches, evaluations, lists, markets, operations, pairs, runs, users
+from app.config import Config
+from app.services.backend import Backend
+from app.services.dispatch import broker_url
+from app.store.database import FastLane
+
+# Routes are matched in order, so the busy ones come first.
+_MODULES = (batches, evaluations, lists, pairs, users, markets, runs, operations)
+
+
+def create(config: Config) -> FastAPI:
+    credentials = Credentials(config)
+    backend = Backend.connect(config)
+
+    @asynccontextmanager
+    async def lifespan(_app: FastAPI) -> AsyncIterator[dict[str, Resources]]:
+        lane = FastLane(config.required("database_url"), config.pool_size)
+        rate_limit = RateLimit(broker_url(config), config.rate_limit)
+        await lane.open()
+        yield {"resources": Resources(backend, lane, credentials, rate_limit)}
+        await rate_limit.close()
+        await lane.close()
+        backend.close()
+
+    app = FastAPI(
+        title="Requite",
+        description=description.SUMMARY,
+        version=version("requite"),
+        lifespan=lifespan,
+        redirect_slashes=False,
+        redoc_url=None,
+        separate_input_output_schemas=False,
+    )
+    routes = [route for module in _MODULES for one in module.ROUTERS for route in one.routes]
+    guarded = [route for route in routes if isinstance(route, GuardedRoute)]
+    assert guarded == routes, "make routers with guard.router"
+    # One flat table: nested routers cost each request a second round of matching.
+    app.router.routes[:0] = routes
+    app.add_middleware(Observe)
+    problems.install(app)
+    description.complete(app.openapi(), guarded)
+    return app

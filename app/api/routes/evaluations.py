@@ -1,0 +1,95 @@
+"""Likes and dislikes."""
+
+from typing import Any
+
+from fastapi import Response
+
+from app.api import guard, metrics
+from app.api.call import Call
+from app.api.credentials import Role
+from app.api.problems import status_of
+from app.api.schemas.common import Bulk
+from app.api.schemas.pairs import BulkResults, EvaluationInput, EvaluationResult
+from app.core.errors import Forbidden, InvalidInput, RequiteError
+from app.services import evaluations
+from app.services.evaluations import Evaluation, Recorded
+
+mobile = guard.router(Role.USER, "mobile")
+bulk = guard.router(Role.SERVICE, "backend", bulk=True)
+ROUTERS = [mobile, bulk]
+
+_BODIES = {False: b'{"matched":false}', True: b'{"matched":true}'}
+_MAX_KEY_LENGTH = 255
+_TAKES_KEY = {
+    "parameters": [
+        {
+            "name": "Idempotency-Key",
+            "in": "header",
+            "description": "The same on every retry, so that none brings back an undone dislike.",
+            "schema": {"type": "string", "maxLength": _MAX_KEY_LENGTH},
+        }
+    ]
+}
+
+
+def _request_key(call: Call) -> str | None:
+    """Read by hand: as a declared header, it would cost this busy route a tenth of its speed."""
+    key = call.header(b"idempotency-key").decode("latin-1")
+    if len(key) > _MAX_KEY_LENGTH:
+        cause = f"at most {_MAX_KEY_LENGTH} characters"
+        raise InvalidInput(f"Idempotency-Key: {cause}", field="Idempotency-Key")
+    return key or None
+
+
+def _evaluation(body: EvaluationInput) -> Evaluation:
+    liked = body.decision == "like"
+    return Evaluation(body.user_id, body.profile_id, liked, body.at, body.historical)
+
+
+def _count(evaluation: Evaluation, recorded: Recorded) -> int:
+    """Adds it to the metrics, and gives its status code."""
+    if not recorded.new:
+        return 200
+    metrics.EVALUATIONS[evaluation.liked].inc()
+    if recorded.matched:
+        metrics.MATCHES.inc()
+    return 201
+
+
+@mobile.post(
+    "/evaluations",
+    status_code=201,
+    response_model=EvaluationResult,
+    responses={200: {"model": EvaluationResult, "description": "A repeat, with the first answer."}},
+    openapi_extra=_TAKES_KEY,
+)
+async def evaluate(call: Call, body: EvaluationInput) -> Response:
+    """Like or dislike a profile. The first decision stands, and retrying is safe."""
+    if call.by_user and body.user_id != call.caller.name:
+        raise Forbidden("user_id: a token evaluates only for its own user", field="user_id")
+    if call.by_user and (body.at or body.historical):
+        raise Forbidden("only the backend may give `at` or `historical`")
+    evaluation = _evaluation(body)
+    recorded = await evaluations.record(
+        call.backend,
+        call.resources.lane,
+        evaluation,
+        _request_key(call),
+        only_if_shown=call.by_user,
+    )
+    status = _count(evaluation, recorded)
+    return Response(_BODIES[recorded.matched], status, media_type="application/json")
+
+
+@bulk.post("/evaluations/bulk", response_model=BulkResults, openapi_extra=_TAKES_KEY)
+def evaluate_in_bulk(call: Call, body: Bulk[EvaluationInput]) -> Any:
+    """Record evaluations in order, with a result for each. One refusal stops no other."""
+    listed = [_evaluation(item) for item in body]
+    results = evaluations.record_all(call.backend, listed, _request_key(call))
+    items = [
+        {"status": status_of(result), "detail": str(result)}
+        if isinstance(result, RequiteError)
+        else {"status": _count(evaluation, result), "matched": result.matched}
+        for evaluation, result in zip(listed, results, strict=True)
+    ]
+    return {"items": items, "next": None}

@@ -1,0 +1,70 @@
+"""A user's four lists, ordered by the other user's id, and the feed of new matches."""
+
+from operator import itemgetter
+from typing import Any
+
+from app.api import guard
+from app.api.call import Call
+from app.api.credentials import Role
+from app.api.schemas.common import (
+    DEFAULT_LIMIT,
+    After,
+    Limit,
+    UserId,
+    cursor,
+    id_after,
+    number_after,
+    page,
+)
+from app.api.schemas.users import BacklogPage, HistoryPage, MatchFeed, MatchPage, PotentialPage
+from app.services import lists
+from app.store.lists import Name
+
+mobile = guard.router(Role.USER, "mobile")
+backend = guard.router(Role.SERVICE, "backend")
+ROUTERS = [mobile, backend]
+
+
+def _page(call: Call, name: Name, user_id: str, after: str, limit: int) -> dict[str, Any]:
+    items = lists.read(call.backend, name, user_id, id_after(after), limit + 1)
+    return page(items, limit, itemgetter("id"))
+
+
+@mobile.get("/users/{id}/matches", response_model=MatchPage)
+def list_matches(
+    call: Call, user_id: UserId, after: After = "", limit: Limit = DEFAULT_LIMIT
+) -> Any:
+    """The user's matches, less the blocked and the unmatched."""
+    return _page(call, "matches", user_id, after, limit)
+
+
+@mobile.get("/users/{id}/backlog", response_model=BacklogPage)
+def list_backlog(
+    call: Call, user_id: UserId, after: After = "", limit: Limit = DEFAULT_LIMIT
+) -> Any:
+    """Who has liked the user and waits for an answer. A token needs `sees_likes`."""
+    items = lists.backlog(call.backend, user_id, id_after(after), limit + 1, as_user=call.by_user)
+    return page(items, limit, itemgetter("id"))
+
+
+@backend.get("/users/{id}/potentials", response_model=PotentialPage)
+def list_potentials(
+    call: Call, user_id: UserId, after: After = "", limit: Limit = DEFAULT_LIMIT
+) -> Any:
+    """Whom the user may yet be shown. As in the paper, that includes their backlog."""
+    return _page(call, "potentials", user_id, after, limit)
+
+
+@backend.get("/users/{id}/history", response_model=HistoryPage)
+def list_history(
+    call: Call, user_id: UserId, after: After = "", limit: Limit = DEFAULT_LIMIT
+) -> Any:
+    """The user's own likes and dislikes."""
+    return _page(call, "history", user_id, after, limit)
+
+
+@backend.get("/matches", response_model=MatchFeed)
+def read_match_feed(call: Call, after: After = "", limit: Limit = DEFAULT_LIMIT) -> Any:
+    """New matches in all markets, each once. The feed has no end: poll with the last `next`."""
+    items = lists.new_matches(call.backend, number_after(after, 0), limit)
+    return {"items": items, "next": cursor(items[-1].position) if items else after or None}

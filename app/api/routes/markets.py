@@ -1,0 +1,91 @@
+"""Markets and their policies."""
+
+from itertools import chain
+from operator import attrgetter
+from typing import Annotated, Any
+
+from fastapi import Body
+from fastapi.responses import StreamingResponse
+
+from app.api import guard
+from app.api.call import Call
+from app.api.credentials import Role
+from app.api.schemas.common import DEFAULT_LIMIT, After, Limit, MarketName, id_after, page
+from app.api.schemas.markets import Market, MarketInput, MarketPage, PolicyPage, PolicySwitch, Stats
+from app.core.policies.registry import POLICIES
+from app.services import markets
+
+admin = guard.router(Role.ADMIN, "admin")
+ROUTERS = [admin]
+
+
+class _JsonLines(StreamingResponse):
+    media_type = "application/jsonl"
+
+
+@admin.get("/admin/markets", response_model=MarketPage)
+def list_markets(call: Call, after: After = "", limit: Limit = DEFAULT_LIMIT) -> Any:
+    start = id_after(after)
+    listed = [Market.of(market) for market in markets.every(call.backend) if market.name > start]
+    return page(listed, limit, attrgetter("name"))
+
+
+@admin.put("/admin/markets/{market}")
+def put_market(
+    call: Call, market: MarketName, body: Annotated[MarketInput, Body(default_factory=MarketInput)]
+) -> Market:
+    """Create a market or replace its settings. They apply from the next run."""
+    return Market.of(markets.put(call.backend, call.caller.name, market, body))
+
+
+@admin.get("/admin/markets/{market}")
+def get_market(call: Call, market: MarketName) -> Market:
+    return Market.of(markets.get(call.backend, market))
+
+
+@admin.delete("/admin/markets/{market}", status_code=204)
+def delete_market(call: Call, market: MarketName) -> None:
+    """Erase the market with all its users."""
+    markets.delete(call.backend, call.caller.name, market)
+
+
+@admin.put("/admin/markets/{market}/policy")
+def switch_policy(call: Call, market: MarketName, body: PolicySwitch) -> PolicySwitch:
+    """In force from the next run to be queued. Published batches stay as they are."""
+    markets.switch_policy(call.backend, call.caller.name, market, body)
+    return body
+
+
+@admin.get("/admin/markets/{market}/policy", response_model=PolicySwitch)
+def get_policy(call: Call, market: MarketName) -> Any:
+    return markets.get(call.backend, market).policy.model_dump()
+
+
+@admin.get("/admin/policies", response_model=PolicyPage)
+def list_policies() -> Any:
+    items = [
+        {
+            "name": name,
+            "description": (policy.__doc__ or "").splitlines()[0],
+            "options": policy.model_json_schema()["properties"],
+        }
+        for name, policy in POLICIES.items()
+    ]
+    return {"items": items, "next": None}
+
+
+@admin.get("/admin/markets/{market}/stats", response_model=Stats)
+def get_stats(call: Call, market: MarketName) -> Any:
+    return markets.totals(call.backend, market)
+
+
+@admin.get("/admin/markets/{market}/export", response_class=_JsonLines)
+def export_market(call: Call, market: MarketName) -> _JsonLines:
+    """The market at one moment, as lines of JSON objects.
+
+    The first has `settings` and `policy`. Each later one has a list under `users`, `potentials`,
+    `evaluations` or `blocks`. The last is `{"complete": true}`.
+    """
+    lines = markets.export_lines(call.backend, market)
+    # The first line is read now, so that an unknown market can still get its 404.
+    return _JsonLines(chain([next(lines)], lines))

@@ -1,0 +1,73 @@
+"""Users."""
+
+from typing import Annotated, Any
+
+from fastapi import Query
+
+from app.api import guard
+from app.api.call import Call
+from app.api.credentials import Role
+from app.api.schemas.common import Bulk, UserId
+from app.api.schemas.users import Move, User, UserChanges, UserExport, UserInput, UsersUpserted
+from app.core.errors import InvalidInput
+from app.services import users
+from app.services.users import Member
+
+backend = guard.router(Role.SERVICE, "backend")
+bulk = guard.router(Role.SERVICE, "backend", bulk=True)
+ROUTERS = [backend, bulk]
+
+
+def _same_id(given: str | None, user_id: str) -> None:
+    if given not in (None, user_id):
+        raise InvalidInput("id: differs from the id in the path", field="id")
+
+
+@backend.put("/users/{id}", response_model=User)
+def put_user(call: Call, user_id: UserId, body: UserInput) -> Any:
+    """Create a user or replace their profile. `paused` is left alone unless given."""
+    _same_id(body.id, user_id)
+    return users.put(call.backend, Member(user_id, body.market, body))
+
+
+@backend.get("/users/{id}", response_model=User)
+def get_user(call: Call, user_id: UserId) -> Any:
+    return users.get(call.backend, user_id)
+
+
+@backend.patch("/users/{id}", response_model=User)
+def patch_user(call: Call, user_id: UserId, body: UserChanges) -> Any:
+    """Change some fields. `{"paused": true}` takes the user out of every batch at once."""
+    changes = body.model_dump(exclude_unset=True)
+    _same_id(changes.get("id"), user_id)
+    return users.patch(call.backend, user_id, changes)
+
+
+@backend.delete("/users/{id}", status_code=204)
+def delete_user(call: Call, user_id: UserId) -> None:
+    """Erase the user, with their evaluations, matches and blocks, and others' of them."""
+    users.erase(call.backend, user_id)
+
+
+@backend.get("/users/{id}/export", response_model=UserExport)
+def export_user(call: Call, user_id: UserId) -> Any:
+    """The person's own data, fit to hand to them. It does not say who liked or disliked them."""
+    return users.export(call.backend, user_id)
+
+
+@backend.post("/users/{id}/move", response_model=User)
+def move_user(call: Call, user_id: UserId, body: Move) -> Any:
+    """Move to another market. Matches, blocks and past decisions are kept."""
+    return users.move(call.backend, user_id, body.market)
+
+
+@bulk.post("/users")
+def upsert_users(
+    call: Call,
+    body: Bulk[User],
+    dry_run: Annotated[bool, Query(description="Only check that it would work.")] = False,
+) -> UsersUpserted:
+    """Create users or replace their profiles, all or nothing."""
+    members = [Member(user.id, user.market, user) for user in body]
+    created = users.put_all(call.backend, members, dry_run=dry_run)
+    return UsersUpserted(created=created, updated=len(members) - created)

@@ -1,0 +1,1 @@
+"""The bodies of requests and answers. Their class names appear in the OpenAPI description."""

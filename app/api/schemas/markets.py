@@ -1,0 +1,135 @@
+"""Markets, policies, runs and comparisons."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, Field, model_validator
+from sqlalchemy import Row
+
+from app.api.schemas.common import Page, example
+from app.core.fields import Checked, Numeric
+from app.core.likes.report import FitReport
+from app.core.settings import MAX_PERIOD, MarketSettings, PolicyChoice
+from app.services.comparisons import PolicyForecast
+from app.store import markets
+
+
+class Market(MarketSettings):
+    name: str
+    period: int = Field(description="The one in force; 0 before the first run.")
+    next_run_at: datetime | None
+
+    @classmethod
+    def of(cls, market: markets.Market) -> Self:
+        due = None if market.finished else market.next_run_at
+        return cls(name=market.name, period=market.period, next_run_at=due, **vars(market.settings))
+
+
+class MarketInput(MarketSettings):
+    """Every setting that is left out takes its default."""
+
+    model_config = example({"timezone": "America/Chicago", "plan_at": "04:00", "batch_size": 3})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _accept_an_answer(cls, given: Any) -> Any:
+        """What GET gave can be edited and sent back."""
+        if not isinstance(given, dict):
+            return given
+        reported = Market.model_fields.keys() - cls.model_fields.keys()
+        return {name: value for name, value in given.items() if name not in reported}
+
+
+class MarketPage(Page[Market]): ...
+
+
+class PolicySwitch(PolicyChoice):
+    model_config = example({"name": "dh-int", "options": {"fill": True}})
+
+    name: str = Field(max_length=128, description="One of `GET /admin/policies`.")
+
+
+class PolicyDescription(BaseModel):
+    name: str
+    description: str
+    options: dict[str, Any] = Field(description="Each option's JSON Schema, with its default.")
+
+
+class PolicyPage(Page[PolicyDescription]): ...
+
+
+class Stats(BaseModel):
+    period: int
+    users: int
+    potentials: int = Field(description="Open pairs.")
+    backlog: int = Field(description="Likes that wait for an answer.")
+    likes: int
+    dislikes: int
+    matches: int
+
+
+class RunRequest(Checked):
+    model_config = example({"period": 1})
+
+    period: Annotated[int, Field(ge=1, le=MAX_PERIOD), Numeric]
+
+
+class Job(BaseModel):
+    id: int
+    market: str
+    error: str | None = Field(description="Why the last try failed.")
+    created_at: datetime
+    finished_at: datetime | None
+
+
+class RunSummary(BaseModel):
+    """The market as the period began. Shares are of the users who were planned for."""
+
+    users: int
+    potentials: int
+    backlog: int
+    shows: int
+    expected_matches: float = Field(description="This period's, if everyone evaluates everything.")
+    share_with_match: float
+    top_tenth_exposure: float = Field(description="The most shown tenth's share of all shows.")
+    timings: dict[str, float] = Field(description="Seconds by stage. The stages may change.")
+
+
+class Run(Job):
+    period: int
+    policy: str
+    options: dict[str, Any]
+    status: Literal["queued", "running", "published", "failed"]
+    objective: float | None = Field(description="The value of the published batches.")
+    bound: float | None = Field(description="No plan is worth more; null if the policy has none.")
+    gap: float | None = Field(description="1 − objective / bound.")
+    seconds: float | None = Field(description="From reading the market to publishing.")
+    fallback: str | None = Field(description="Why the policy's own plan was not published.")
+    summary: RunSummary | None
+    fit: FitReport | None = Field(description="Null where the like model is not needed.")
+
+    @classmethod
+    def of(cls, run: Row[Any]) -> Self:
+        chosen = {"policy": run.policy["name"], "options": run.policy["options"]}
+        return cls.model_validate({**run._mapping, **chosen})
+
+
+class RunPage(Page[Run]): ...
+
+
+class Comparison(Job):
+    status: Literal["queued", "running", "done", "failed"]
+    period: int | None = Field(description="The period that was in force when it began.")
+    results: list[PolicyForecast] | None
+
+
+class AdminChange(BaseModel):
+    id: int
+    at: datetime
+    actor: str
+    action: str
+    market: str
+    detail: dict[str, Any]
+
+
+class AdminChangePage(Page[AdminChange]): ...

@@ -1,0 +1,68 @@
+"""Evaluations, potentials and blocks."""
+
+from datetime import datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, Field
+
+from app.api.schemas.common import Page, example
+from app.core.fields import Chance, Checked, Id
+
+
+def _plausible(at: datetime) -> datetime:
+    if not 1900 <= at.year <= 2200:
+        raise ValueError("must lie between the years 1900 and 2200")
+    return at
+
+
+class EvaluationInput(Checked):
+    model_config = example({"user_id": "u17", "profile_id": "u42", "decision": "like"})
+
+    user_id: Id
+    profile_id: Id
+    decision: Literal["like", "dislike"]
+    at: Annotated[datetime, AfterValidator(_plausible)] | None = Field(
+        None, description="Backend only. Without an offset, it is the market's local time."
+    )
+    historical: bool = Field(False, description="Backend only. The past stays out of the feed.")
+
+
+class EvaluationResult(BaseModel):
+    model_config = example({"matched": True})
+
+    matched: bool = Field(description="Whether this evaluation made a match.")
+
+
+class BulkResult(BaseModel):
+    status: int = Field(description="What `POST /evaluations` would have answered.", examples=[201])
+    matched: bool = False
+    detail: str | None = Field(None, description="Why it was refused.")
+
+
+class BulkResults(Page[BulkResult]): ...
+
+
+class PotentialInput(Checked):
+    model_config = example({"user_a": "u17", "user_b": "u42", "a_likes_b": 0.3, "b_likes_a": 0.55})
+
+    user_a: Id
+    user_b: Id
+    a_likes_b: Chance | None = Field(None, description="History-free. Null: the built-in model's.")
+    b_likes_a: Chance | None = None
+
+
+class PotentialsUpserted(BaseModel):
+    upserted: int
+    already_evaluated: int = Field(description="Pairs that stay waiting or closed.")
+
+
+class BlockInput(Checked):
+    model_config = example({"user_id": "u17", "other_id": "u99", "kind": "block"})
+
+    user_id: Id
+    other_id: Id
+    kind: Literal["block", "unmatch"] = "block"
+
+
+class BlocksAdded(BaseModel):
+    upserted: int

@@ -1,0 +1,169 @@
+"""Users, their batches and their lists."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, create_model
+
+from app.api.schemas.common import Page, example
+from app.core.fields import Checked, Id
+from app.core.profile import Profile
+
+_USER = {
+    "market": "houston",
+    "gender": "woman",
+    "seeking": ["man"],
+    "age": 31,
+    "card": {"name": "Ana", "photo": "p/17.jpg"},
+}
+_Card = Annotated[dict[str, Any] | None, Field(description="As the backend set it.")]
+_Period = Annotated[int | None, Field(description="Null for history without a date.")]
+
+
+class UserInput(Profile):
+    model_config = example(_USER)
+
+    market: Id
+    id: Id | None = Field(None, description="If given, the same as in the path.")
+
+
+class User(Profile):
+    model_config = example({"id": "u17", **_USER})
+
+    id: Id
+    market: Id
+
+
+UserChanges = create_model(  # type: ignore[call-overload]
+    "UserChanges",
+    __doc__="The fields to change. Null clears an optional one.",
+    __config__=Checked.model_config | example({"paused": True}),
+    **{
+        name: (field.rebuild_annotation(), Field(default_factory=lambda: None))
+        for name, field in UserInput.model_fields.items()
+    },
+)
+
+
+class UsersUpserted(BaseModel):
+    created: int
+    updated: int
+
+
+class Move(Checked):
+    model_config = example({"market": "austin"})
+
+    market: Id
+
+
+class ShownProfile(BaseModel):
+    id: str
+    card: _Card
+
+
+class BatchProfile(ShownProfile):
+    liked_you: bool | None = Field(None, description="Only for users with `sees_likes`.")
+
+
+class Batch(BaseModel):
+    model_config = example(
+        {
+            "user_id": "u17",
+            "period": 4,
+            "status": "ready",
+            "profiles": [{"id": "u42", "card": {"name": "Ben"}}],
+        }
+    )
+
+    user_id: str
+    period: int = Field(description="0 before the market's first plan.")
+    status: Literal["ready", "done", "exhausted", "pending", "paused"] = Field(
+        description="`done`: all evaluated. `exhausted`: nobody to show. `pending`: no plan yet."
+    )
+    profiles: list[BatchProfile]
+
+
+class Match(ShownProfile):
+    model_config = example(
+        {"id": "u42", "card": {"name": "Ben"}, "period": 4, "at": "2026-03-01T18:30:00Z"}
+    )
+
+    period: _Period
+    at: datetime | None
+
+
+class Potential(BaseModel):
+    id: str
+    like_chance: float | None = Field(description="That the user likes them, as supplied.")
+    liked_chance: float | None = Field(description="That they like the user, as supplied.")
+    in_backlog: bool
+
+
+class PastEvaluation(BaseModel):
+    id: str = Field(description="The same as `profile_id`.")
+    profile_id: str
+    decision: Literal["like", "dislike"]
+    period: _Period
+    at: datetime | None
+    historical: bool
+
+
+class NewMatch(BaseModel):
+    model_config = example(
+        {
+            "user_a": "u17",
+            "user_b": "u42",
+            "market": "houston",
+            "period": 4,
+            "at": "2026-03-01T18:30:00Z",
+        }
+    )
+
+    user_a: str
+    user_b: str
+    market: str | None = Field(description="Where it was made; null if that market is gone.")
+    period: int
+    at: datetime
+
+
+class MatchPage(Page[Match]): ...
+
+
+class BacklogPage(Page[ShownProfile]): ...
+
+
+class PotentialPage(Page[Potential]): ...
+
+
+class HistoryPage(Page[PastEvaluation]): ...
+
+
+class MatchFeed(BaseModel):
+    items: list[NewMatch] = Field(description="Empty when there is nothing new.")
+    next: str | None = Field(description="Store it, and pass it as `after` next time.")
+
+
+class OwnBlock(BaseModel):
+    id: str
+    kind: Literal["block", "unmatch"]
+
+
+class OwnActivity(BaseModel):
+    first_period: int
+    last_visit: int | None
+    visits: int
+
+
+class PastShow(BaseModel):
+    market: str
+    period: int
+    id: str
+
+
+class UserExport(BaseModel):
+    user: User
+    activity: OwnActivity
+    evaluations: list[PastEvaluation]
+    matches: list[Match]
+    blocks: list[OwnBlock]
+    shown: list[PastShow]
