@@ -1,0 +1,1 @@
+"""Real Postgres and Valkey servers from wheels, for `requite up` and the tests."""

@@ -1,0 +1,25 @@
+"""`requite migrate`."""
+
+from contextlib import closing
+
+import click
+
+from app.config import Config
+from app.core.errors import Unavailable
+from app.store import schema
+from app.store.database import Database, DatabaseUnavailable
+
+
+def migrate(database_url: str) -> None:
+    try:
+        with closing(Database(database_url)) as db, db.transaction() as connection:
+            schema.migrate(connection)
+    except DatabaseUnavailable as error:
+        raise Unavailable(f"{error}: {error.cause}") from error
+
+
+@click.command("migrate")
+def command() -> None:
+    """Bring the database up to this release. Running it twice, or twice at once, is safe."""
+    migrate(Config.from_environment().required("database_url"))
+    click.echo(f"The database is at revision {schema.revisions()[-1]}.")

@@ -1,0 +1,54 @@
+"""`requite serve`."""
+
+import os
+import tempfile
+
+import click
+import uvicorn
+from fastapi import FastAPI
+
+from app import logs
+from app.api.credentials import Credentials
+from app.config import Config
+from app.services.backend import Backend
+
+
+def application() -> FastAPI:
+    # Imported late: the metrics must not be made before PROMETHEUS_MULTIPROC_DIR is set.
+    from app.api.application import create
+    from app.console.routes import router
+
+    config = Config.from_environment()
+    logs.configure(config.log_level)
+    app = create(config)
+    app.router.routes.extend(router.routes)
+    return app
+
+
+@click.command("serve")
+@click.option("--host", default="127.0.0.1", show_default=True, help="The address to listen on.")
+@click.option("--port", type=click.IntRange(1, 65535), default=8000, show_default=True)
+@click.option("--workers", type=click.IntRange(1), default=1, show_default=True, help="Processes.")
+def command(host: str, port: int, workers: int) -> None:
+    """Run the HTTP API and the console."""
+    config = Config.from_environment()
+    # Bad settings are reported once and plainly here, not by each process in a traceback.
+    Credentials(config)
+    Backend.connect(config).close()
+    logs.configure(config.log_level)
+    with tempfile.TemporaryDirectory(prefix="requite-metrics-") as shared_metrics:
+        if workers > 1:
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = shared_metrics
+        uvicorn.run(
+            "app.cli.serve:application",
+            factory=True,
+            host=host,
+            port=port,
+            workers=workers,
+            log_config=None,
+            access_log=False,
+            server_header=False,
+            timeout_keep_alive=75,  # longer than proxies keep theirs, so they hang up first
+            timeout_graceful_shutdown=20,
+            timeout_worker_healthcheck=30,
+        )

@@ -1,0 +1,1 @@
+"""Talking to a running service, through its public routes alone."""

@@ -1,0 +1,69 @@
+"""A market of a running service, as a folder."""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from app.client.service import Service, market_route
+from app.core.errors import Unavailable
+from app.core.profile import Profile
+from app.core.settings import MarketSettings, PolicyChoice
+from app.core.state import Potentials
+from app.files.folder import Blocks, Decisions, MarketFolder
+
+
+def _utc(text: str | None) -> datetime | None:
+    return datetime.fromisoformat(text).astimezone(UTC).replace(tzinfo=None) if text else None
+
+
+def _potentials(rank: dict[str, int], rows: list[Any]) -> Potentials:
+    ends = ([rank[row[end]] for row in rows] for end in ("user_a", "user_b"))
+    chances = (np.array([row[way] for row in rows], float) for way in ("a_likes_b", "b_likes_a"))
+    return Potentials.between(*ends, *chances)
+
+
+def _evaluations(rank: dict[str, int], rows: list[Any]) -> Decisions:
+    ends = ([rank[row[end]] for row in rows] for end in ("user_id", "profile_id"))
+    liked = [row["decision"] == "like" for row in rows]
+    return Decisions.of(*ends, liked, [_utc(row["at"]) for row in rows])
+
+
+def _blocks(rank: dict[str, int], rows: list[Any]) -> Blocks:
+    ends = ([rank[row[end]] for row in rows] for end in ("user_id", "other_id"))
+    return Blocks.of(*ends, [row["kind"] == "unmatch" for row in rows])
+
+
+_TABLES = {"potentials": _potentials, "evaluations": _evaluations, "blocks": _blocks}
+
+
+def export_folder(
+    service: Service, market: str, report: Callable[[int], None] = lambda _: None
+) -> MarketFolder:
+    """`report` is told how many rows have come so far."""
+    lines = service.lines(f"{market_route(market)}/export")
+    head = next(lines)
+    profiles: dict[str, Profile] = {}
+    rank: dict[str, int] = {}
+    parts: dict[str, list[Any]] = {table: [read({}, [])] for table, read in _TABLES.items()}
+    complete, received = False, 0
+    for line in lines:
+        ((table, rows),) = line.items()
+        if table == "users":
+            profiles |= {row.pop("id"): Profile.model_validate(row) for row in rows}
+        elif table in _TABLES:  # they come after all the users
+            rank = rank or {id_: place for place, id_ in enumerate(sorted(profiles))}
+            parts[table].append(_TABLES[table](rank, rows))
+        complete = table == "complete"
+        received += 0 if complete else len(rows)
+        report(received)
+    if not complete:
+        raise Unavailable("the export was cut short, so nothing was written")
+    return MarketFolder(
+        profiles=profiles,
+        settings=MarketSettings.model_validate(head["settings"]),
+        given_settings=frozenset(head["settings"]),
+        policy=PolicyChoice.model_validate(head["policy"]),
+        **{table: type(some[0]).joined(some).ordered() for table, some in parts.items()},
+    )

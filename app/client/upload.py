@@ -1,0 +1,130 @@
+"""A market folder, sent to a service through its bulk routes."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from app.client.service import BULK_ITEMS, Service, market_route, overlapped, path
+from app.core.errors import InvalidInput, NotFound, RequiteError
+from app.core.profile import Profile
+from app.core.settings import MarketSettings, PolicyChoice
+from app.core.state import Potentials
+from app.files.folder import Blocks, Decisions, MarketFolder
+
+_USERS_PER_REQUEST = 900  # within the limits on a body even if every card is at its largest
+
+Advance = Callable[[int], None]
+
+
+class Upload:
+    """`ids` names the users of the tables by rank, and `advance` is told of the rows sent."""
+
+    def __init__(
+        self, service: Service, market: str, ids: Sequence[str], advance: Advance = lambda _: None
+    ) -> None:
+        self._service, self._market, self._advance = service, market, advance
+        self._ids = np.array(ids, object)
+
+    def _send(self, route: str, bodies: Iterator[list[Any]], width: int = 2) -> list[Any]:
+        def post(body: list[Any]) -> Any:
+            answer = self._service.call("POST", route, body)
+            self._advance(len(body))
+            return answer
+
+        return list(overlapped(post, bodies, width))
+
+    def _rows(
+        self, names: tuple[str, ...], one: Any, other: Any, *rest: Any
+    ) -> Iterator[list[Any]]:
+        for start in range(0, len(one), BULK_ITEMS):
+            part = slice(start, start + BULK_ITEMS)
+            columns = [self._ids[one[part]], self._ids[other[part]], *(c[part] for c in rest)]
+            rows = zip(*(column.tolist() for column in columns), strict=True)
+            yield [dict(zip(names, row, strict=False)) for row in rows]
+
+    def users(self, profiles: dict[str, Profile], *, dry_run: bool = False) -> None:
+        listed = [{"id": id_, "market": self._market, **vars(p)} for id_, p in profiles.items()]
+        starts = range(0, len(listed), _USERS_PER_REQUEST)
+        bodies = (listed[start : start + _USERS_PER_REQUEST] for start in starts)
+        # One at a time, so that keys follow the order of ids and pairs arrive in index order.
+        self._send(f"/users?dry_run={str(dry_run).lower()}", bodies, width=1)
+
+    def potentials(self, pairs: Potentials) -> None:
+        names = ("user_a", "user_b", "a_likes_b", "b_likes_a")  # NaN is sent as null
+        rows = self._rows(names, pairs.a, pairs.b, pairs.a_likes_b, pairs.b_likes_a)
+        self._send(path("markets", self._market, "potentials"), rows)
+
+    def evaluations(self, decisions: Decisions, *, historical: bool) -> list[dict[str, Any]]:
+        """Oldest first and in turn, so that an answer follows its like. Gives each one's result."""
+        log = decisions[np.argsort(decisions.at.view(np.int64), kind="stable")]
+        at = np.full(len(log), None)
+        dated = ~np.isnat(log.at)
+        at[dated] = np.datetime_as_string(log.at[dated], timezone="UTC")
+        names = ("user_id", "profile_id", "decision", "at", "historical")
+        decision = np.array(["dislike", "like"], object)[log.liked.astype(int)]
+        rows = self._rows(
+            names, log.viewer, log.profile, decision, at, np.full(len(log), historical)
+        )
+        answers = self._send("/evaluations/bulk", rows, width=1)
+        return [result for answer in answers for result in answer["items"]]
+
+    def blocks(self, blocks: Blocks) -> None:
+        kind = np.where(blocks.unmatch, "unmatch", "block")
+        rows = self._rows(("user_id", "other_id", "kind"), blocks.user, blocks.other, kind)
+        self._send(path("markets", self._market, "blocks"), rows)
+
+
+def configure(
+    service: Service, market: str, settings: MarketSettings, policy: PolicyChoice | None
+) -> None:
+    route = market_route(market)
+    if policy:
+        # The old policy may refuse the new design, or the new policy the old design.
+        with suppress(InvalidInput, NotFound):
+            service.call("PUT", f"{route}/policy", policy.model_dump())
+    service.call("PUT", route, settings.model_dump())
+    if policy:
+        service.call("PUT", f"{route}/policy", policy.model_dump())
+
+
+def row_count(folder: MarketFolder) -> int:
+    """What `import_folder` advances by: users are sent twice, first as a check."""
+    tables = (folder.potentials, folder.evaluations, folder.blocks)
+    return 2 * len(folder.profiles) + sum(map(len, tables))
+
+
+def import_folder(
+    service: Service, market: str, folder: MarketFolder, advance: Advance = lambda _: None
+) -> Counter[str]:
+    """Safe to repeat. Gives the reasons for which evaluations were refused, with their counts.
+
+    A market that exists takes only the settings that market.json names. Nothing is changed if
+    some user is in another market.
+    """
+    route = market_route(market)
+    upload = Upload(service, market, folder.ids, advance)
+    profiles = {id_: folder.profiles[id_] for id_ in folder.ids}
+    try:
+        existing = service.call("GET", route)
+    except NotFound:
+        existing = None
+        configure(service, market, folder.settings, folder.policy)
+    try:
+        upload.users(profiles, dry_run=True)
+    except RequiteError:
+        if existing is None:
+            service.call("DELETE", route)
+        raise
+
+    if existing:
+        named = folder.settings.model_dump(include=set(folder.given_settings))
+        kept = {name: existing[name] for name in MarketSettings.model_fields}
+        configure(service, market, MarketSettings.model_validate(kept | named), folder.policy)
+    upload.users(profiles)
+    upload.potentials(folder.potentials)
+    upload.blocks(folder.blocks)
+    results = upload.evaluations(folder.evaluations, historical=True)
+    return Counter(result["detail"] for result in results if result["status"] >= 400)
