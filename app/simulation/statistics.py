@@ -27,6 +27,10 @@ class Interval:
         scale = np.mean(baseline)
         return cls.of_mean((np.subtract(values, baseline) / scale).tolist()) if scale else None
 
+    @property
+    def excludes_zero(self) -> bool:
+        return self.margin is not None and abs(self.mean) > self.margin
+
     def text(self, form: str) -> str:
         margin = "" if self.margin is None else f" ± {self.margin:{form.removeprefix('+')}}"
         return f"{self.mean:{form}}{margin}"

@@ -1,0 +1,119 @@
+"""`requite study`."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import click
+
+from app.cli.options import (
+    SEED,
+    Overrides,
+    Reader,
+    ScenarioFlags,
+    market_options,
+    reader_options,
+    scenario_options,
+)
+from app.cli.progress import progress_bar
+from app.core.errors import InvalidInput
+from app.core.policies.registry import POLICIES, build_policy
+from app.core.settings import MarketSettings, PolicyChoice
+from app.simulation.loop import simulated_settings
+from app.simulation.study.design import FULL, QUICK, SECTIONS, USUAL_POLICIES, conditions
+from app.simulation.study.report import write_report
+from app.simulation.study.runner import run_study, usable_cores
+from app.simulation.study.tables import write_tables
+
+
+def _check(choices: list[PolicyChoice], settings: MarketSettings) -> None:
+    """A policy may refuse a design, but a slip in a name or an option stops the study."""
+    refusals = []
+    for choice in choices:
+        try:
+            build_policy(choice, settings)
+        except InvalidInput as error:
+            if choice.name not in POLICIES or error.field != "name":
+                raise
+            refusals.append(error)
+    if len(refusals) == len(choices):
+        raise refusals[0]
+
+
+@click.command("study")
+@click.argument("path", metavar="DIR", type=click.Path(path_type=Path))
+@click.option(
+    "--out",
+    required=True,
+    metavar="FOLDER",
+    type=click.Path(file_okay=False, path_type=Path),
+    help="Where to write report.html and the CSV files.",
+)
+@click.option(
+    "--policy",
+    "policies",
+    multiple=True,
+    help=f"Repeat it; the first is the baseline.  [default: {', '.join(USUAL_POLICIES)}]",
+)
+@click.option("--full", is_flag=True, help="Every policy in every section, and more conditions.")
+@click.option(
+    "--section",
+    "sections",
+    multiple=True,
+    type=click.Choice(SECTIONS),
+    help="Only these, beside the main comparison.",
+)
+@click.option(
+    "--runs",
+    type=click.IntRange(1, 1000),
+    help=f"[default: {QUICK.runs}, or {FULL.runs} with --full]",
+)
+@click.option("--seed", type=SEED, default=0, show_default=True, help="Of the people's draws.")
+@click.option("--jobs", type=click.IntRange(1, 1024), help="Processes.  [default: one a core]")
+@market_options
+@scenario_options
+@reader_options
+def command(
+    path: Path,
+    out: Path,
+    policies: tuple[str, ...],
+    full: bool,
+    sections: tuple[str, ...],
+    runs: int | None,
+    seed: int,
+    jobs: int | None,
+    overrides: Overrides,
+    flags: ScenarioFlags,
+    reader: Reader,
+) -> None:
+    """Compare policies across history effects, their strength, designs and an open market."""
+    folder = overrides.apply(reader.read(path))
+    scenario = flags.scenario(folder.settings.history)
+    choices = overrides.policies(policies or USUAL_POLICIES, folder)
+    _check(choices, simulated_settings(folder.settings, scenario))
+    depth = FULL if full else QUICK
+    if policies:
+        depth = replace(depth, policies={})
+    out.mkdir(parents=True, exist_ok=True)
+
+    with progress_bar() as progress:
+        progress("Simulating", 0)
+        comparisons = run_study(
+            folder,
+            conditions(folder, scenario, choices, depth, sections or SECTIONS),
+            runs=runs or depth.runs,
+            seed=seed,
+            jobs=jobs or usable_cores(),
+            progress=progress,
+        )
+        progress("Writing the report", 1)
+        write_tables(comparisons, out)
+        write_report(comparisons, folder, path.resolve().name, seed, out / "report.html")
+
+    for comparison in comparisons:
+        for reason in comparison.skipped.values():
+            click.echo(f"Skipped under {comparison.condition.label}: {reason}", err=True)
+    main = comparisons[0]
+    width = max(len(result.label) for result in main.results)
+    for result in main.results:
+        click.echo(f"{result.label:<{width}}  {result.matches.text(',.0f')} matches")
+    click.echo(f"Wrote {click.format_filename(out / 'report.html')} and four CSV files beside it")

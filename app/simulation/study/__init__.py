@@ -1,0 +1,1 @@
+"""The paper's experiments on any market, as CSV files and one HTML report."""
