@@ -17,6 +17,7 @@ from app.core.arrays import (
 )
 from app.core.plan import Shows
 from app.core.snapshot import Snapshot
+from app.core.solver.knapsack import descending_keys
 from app.core.state import Rows
 
 
@@ -98,9 +99,8 @@ def _best(snapshot: Snapshot, candidates: Candidates, slots: Keys) -> Keys:
     if not len(candidates):
         return np.zeros(0, np.int64)
     # Sorting bare integers is many times faster than an argsort, so a first pass finds each
-    # viewer's cut-off. Flipping a float's bits this way makes them sort from high to low.
-    bits = candidates.score.view(np.uint32)
-    keys = arc_keys(candidates.viewer, np.where(bits >> 31, bits, bits ^ np.uint32(0x7FFFFFFF)))
+    # viewer's cut-off.
+    keys = descending_keys(candidates.viewer, candidates.score)
     counts = np.bincount(candidates.viewer, minlength=len(slots))
     cut_off = np.sort(keys)[np.cumsum(counts) - counts + np.minimum(counts, slots) - 1]
     at = np.flatnonzero(keys <= cut_off[candidates.viewer])

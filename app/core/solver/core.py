@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from app.core.arrays import place_in_group, uniforms
 from app.core.solver.demand import Demand
+from app.core.solver.knapsack import descending_keys
 from app.core.solver.prices import Estimate
 from app.core.solver.program import NO_POOL, Program
 
@@ -13,22 +14,24 @@ SURE_SHARE = 0.2
 SPARES = 4
 
 
-def core_of(program: Program, estimate: Estimate) -> NDArray[np.intp]:
+def core_of(program: Program, estimate: Estimate, breadth: float = 1) -> NDArray[np.intp]:
     """The ways with a share, and for each pool the best few of the others.
 
     Where many ways tie, each has a small share: a sample in proportion keeps the core small and
     leaves every pool about as well supplied.
     """
-    width = WIDTH * estimate.scale
+    width = WIDTH * breadth**0.5 * estimate.scale
     surplus = Demand.at(program, estimate.prices, width).surplus
     near = np.flatnonzero((surplus > -width) | (estimate.shares > 0))
     part, surplus, lots = program.only(near), surplus[near], uniforms(near)
     regret = np.repeat(part.best_of_pairs(surplus), np.diff(part.pair_starts)) - surplus
-    keep = estimate.shares[near] > SURE_SHARE * lots
+    keep = estimate.shares[near] * breadth > SURE_SHARE * lots
 
     pool = np.where(part.ways.first == NO_POOL, part.ways.second, part.ways.first)
     spare = np.flatnonzero(~keep & (regret < width))
-    spare = spare[np.lexsort(((regret + lots * width / 10)[spare], pool[spare]))]
-    quota = SPARES * (1 + np.sqrt(program.capacity[pool[spare]]))
+    spare = spare[
+        np.argsort(descending_keys(pool[spare], (lots * width / 10 - regret)[spare]), kind="stable")
+    ]
+    quota = SPARES * (breadth**0.5 + np.sqrt(breadth * program.capacity[pool[spare]]))
     keep[spare[place_in_group(pool[spare]) < quota]] = True
     return near[keep]

@@ -16,13 +16,15 @@ NONE = -1
 
 # Records, so that one cache line holds all that a step needs of a way or a pool.
 _WAY = np.dtype(
-    [(name, np.uint32) for name in ("pair", "first", "second", "flexible")]
+    [(name, np.uint32) for name in ("pair", "first", "second")]
     + [(name, np.float32) for name in ("use", "value", "rate", "surplus")]
+    + [("flexible", np.bool_), ("in_chain", np.bool_)],
+    align=True,
 )
 _POOL = np.dtype(
-    [(name, np.float64) for name in ("room", "lost")]
-    + [(name, np.float32) for name in ("price", "bar")]
-    + [(name, np.int32) for name in ("capacity", "start", "end", "whole", "flexible", "_")]
+    [(name, np.float64) for name in ("room", "lost", "price")]
+    + [(name, np.int32) for name in ("capacity", "start", "end", "whole", "flexible")],
+    align=True,
 )
 
 
@@ -41,12 +43,11 @@ class Ledger(NamedTuple):
     @classmethod
     def empty(cls, program: Program, prices: Floats) -> "Ledger":
         given, starts = program.ways, program.pair_starts
-        ways = np.empty(len(given), _WAY)
+        ways = np.zeros(len(given), _WAY)
         ways["pair"] = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
-        for name in ("first", "second", "flexible", "use", "value"):
+        for name in ("first", "second", "flexible", "use", "value", "rate"):
             ways[name] = getattr(given, name)
-        ways["rate"] = np.where(given.flexible, given.value / given.use, np.inf)
-        ways["surplus"] = given.value - prices[given.first] - given.use * prices[given.second]
+        ways["surplus"] = given.surplus(prices)
 
         pool = np.concatenate([given.first, given.second])
         keys = np.sort((pool.astype(np.int64) << 32) | np.tile(np.arange(len(given)), 2))

@@ -9,6 +9,7 @@ ways then have a share, and a stage looks only at those that could.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.core.arrays import Chances, Floats
 from app.core.solver.demand import Demand
@@ -31,6 +32,9 @@ class Estimate:
     prices: Floats
     shares: Chances
     scale: float  # the mean value of the ways chosen
+
+    def only(self, ways: NDArray[np.intp]) -> "Estimate":
+        return replace(self, shares=self.shares[ways])
 
 
 def estimate(program: Program) -> Estimate:

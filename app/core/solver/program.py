@@ -16,6 +16,8 @@ from app.core.arrays import Bools, Chances, Floats, Ints
 from app.core.solver.knapsack import knapsack_shares
 from app.core.state import Rows
 
+DEFAULT_GAP = 0.01
+
 NO_POOL = 0
 """Stands in where a way needs only one pool. It is never full, and its slots are free."""
 
@@ -56,15 +58,18 @@ class Ways(Rows):
         columns = zip(fields(cls)[1:], dtypes, strict=True)
         return cls(pair[keep], *(table(column.name, dtype)[keep] for column, dtype in columns))
 
+    @property
+    def rate(self) -> Chances:
+        """The value lost for each slot cut: infinite where none may be."""
+        return np.where(self.flexible, self.value / self.use, np.float32(np.inf))
+
     def surplus(self, prices: Floats) -> Floats:
         """Each way's value less the price of its slots."""
         return self.value - prices[self.first] - self.use * prices[self.second]
 
     def then(self, more: Self) -> Self:
         """These ways, and after them those of later pairs."""
-        if not len(more):
-            return self
-        return type(self)(*map(np.concatenate, zip(self._columns(), more._columns(), strict=True)))
+        return self.joined([self, more])
 
 
 @dataclass(frozen=True)

@@ -1,43 +1,100 @@
 """The solver's two entries: `relax` for fractions of ways, and `solve` for whole ones."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
+from app.core.solver.certificate import tighter_bounds
 from app.core.solver.core import core_of
 from app.core.solver.demand import Demand
 from app.core.solver.exchange import exchange
 from app.core.solver.or_tools import sharpen, solve_exactly
-from app.core.solver.prices import estimate
-from app.core.solver.program import Program, Relaxation, Solution
+from app.core.solver.prices import Estimate, estimate
+from app.core.solver.program import DEFAULT_GAP, Program, Relaxation, Solution
 
 TINY = 100  # ways: up to here SCIP proves the optimum in a few hundredths of a second
+ITERATIONS = 32  # of PDLP: enough for the prices, and for shares that are only to be rounded
+SWEEPS = 5
 
 
-def relax(program: Program, iterations: int = 64) -> Relaxation:
-    """`iterations` are PDLP's. The default is enough for the bound, but leaves shares rough."""
+def relax(program: Program) -> Relaxation:
     program = program.usable()
     if not len(program.ways):
         return Relaxation(program.ways, np.zeros(0), np.zeros(len(program.capacity)), 0.0)
+    core, found, bound = _relax(program, 8 * ITERATIONS)
+    return Relaxation(
+        program.ways[core], found.shares[core].astype(np.float64), found.prices, bound
+    )
+
+
+def solve(
+    program: Program, gap: float = DEFAULT_GAP, report: Callable[[Solution], None] | None = None
+) -> Solution:
+    """The first solution certified to be within `gap` of the optimum, or else the best found.
+
+    Those on the way go to `report`. Effort is counted in steps and never in seconds.
+    """
+    for solution in _solutions(program.usable(), gap):
+        if solution.objective >= (1 - gap) * solution.bound:
+            break
+        if report:
+            report(solution)
+    return solution
+
+
+def _relax(program: Program, iterations: int) -> tuple[NDArray[np.intp], Estimate, float]:
+    """The core, the shares and prices that PDLP finds on it, and the bound over all ways."""
     rough = estimate(program)
-    at = core_of(program, rough) if len(program.ways) > TINY else np.arange(len(program.ways))
-    core = program.only(at)
-    sharp = sharpen(core, replace(rough, shares=rough.shares[at]), iterations)
-    # Prices fitted to the core bound the whole program only once every way has been priced.
+    core = core_of(program, rough) if len(program.ways) > TINY else np.arange(len(program.ways))
+    sharp = sharpen(program.only(core), rough.only(core), iterations)
+    shares = rough.shares.copy()
+    shares[core] = sharp.shares
+    # Prices fitted to a core that is a sample of ties can suit the other ways worse.
     demands = (Demand.at(program, found.prices, rough.scale) for found in (sharp, rough))
     best = min(demands, key=lambda demand: demand.bound)
-    return Relaxation(core.ways, sharp.shares.astype(np.float64), best.prices, best.bound)
+    return core, Estimate(best.prices, shares, rough.scale), best.bound
 
 
-def solve(program: Program) -> Solution:
-    relaxed = relax(program)
-    core, bound = Program(relaxed.ways, program.capacity), relaxed.bound
-    if not len(core.ways):
-        return Solution(core.ways, 0.0, relaxed.prices, bound)
+def _solutions(program: Program, gap: float) -> Iterator[Solution]:
+    """Ever better solutions and bounds, the cheapest improvement first."""
+    if not len(program.ways):
+        yield Solution(program.ways, 0.0, np.zeros(len(program.capacity)), 0.0)
+        return
+    core, found, bound = _relax(program, ITERATIONS)
+    chosen, objective = core[:0], 0.0
+
+    def search(among: NDArray[np.intp], sweeps: int, *, relieving: bool = False) -> None:
+        nonlocal chosen, objective
+        among = np.union1d(among, chosen)
+        start = found.only(among)
+        start = replace(start, shares=start.shares + np.isin(among, chosen))
+        better = among[exchange(program.only(among), start, sweeps, relieving=relieving)]
+        if (value := program.value_of(better)) > objective:
+            chosen, objective = better, value
+
+    def best() -> Solution:
+        return Solution(program.ways[chosen], objective, found.prices, max(bound, objective))
+
     if len(program.ways) <= TINY:
-        chosen, proven = solve_exactly(core, float(core.ways.value.max()))
-        bound = min(bound, proven)
-    else:
-        chosen = exchange(core, relaxed.prices, relaxed.shares)
-    objective = core.value_of(chosen)
-    return Solution(core.ways[chosen], objective, relaxed.prices, max(bound, objective))
+        chosen, proven = solve_exactly(program, found.scale)
+        objective, bound = program.value_of(chosen), min(bound, proven)
+        yield best()
+        return
+
+    search(core, SWEEPS)
+    yield best()
+    bounds, loose = tighter_bounds(program, found), bound
+    bound = min(bound, next(bounds, bound))
+    yield best()
+    # Where packing explains little of the gap, many ways tie and the rounding is more to blame.
+    tied = loose - bound < 0.2 * (loose - objective)
+    if tied:
+        search(core_of(program, found, breadth=4), 2 * SWEEPS, relieving=True)
+        yield best()
+    for tighter in bounds:
+        bound = min(bound, tighter)
+        yield best()
+    search(core_of(program, found, breadth=8 if tied else 2), 4 * SWEEPS, relieving=tied)
+    yield best()

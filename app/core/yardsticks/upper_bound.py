@@ -32,7 +32,7 @@ def upper_bound(snapshot: Snapshot, periods: int) -> float:
         opened += openings(best, rest, rest)
     waiting = [answers(best, first), later_answers(best, rest)]
     slots = best.batch_size, best.batch_size * (periods - 1.0)
-    return relax(assemble(best, opened, waiting, *slots), iterations=256).bound
+    return relax(assemble(best, opened, waiting, *slots)).bound
 
 
 def most_favourable(snapshot: Snapshot, periods: int) -> Snapshot:

@@ -1,0 +1,142 @@
+"""A bound below that of the prices, for when theirs is too loose to certify a good plan.
+
+Fractions fill a pool exactly, and whole openings seldom do: that alone can put the optimum 1 to
+2% under the price bound. Here each pool that receives answers is packed with whole ways instead.
+What ties the pools together is charged for (a Lagrangian decomposition): the other pools' slots
+by their prices, a pair's one use by a toll, and a way in two packed pools by splitting its value.
+Any charges give a true bound, and subgradient steps improve them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from app.core.arrays import Bools, Chances, Floats
+from app.core.solver.demand import Demand
+from app.core.solver.packing import pack
+from app.core.solver.prices import Estimate
+from app.core.solver.program import NO_POOL, Program
+
+STEPS = (0, 12, 18, 30)  # before each bound
+# In mean values of a chosen way:
+WIDTH = 0.05
+STRIDE = 0.012
+DECAY, MOMENTUM = 0.97, 0.7
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """The subproblems' solutions over some of the ways."""
+
+    pools: Floats  # each packed pool's bound
+    rest: float
+    fractional: Floats  # what each packed pool would be worth at its price
+    gradients: tuple[Floats, Floats, Floats]  # against which prices, tolls and splits should move
+
+
+def tighter_bounds(program: Program, start: Estimate) -> Iterator[float]:
+    """True bounds on the whole solutions, each after more work than the last."""
+    near = Demand.at(program, start.prices, start.scale).surplus > -WIDTH * start.scale
+    charges = _Charges.first(program, start.prices, np.flatnonzero(near))
+    if not charges.packed.any():
+        return
+    stride = STRIDE * start.scale
+    for steps in STEPS:
+        if steps:
+            charges.improve(np.flatnonzero(near), stride * DECAY ** np.arange(steps))
+            stride *= DECAY**steps
+        yield charges.bound(near)
+
+
+@dataclass(frozen=True)
+class _Charges:
+    program: Program
+    packed: Bools
+    prices: Floats  # those of packed pools stay, as the point from which ways are judged
+    tolls: Chances  # by pair
+    splits: Chances  # by way: what its first pool gets beyond half of the surplus
+
+    @classmethod
+    def first(cls, program: Program, prices: Floats, near: NDArray[np.intp]) -> "_Charges":
+        """Each toll starts between the surpluses of a pair's two best ways."""
+        part = program.only(near)
+        ways, starts = part.ways, part.pair_starts
+        packed = np.zeros(len(prices), bool)
+        packed[ways.second[ways.flexible]] = True
+        tolls = np.zeros(program.ways.pair[-1] + 1, np.float32)
+        surplus = np.maximum(ways.surplus(prices), 0)
+        surplus = surplus[np.lexsort((-surplus, ways.pair))]
+        best = starts[:-1][np.diff(starts) > 1]
+        tolls[ways.pair[best]] = 0.3 * surplus[best] + 0.7 * surplus[best + 1]
+        return cls(program, packed, prices.copy(), tolls, np.zeros(len(program.ways), np.float32))
+
+    def bound(self, near: Bools) -> float:
+        """The bound over all ways. `near` grows to hold every way that matters to it.
+
+        A packing that includes a way is worth at most the pool's fractional value plus the way's
+        surplus there, so a way far enough below zero cannot improve on the packing found.
+        """
+        ways = self.program.ways
+        surplus = Demand.at(self.program, self.prices, 1.0).surplus
+        near |= surplus > 0
+        at = np.flatnonzero(near)
+        narrow = self._solve(self.program.only(at), at)
+
+        margin = (narrow.fractional - narrow.pools).astype(np.float32)
+        reach = np.maximum(margin[ways.first], margin[ways.second])
+        reach *= 1 + self.packed.view(np.uint8)[ways.first]
+        near |= surplus > -reach
+        at = np.flatnonzero(near)
+        wide = self._solve(self.program.only(at), at)
+        return float(np.maximum(narrow.pools, wide.pools).sum() + wide.rest)
+
+    def improve(self, at: NDArray[np.intp], strides: Floats) -> None:
+        part = self.program.only(at)
+        pairs = part.ways.pair[part.pair_starts[:-1]]
+        heading: tuple[Floats, ...] = ()
+        for stride in strides:
+            gradients = self._solve(part, at).gradients
+            heading = tuple(
+                MOMENTUM * old + (1 - MOMENTUM) * new
+                for old, new in zip(heading or gradients, gradients, strict=True)
+            )
+            self.prices[:] = np.maximum(self.prices - stride * heading[0], 0)
+            self.tolls[pairs] = np.maximum(self.tolls[pairs] - stride * heading[1], 0)
+            self.splits[at] -= stride * heading[2]
+
+    def _solve(self, part: Program, at: NDArray[np.intp]) -> _Outcome:
+        ways, prices, packed, capacity = part.ways, self.prices, self.packed, part.capacity
+        tolls = self.tolls[ways.pair[part.pair_starts[:-1]]]
+        surplus = ways.surplus(prices) - self.tolls[ways.pair]
+        split, inner = np.flatnonzero(packed[ways.first]), packed[ways.second]
+        first_price = prices[ways.first[split]]
+        to_first = np.maximum(surplus[split] / 2 + self.splits[at[split]], -first_price)
+        surplus[split] -= to_first
+
+        pool = np.concatenate([ways.first[split], ways.second[inner]])
+        size = np.concatenate([np.ones(len(split)), ways.use[inner]])
+        rate = np.concatenate([np.full(len(split), np.inf), ways.rate[inner]])
+        gain = np.concatenate([to_first, surplus[inner]])
+        pools, shares = pack(pool, gain + size * prices[pool], size, rate, capacity)
+
+        taken = (surplus > 0).astype(np.float64)
+        rest = (surplus * taken)[~inner].sum() + tolls.sum(dtype=np.float64)
+        taken[inner] = shares[len(split) :]
+        idle = capacity - np.bincount(ways.first, taken, len(capacity))
+        idle -= np.bincount(ways.second, taken * ways.use, len(capacity))
+        idle[packed] = idle[NO_POOL] = 0
+        unused = 1 - np.add.reduceat(taken, part.pair_starts[:-1])
+        disagreement = np.zeros(len(ways))
+        disagreement[split] = shares[: len(split)] - taken[split]
+        return _Outcome(
+            pools,
+            float(rest + (prices * capacity)[~packed].sum()),
+            prices * capacity * packed + np.bincount(pool, np.maximum(gain, 0), len(capacity)),
+            (
+                idle * ((prices > 0) | (idle < 0)),
+                unused * ((tolls > 0) | (unused < 0)),
+                disagreement,
+            ),
+        )
