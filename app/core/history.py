@@ -3,7 +3,13 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import (
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+    model_validator,
+)
 
 from app.core.arrays import Bools, Chances, Floats, Ints, Keys
 from app.core.fields import Checked, Numeric
@@ -36,6 +42,15 @@ class History(Checked):
         if isinstance(given, dict) and given.get("gamma") is None:
             return {**given, "gamma": DEFAULT_GAMMA.get(str(given.get("effect", "linear")), 0.0)}
         return given
+
+    @field_validator("gamma", mode="wrap")
+    @classmethod
+    def _one_complaint(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        """Pydantic would complain once for each side of the union, under the name of its type."""
+        try:
+            return validate(given)
+        except ValidationError as error:
+            raise ValueError('must be a number from -1000 to 1000, or "estimated"') from error
 
     @model_validator(mode="after")
     def _sound_threshold(self) -> Self:

@@ -13,6 +13,7 @@ _MARKS = {
 CODE_PAGES = {"cp1252": "Windows-1252", "mac-roman": "Mac Roman"}
 
 _APOSTROPHE = re.compile(r"(?<=\b\w)’|’(?=(?:s|t|d|m|ll|re|ve)\b)")
+_HARDLY_USED = "Ÿƒˆ"
 _CLOSING, _OPENING, _ANYWHERE = "’”»…®™°²³", "‘“«„¿¡", "\xa0"
 
 
@@ -44,6 +45,8 @@ def _oddities(text: str) -> int:
         before, this, after = text[found.start() - 1], found[0], text[found.end()]
         if this == "\ufffd":
             count += 10
+        elif this in _HARDLY_USED:
+            count += 1
         elif this.isalpha():
             count += (this.isupper() and before.islower()) or (this.islower() and after.isupper())
         elif this not in _ANYWHERE:
@@ -54,5 +57,6 @@ def _oddities(text: str) -> int:
 
 
 def code_page(sample: bytes) -> str:
-    """Windows-1252, unless the text makes more sense as Mac Roman."""
-    return min(CODE_PAGES, key=lambda name: _oddities(sample.decode(name, "replace")))
+    """Windows-1252, unless the text makes far more sense as Mac Roman."""
+    as_windows, as_mac = (_oddities(sample.decode(name, "replace")) for name in CODE_PAGES)
+    return "mac-roman" if as_windows > 2 * as_mac else "cp1252"

@@ -26,24 +26,22 @@ class Problems:
         if self._count <= _LISTED_ON_SKIPPING:
             where = f"{self._file}, line {line}" + (f", column {column}" if column else "")
             self._listed.append((line, f"{where}: {cause}"))
-        if not self._skip and self._count > _LISTED_ON_REFUSAL:
-            raise self._refusal("There are more.")
-        if self._count > limits.MAX_UNUSED_ROWS:
-            raise self._refusal(f"Over {limits.MAX_UNUSED_ROWS:,} bad rows is too many to skip.")
+        if self._count > (limits.MAX_UNUSED_ROWS if self._skip else _LISTED_ON_REFUSAL):
+            raise self._refusal(f"over {self._count - 1:,} bad rows")
 
     def _messages(self) -> list[str]:
         return [message for _, message in sorted(self._listed)]
 
-    def _refusal(self, *remarks: str) -> InvalidInput:
-        advice = [] if self._skip else ["Nothing was read. --skip-invalid leaves out bad rows."]
-        listed = self._messages()[:_LISTED_ON_REFUSAL]
-        return InvalidInput("\n".join([*listed, " ".join([*remarks, *advice])]))
+    def _refusal(self, rows: str) -> InvalidInput:
+        advice = "that is too many to skip" if self._skip else "--skip-invalid leaves them out"
+        heading = f"nothing was read, as {self._file} has {rows} ({advice}):"
+        return InvalidInput("\n".join([heading, *self._messages()[:_LISTED_ON_REFUSAL]]))
 
     def settle(self) -> list[str]:
         """Refuse the file, or say what was skipped."""
         if not self._count:
             return []
         if not self._skip:
-            raise self._refusal()
+            raise self._refusal("bad rows")
         rows = "row" if self._count == 1 else "rows"
         return [*self._messages(), f"{self._file}: skipped {self._count:,} bad {rows}"]

@@ -1,0 +1,66 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.cli.commands import refusal, run
+
+SPEED_DATING = Path(__file__).parents[3] / "shared/markets/speed-dating"
+
+
+@pytest.fixture(scope="module")
+def market(tmp_path_factory):
+    path = tmp_path_factory.mktemp("market")
+    run("generate", path, "--scale", 0.1)
+    return path
+
+
+def _simulate(market, flags):
+    return json.loads(run("simulate", market, "--json", *flags.split()).stdout)
+
+
+def test_dh_int_beats_greedy_under_the_bound(market):
+    output = _simulate(market, "--policy greedy --policy dh-int --runs 2")
+    greedy, dh_int = output["results"]
+    assert (greedy["policy"], len(greedy["matches"])) == ("greedy", 2)
+    assert max(greedy["expected_matches"]) < min(dh_int["expected_matches"]) < output["upper_bound"]
+
+
+def test_an_option_goes_to_the_policies_that_have_it(market):
+    flags = "--policy greedy --policy dh-int --periods 2"
+    plain, changed = (_simulate(market, flags + more) for more in ("", " --option two_period=true"))
+    assert plain["results"][0] == changed["results"][0]
+    assert plain["results"][1] != changed["results"][1]
+
+
+def test_the_open_market_has_a_warm_up_and_no_bound(market):
+    output = _simulate(market, "--policy greedy --open")
+    [by_period] = output["results"][0]["matches_by_period"]
+    assert (len(by_period), output["upper_bound"]) == (35, None)
+    assert output["results"][0]["matches"] == [sum(by_period[7:])]
+
+
+def test_the_table(market):
+    text = run("simulate", market, "--policy", "greedy", "--policy", "naive", "--runs", 2).stdout
+    assert "against greedy" in text
+    assert "% ± " in text
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--periods 0", "periods"),
+        ("--warm-up 7", "leaves none of 7 periods"),
+        ("--present 2", "present"),
+        ("--noise nan", "noise"),
+        ("--policy greedy --policy best", "unknown policy 'best'"),
+    ],
+)
+def test_bad_flags(market, flags, message):
+    assert message in refusal("simulate", market, *flags.split())
+
+
+@pytest.mark.skipif(not SPEED_DATING.exists(), reason="needs the speed-dating market")
+def test_a_replay_finds_every_mutual_pair():
+    output = _simulate(SPEED_DATING, "--policy dh-int --history none --periods 14")
+    assert output["results"][0]["matches"] == [452]

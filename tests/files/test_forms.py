@@ -1,0 +1,181 @@
+"""Files as people save them give what the clean files give."""
+
+import gzip
+import re
+import unicodedata
+
+import numpy as np
+import pytest
+
+from app.core.errors import InvalidInput
+from app.files.encoding import code_page
+from app.files.reader import read_market
+from tests.files.folders import CLEAN, assert_same, read_with, write
+
+
+def _header(change):
+    return lambda text: change(text[: text.index("\n")]) + text[text.index("\n") :]
+
+
+FORMS = {
+    "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 without a mark": lambda text: text.encode("utf-16-le"),
+    "utf-16 big-endian": lambda text: text.encode("utf-16-be"),
+    "windows": lambda text: text.replace("\n", "\r\n").encode("cp1252"),
+    "old mac": lambda text: text.replace("\n", "\r").encode("mac-roman"),
+    "gzipped": lambda text: gzip.compress(text.encode()),
+    "semicolons": lambda text: text.replace(",", ";").replace(".", ","),
+    "tabs": lambda text: text.replace(",", "\t"),
+    "spaces": lambda text: text.replace(",", " , "),
+    "quoted": lambda text: re.sub(r"[^,\n]+", r'"\g<0>"', text),
+    "upper-case header": _header(str.upper),
+    "header in words": _header(lambda header: header.replace("_", " ").title()),
+    "title": lambda text: f'Export "March, all users\n\nsep=,\n{text}',
+    "blank rows": lambda text: text.replace("\n", "\n\n  \n,,,\n"),
+    "extra column": lambda text: text.replace("\n", ",note\n"),
+    "trailing separator": lambda text: text.replace("\n", ",\n"),
+    "empty cells left off": lambda text: text.replace(",\n", "\n"),
+    "no last line end": str.rstrip,
+}
+
+
+@pytest.fixture
+def clean(tmp_path):
+    return read_market(write(tmp_path / "clean", CLEAN))
+
+
+def test_the_clean_files(clean):
+    assert clean.ids == ["007", "NA", "zoë"]
+    assert clean.profiles["zoë"].seeking == ["woman", "man"]
+    assert (clean.profiles["NA"].age, clean.profiles["NA"].race) == (None, "NA")
+    pairs = clean.potentials
+    assert (pairs.a.tolist(), pairs.b.tolist()) == ([0, 0], [1, 2])
+    np.testing.assert_array_equal(
+        [pairs.a_likes_b, pairs.b_likes_a], [[np.nan, 0.25], [0.5, 0.125]]
+    )
+    assert clean.evaluations.at == np.datetime64("2024-03-14T10:00")
+    assert clean.notes == ()
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_a_form_gives_the_clean_result(form, clean, tmp_path):
+    files = {name: FORMS[form](text) for name, text in CLEAN.items()}
+    assert_same(read_market(write(tmp_path / "saved", files)), clean)
+
+
+def test_file_names_in_any_case_and_gzipped(clean, tmp_path):
+    files = {f"{name.upper()}.gz": gzip.compress(text.encode()) for name, text in CLEAN.items()}
+    assert_same(read_market(write(tmp_path / "saved", files)), clean)
+
+
+def test_accents_stored_apart_name_the_same_user(clean, tmp_path):
+    apart = unicodedata.normalize("NFD", CLEAN["potentials.csv"])
+    assert_same(read_with(tmp_path / "saved", "potentials.csv", apart), clean)
+
+
+@pytest.mark.parametrize("text", ["José", "zoë,x", "María", "Peña", "Müller", "françois"])
+@pytest.mark.parametrize("encoding", ["cp1252", "mac-roman"])
+def test_code_pages_are_told_apart(text, encoding):
+    assert code_page(text.encode(encoding)) == encoding
+
+
+@pytest.mark.parametrize("text", ["don’t", "O’Brien", "“hi”", "5 €", "a – b", "Šimon"])
+def test_windows_punctuation_is_not_mac_roman(text):
+    assert code_page(text.encode("cp1252")) == "cp1252"
+
+
+def test_a_guessed_encoding_is_said_and_can_be_overridden(tmp_path):
+    path = write(tmp_path, {"users.csv": "id,gender,seeking\nЯна,w,m\n".encode("cp1251")})
+    assert "Windows-1252; --encoding overrides" in read_market(path).notes[0]
+    assert read_market(path, encoding="cp1251").ids == ["Яна"]
+
+
+@pytest.mark.parametrize(
+    ("word", "liked"),
+    [("Like", True), ("yes", True), ("1", True), (" TRUE ", True), ("pass", False), ("0", False)],
+)
+def test_decisions(word, liked, tmp_path):
+    text = f"user_id,profile_id,decision\n007,NA,{word}\n"
+    assert read_with(tmp_path, "evaluations.csv", text).evaluations.liked.tolist() == [liked]
+
+
+def _times(path, *cells, timezone="UTC"):
+    pairs = ("007,NA", "007,zoë")
+    rows = "".join(f'{pair},like,"{cell}"\n' for pair, cell in zip(pairs, cells, strict=False))
+    files = {
+        "evaluations.csv": f"user_id,profile_id,decision,at\n{rows}",
+        "market.json": f'{{"timezone": "{timezone}"}}',
+    }
+    at = read_market(write(path, CLEAN | files)).evaluations.at
+    return np.datetime_as_string(at, "m").tolist()
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "2024-03-14T18:00:00Z",
+        "2024-03-14 18:00",
+        "2024-03-14T23:30+0530",
+        "2024-03-14 18:00:00 UTC",
+        "2024/03/14 18:00",
+        "14/03/2024 18:00",
+        "3/14/24 6:00 PM",
+        "14.03.2024 18:00",
+        "14 Mar 2024 18:00",
+        "March 14, 2024 6pm",
+        "Thu Mar 14 2024 20:00:00 GMT+0200 (Eastern European Time)",
+        "45365.75",
+        "1710439200",
+        "1710439200000",
+    ],
+)
+def test_date_spellings(cell, tmp_path):
+    assert _times(tmp_path, cell) == ["2024-03-14T18:00"]
+
+
+def test_a_time_without_a_zone_is_the_markets(tmp_path):
+    assert _times(tmp_path, "2024-07-01", timezone="America/Chicago") == ["2024-07-01T05:00"]
+
+
+def test_the_column_settles_day_or_month_first(tmp_path):
+    assert _times(tmp_path, "03/04/2024", "25/04/2024")[0] == "2024-04-03T00:00"
+    assert _times(tmp_path, "03/04/2024", "04/25/2024")[0] == "2024-03-04T00:00"
+    with pytest.raises(InvalidInput, match="'03/04/2024' is ambiguous"):
+        _times(tmp_path, "03/04/2024", "05/04/2024")
+    with pytest.raises(InvalidInput, match="has the day first and '04/25/2024' the month"):
+        _times(tmp_path, "25/04/2024", "04/25/2024")
+
+
+@pytest.mark.parametrize("cell", ["soon", "14 March", "10:30", "31/31/2024", "2024-03-14 9:00 CST"])
+def test_what_is_not_a_whole_date_is_refused(cell, tmp_path):
+    with pytest.raises(InvalidInput, match=r"line 2, column at: .* is not a date"):
+        _times(tmp_path, cell)
+
+
+@pytest.mark.parametrize(
+    ("separator", "cell", "value"),
+    [(",", "1,234.5", 1234.5), (";", "1.234,5", 1234.5), (";", "1 234", 1234), (",", "2,5", 2.5)],
+)
+def test_thousands(separator, cell, value, tmp_path):
+    text = 'id,gender,seeking,max_distance_km\na,w,m,"?"'.replace(",", separator)
+    folder = read_market(write(tmp_path, {"users.csv": text.replace("?", cell)}))
+    assert folder.profiles["a"].max_distance_km == value
+
+
+def test_other_headers(clean, tmp_path):
+    files = {
+        name: text.replace("user_id,", "iid,").replace("id,gender", "iid,Sex")
+        for name, text in CLEAN.items()
+    }
+    path = write(tmp_path / "saved", files)
+    with pytest.raises(InvalidInput, match=r"no column id or gender.*'iid'.*--column id=HEADER"):
+        read_market(path)
+    folder = read_market(path, columns={"user_id": "iid", "gender": "sex", "score": "rating"})
+    assert_same(folder, clean)
+    assert folder.notes == ("--column score=rating: no file has that header",)
+
+
+def test_genders_that_look_alike_are_pointed_out(tmp_path):
+    path = write(tmp_path, {"users.csv": "id,gender,seeking\na,Woman,man\nb,man,woman\n"})
+    assert "'Woman' and 'woman' count as different genders" in read_market(path).notes[0]

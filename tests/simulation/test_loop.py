@@ -1,0 +1,151 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from app.core.history import History
+from app.core.settings import MarketSettings, PolicyChoice
+from app.core.state import Potentials
+from app.files.folder import Decisions, MarketFolder
+from app.simulation.attendance import Attendance
+from app.simulation.bound import bound_for
+from app.simulation.draws import Draws, Purpose
+from app.simulation.generator import generate
+from app.simulation.local import LocalPlatform
+from app.simulation.loop import resume, simulate
+from app.simulation.scenario import OpenMarket, Scenario
+from app.simulation.statistics import Interval
+from tests.core.states import man, woman
+
+GREEDY = PolicyChoice(name="greedy")
+MARKET = generate(0.1, seed=5)
+OPEN = Scenario(periods=10, warm_up=3, sees_horizon=False, open_market=OpenMarket(mean_stay=8))
+
+
+def _played(folder, scenario, policy=GREEDY):
+    """The outcome, and the platform's state at the end."""
+    platforms = []
+
+    def opened(*given):
+        platforms.append(LocalPlatform(*given))
+        return platforms[0]
+
+    return simulate(folder, policy, scenario, open_platform=opened), platforms[0].state
+
+
+def _by_period(outcome):
+    return [period.matches for period in outcome.periods]
+
+
+def test_a_run_depends_on_its_seed_and_number():
+    totals = [
+        simulate(MARKET, GREEDY, Scenario(), *run).matches for run in ((0, 0), (0, 1), (1, 0))
+    ]
+    assert len(set(totals)) == 3
+    assert simulate(MARKET, GREEDY, Scenario(), 0, 1).matches == totals[1]
+
+
+def test_a_draw_depends_on_the_two_ids_and_not_on_other_users():
+    alone = Draws(["a", "b"], 1, 2).for_pairs(Purpose.LIKE, np.array([0, 1]), np.array([1, 0]))
+    among = Draws(["0", "a", "aa", "b"], 1, 2).for_pairs(Purpose.LIKE, np.array([1]), np.array([3]))
+    assert alone[0] == among[0] != alone[1]
+
+
+def test_expected_matches_add_up_the_chances_of_what_was_shown():
+    pair = Potentials.of([0], [1], [0.5], [0.25])
+    couple = MarketFolder({"a": woman(), "b": man()}, potentials=pair)
+    assert simulate(couple, GREEDY, Scenario(periods=1)).expected_matches == 0.125
+    waiting = replace(couple, evaluations=Decisions.of([0], [1], [True]))
+    assert simulate(waiting, GREEDY, Scenario(periods=1)).expected_matches == 0.25
+
+
+def test_matches_average_their_expectation_and_stay_under_the_bound():
+    runs = [simulate(MARKET, GREEDY, Scenario(), run=run) for run in range(12)]
+    surplus = Interval.of_mean([run.matches - run.expected_matches for run in runs])
+    assert not surplus.excludes_zero
+    assert max(run.expected_matches for run in runs) < bound_for(MARKET, Scenario())
+
+
+def test_recorded_answers_are_played_back():
+    pairs = MARKET.potentials[::10]
+    says_yes = np.random.default_rng(0).random((2, len(pairs))) < 0.6
+    viewer, profile = np.concatenate([pairs.a, pairs.b]), np.concatenate([pairs.b, pairs.a])
+    answers = Decisions.of(viewer, profile, says_yes.ravel()).ordered()
+    folder = MarketFolder(MARKET.profiles, MarketSettings(batch_size=100), potentials=pairs)
+    folder, mutual = replace(folder, answers=answers), says_yes.all(axis=0).sum()
+    assert simulate(folder, PolicyChoice(name="random"), Scenario(periods=2)).matches == mutual
+    assert bound_for(folder, Scenario(periods=2)) == pytest.approx(mutual, rel=0.01)
+
+
+def test_the_people_keep_their_own_history_effect():
+    sated = Scenario(people_history=History(effect="threshold", gamma=0))
+    outcome, state = _played(MARKET, sated)
+    assert state.settings.history.effect == "linear"
+    assert outcome.matches < 0.7 * simulate(MARKET, GREEDY, Scenario()).matches
+
+
+def test_the_platform_sees_only_noisy_or_no_chances():
+    known = simulate(MARKET, GREEDY, Scenario(periods=2)).expected_matches
+    assert simulate(MARKET, GREEDY, Scenario(periods=2, noise=3)).expected_matches < 0.8 * known
+    outcome, state = _played(MARKET, Scenario(periods=2, knows_chances=False))
+    assert np.isnan(state.potentials.a_likes_b).all()
+    assert 0.2 * known < outcome.expected_matches < known
+
+
+def test_attendance_in_the_open_market():
+    attendance = Attendance.of(Scenario.open(), Draws(list(map(str, range(20_000))), 0, 0))
+    arrivals = np.bincount(attendance.first)[1:] / 20_000
+    assert arrivals == pytest.approx([0.46] + [0.54 / 34] * 34, abs=0.008)
+    assert (attendance.last - attendance.first + 1).mean() == pytest.approx(30, rel=0.03)
+    assert attendance.logs_in(5)[attendance.present(5)].mean() == pytest.approx(0.6, abs=0.02)
+
+
+def test_the_platform_learns_of_people_only_as_they_come_and_go():
+    outcome, state = _played(MARKET, OPEN)
+    attendance, log = Attendance.of(OPEN, Draws(MARKET.ids, 0, 0)), state.evaluations
+    assert state.settings.horizon is None
+    assert state.activity.first_period.tolist() == attendance.first.tolist()
+    assert state.users.paused.tolist() == (attendance.last < 10).tolist()
+    assert (state.activity.visits == sum(attendance.logs_in(t) for t in range(1, 11))).all()
+    for period in range(1, 11):
+        today = log[log.period == period]
+        assert attendance.logs_in(period)[today.viewer].all()
+        assert attendance.present(period)[today.profile].all()
+    assert outcome.matches == (state.matches.period > 3).sum() / 2 > 0
+    counted = attendance.last > 3
+    assert (
+        outcome.share_matched
+        == len({*state.matches.user[state.matches.period > 3]} & {*counted.nonzero()[0]})
+        / counted.sum()
+    )
+
+
+@pytest.mark.parametrize("policy", ["greedy", "dht"])
+def test_an_open_market_of_profiles_alone(policy):
+    folder = MarketFolder(
+        MARKET.profiles, MarketSettings(potentials="preferences", max_potentials=20)
+    )
+    outcome, state = _played(folder, OPEN, PolicyChoice(name=policy))
+    assert outcome.matches > 50
+    assert np.isnan(state.potentials.a_likes_b).all()
+    assert bound_for(folder, Scenario()) is None
+
+
+def test_resuming_a_state_goes_on_as_the_whole_run_did():
+    whole = simulate(MARKET, GREEDY, Scenario(periods=6))
+    _, state = _played(MARKET, Scenario(periods=3))
+    recent = replace(state, evaluations=state.evaluations[:0])
+    assert _by_period(resume(recent, GREEDY, Scenario(periods=3))) == _by_period(whole)[3:]
+
+
+@pytest.mark.parametrize("scenario", [Scenario(), OPEN], ids=["closed", "open"])
+def test_an_empty_market(scenario):
+    assert simulate(MarketFolder({}), PolicyChoice(), scenario).matches == 0
+
+
+def test_paired_intervals():
+    gain = Interval.of_gain([110, 212, 308], [100, 200, 300])
+    assert (gain.mean, gain.margin) == pytest.approx((0.05, 4.3027 * 0.01 / 3**0.5), rel=1e-4)
+    assert gain.text("+.1%") == "+5.0% ± 2.5%"
+    assert Interval.of_mean([3]).margin is None
+    assert Interval.of_gain([1, 2], [0, 0]) is None
