@@ -6,6 +6,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
+from app.core.arrays import Floats, Ints
 from app.core.fields import Checked
 from app.core.plan import Carry, Plan, Shows
 from app.core.policies.fill import filled
@@ -35,6 +36,20 @@ class Policy(Checked):
         A slow policy passes usable plans to `report` on the way, and the last of them is
         published if it is stopped.
         """
+
+    def certified(
+        self,
+        snapshot: Snapshot,
+        shows: Shows,
+        bound: float,
+        answer_prices: Floats | None = None,
+        mutual_tomorrow: Ints | None = None,
+    ) -> Plan:
+        """The plan of a policy that chose these shows for DH-int's program, under this bound."""
+        if self.fill:
+            shows = filled(snapshot, shows, answer_prices)
+        objective = worth(snapshot, shows, mutual_tomorrow)
+        return Plan(shows, objective, max(bound, objective), answer_prices)
 
     def uncertified(self, snapshot: Snapshot, shows: Shows) -> Plan:
         """The plan of a policy that solves no program, valued as DH-int would value its shows."""

@@ -1,13 +1,14 @@
 """The paper's Integral Dating Heuristic."""
 
+from dataclasses import replace
+
 from pydantic import Field
 
 from app.core.plan import Carry, Plan
 from app.core.policies.base import Fill, Policy, Report
-from app.core.policies.fill import filled
 from app.core.policies.programs import Kind, answer_prices, lookahead_program, shows_now
-from app.core.policies.worth import worth
 from app.core.snapshot import Snapshot
+from app.core.solver.program import Solution
 
 
 class DHInt(Policy):
@@ -19,16 +20,21 @@ class DHInt(Policy):
     two_period: bool = Field(
         False,
         description="The paper's two-period variant: no simultaneous shows are planned for "
-        "tomorrow, and the last period shows only backlogs.",
+        "tomorrow, or made in the last period.",
     )
 
     def plan(self, snapshot: Snapshot, carry: Carry, report: Report | None = None) -> Plan:
         from app.core.solver.solve import solve
 
-        solution = solve(lookahead_program(snapshot, two_period=self.two_period))
-        shows, prices = shows_now(snapshot, solution.ways), answer_prices(snapshot, solution.prices)
-        if self.fill:
-            shows = filled(snapshot, shows, prices)
-        later = solution.ways.pair[solution.ways.kind == Kind.MUTUAL_LATER]
-        objective = worth(snapshot, shows, later)
-        return Plan(shows, objective, max(solution.bound, objective), prices)
+        if self.two_period and snapshot.is_last_period and snapshot.period > 1:
+            snapshot = replace(snapshot, simultaneous=False)
+
+        def planned(solution: Solution) -> Plan:
+            ways, prices = solution.ways, answer_prices(snapshot, solution.prices)
+            later = ways.pair[ways.kind == Kind.MUTUAL_LATER]
+            return self.certified(
+                snapshot, shows_now(snapshot, ways), solution.bound, prices, later
+            )
+
+        program = lookahead_program(snapshot, mutual_tomorrow=not self.two_period)
+        return planned(solve(program, report=report and (lambda early: report(planned(early)))))

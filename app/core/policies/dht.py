@@ -7,9 +7,9 @@ from app.core.plan import Carry, Plan, Shows
 from app.core.policies.base import Fill, Policy, Report
 from app.core.policies.fill import filled
 from app.core.policies.picking import shows_of
-from app.core.policies.programs import Kind, pooled_program, shows_now
+from app.core.policies.programs import Kind, pooled_program, pools, shows_now
 from app.core.snapshot import Snapshot
-from app.core.solver.program import Program, Ways
+from app.core.solver.program import Program, Solution
 
 PERIODS_WITHOUT_HORIZON = 7
 
@@ -25,22 +25,22 @@ class DHT(Policy):
         if not _in_force(snapshot, carry):
             carry = self._schedule(snapshot)
         shows = _todays_part(snapshot, carry.pairs["openings"], carry.pairs["mutuals"])
+        prices = np.nan_to_num(carry.users.get("prices", np.zeros(snapshot.user_count)))
         if self.fill:
-            shows = filled(snapshot, shows)
-        return Plan(shows, carry.numbers["objective"], carry.numbers["bound"], carry=carry)
+            shows = filled(snapshot, shows, prices)
+        return Plan(shows, carry.numbers["objective"], carry.numbers["bound"], prices, carry)
 
-    def choose(self, snapshot: Snapshot, program: Program) -> tuple[Ways, float, float]:
-        """Whole ways, what they are worth in the program, and its bound."""
+    def choose(self, snapshot: Snapshot, program: Program) -> Solution:
         from app.core.solver.solve import solve
 
-        solution = solve(program)
-        return solution.ways, solution.objective, solution.bound
+        return solve(program)
 
     def _schedule(self, snapshot: Snapshot) -> Carry:
         last = snapshot.horizon or snapshot.period + PERIODS_WITHOUT_HORIZON - 1
         last = max(last, snapshot.period)
         program = pooled_program(snapshot, last - snapshot.period + 1)
-        ways, objective, bound = self.choose(snapshot, program)
+        solution = self.choose(snapshot, program)
+        ways = solution.ways
 
         opens = shows_now(snapshot, ways[np.isin(ways.kind, (Kind.A_OPENS, Kind.B_OPENS))])
         at = locate(pair_keys(opens.viewer, opens.profile), snapshot.potentials.keys)[1]
@@ -51,6 +51,7 @@ class DHT(Policy):
         ways = ways[ways.kind == Kind.MUTUAL]
         mutuals = snapshot.potentials[ways.pair[np.argsort(-ways.value, kind="stable")]]
         return Carry(
+            users={"prices": solution.prices[pools(snapshot, 1)[0]]},
             pairs={
                 "openings": np.stack([opens.viewer, opens.profile], axis=1),
                 "mutuals": np.stack([mutuals.a, mutuals.b], axis=1),
@@ -58,8 +59,8 @@ class DHT(Policy):
             numbers={
                 "last": last,
                 "horizon": snapshot.horizon or 0,
-                "objective": objective,
-                "bound": bound,
+                "objective": solution.objective,
+                "bound": solution.bound,
             },
         )
 

@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.core.arrays import Chances, Floats, Ints
 from app.core.plan import Shows
@@ -23,23 +24,24 @@ class Kind(IntEnum):
     LATER = 5
 
 
-def lookahead_program(snapshot: Snapshot, *, two_period: bool = False) -> Program:
+def lookahead_program(snapshot: Snapshot, *, mutual_tomorrow: bool = True) -> Program:
     """DH-int's program, over today's slots and tomorrow's. The last period has no tomorrow."""
     if snapshot.is_last_period:
-        return today_program(snapshot, backlog_only=two_period and snapshot.period > 1)
+        return today_program(snapshot)
     today, tomorrow = pools(snapshot, 2)
     opened = [*mutuals(snapshot, today), *openings(snapshot, today, tomorrow)]
-    if not two_period:
+    if mutual_tomorrow:
         opened += mutuals(snapshot, tomorrow, Kind.MUTUAL_LATER)
     waiting = [answers(snapshot, today), later_answers(snapshot, tomorrow)]
     return assemble(snapshot, opened, waiting, snapshot.batch_size, snapshot.batch_size)
 
 
-def today_program(snapshot: Snapshot, *, backlog_only: bool = False) -> Program:
+def today_program(snapshot: Snapshot) -> Program:
     """The most matches today, which is Perfect Matching's program."""
     (today,) = pools(snapshot, 1)
-    opened = [] if backlog_only else mutuals(snapshot, today)
-    return assemble(snapshot, opened, [answers(snapshot, today)], snapshot.batch_size)
+    return assemble(
+        snapshot, mutuals(snapshot, today), [answers(snapshot, today)], snapshot.batch_size
+    )
 
 
 def pooled_program(snapshot: Snapshot, periods: int) -> Program:
@@ -100,7 +102,7 @@ def later_answers(snapshot: Snapshot, pool: Ints) -> Way:
 
 
 def assemble(
-    snapshot: Snapshot, opened: list[Way], waiting: list[Way], *slots: Ints | Floats
+    snapshot: Snapshot, opened: list[Way], waiting: list[Way], *slots: NDArray[Any]
 ) -> Program:
     """Open pairs keep their numbers, and waiting pairs follow. `slots` is by stage and user."""
     count = len(snapshot.potentials)

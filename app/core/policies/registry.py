@@ -4,14 +4,32 @@ from pydantic import ValidationError
 
 from app.core.errors import InvalidInput
 from app.core.policies.base import Policy
+from app.core.policies.continuous_greedy import ContinuousGreedy
+from app.core.policies.dh import DH
 from app.core.policies.dh_int import DHInt
 from app.core.policies.dht import DHT
+from app.core.policies.dht_rounded import DHTRounded
 from app.core.policies.greedy import Greedy
+from app.core.policies.local_search import LocalSearch
 from app.core.policies.naive import Naive
+from app.core.policies.perfect_matching import PerfectMatching
 from app.core.policies.random import Random
+from app.core.policies.submodular_greedy import SubmodularGreedy
 from app.core.settings import MarketSettings, PolicyChoice
 
-_ALL: tuple[type[Policy], ...] = (DHInt, DHT, Greedy, Naive, Random)
+_ALL: tuple[type[Policy], ...] = (
+    DHInt,
+    DH,
+    DHT,
+    DHTRounded,
+    Greedy,
+    PerfectMatching,
+    SubmodularGreedy,
+    LocalSearch,
+    ContinuousGreedy,
+    Naive,
+    Random,
+)
 POLICIES = {policy.name: policy for policy in _ALL}
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from app.core.arrays import Chances, Floats, Ints
 from app.core.solver.compiled import compiled
@@ -60,14 +61,14 @@ class Demand:
 @compiled
 def _choose(
     pair: Ints,
-    first: Ints,
-    second: Ints,
+    first: NDArray[np.uint32],
+    second: NDArray[np.uint32],
     use: Chances,
     value: Chances,
     prices: Floats,
     softness: float,
     surplus: Chances,
-    wanted: Ints,
+    wanted: NDArray[np.uint32],
     shares: Floats,
     excess: Floats,
     slope: Floats,
@@ -92,10 +93,10 @@ def _choose(
             end += np.uint64(1)
         best += top
         # Michelot's projection: raise a bar until the shares above it add up to at most 1.
-        bar, sharing = 0.0, np.int64(end - start)
+        bar, sharing = 0.0, float(end - start)
         while total > softness:
             bar, before = (total - softness) / sharing, sharing
-            total, sharing = 0.0, 0
+            total = sharing = 0.0
             for at in range(start, end):
                 total += shares[at] * (shares[at] >= bar)
                 sharing += shares[at] >= bar

@@ -8,7 +8,7 @@ from collections import deque
 
 import numpy as np
 
-from app.core.arrays import Bools, Floats
+from app.core.arrays import Bools, Chances, Floats
 from app.core.solver.demand import Demand
 from app.core.solver.program import Program
 
@@ -18,7 +18,7 @@ LEAST_SLOPE = 2  # limits the step of a pool whose demand looks flat from where 
 Step = tuple[Floats, Floats, float]  # how prices moved, how the excess fell, and their product
 
 
-def dot(one: Floats, other: Floats) -> float:
+def dot(one: Floats, other: Floats | Chances) -> float:
     """Not through BLAS, whose rounding depends on its thread count."""
     return float(np.einsum("i,i", one, other))
 

@@ -159,7 +159,7 @@ def _promise(ledger: Ledger, index: int, rules: Rules) -> float:
 def _most_promising(ledger: Ledger, pool: Any, rules: Rules) -> int:
     most, found = 0.0, NONE
     for at in range(pool.start, pool.end):
-        index = np.int64(ledger.touching[at])
+        index = ledger.touching[at]
         if not ledger.ways[index].in_chain and ledger.chosen[ledger.ways[index].pair] != index:
             gain = _promise(ledger, index, rules)
             if gain > most:

@@ -36,8 +36,8 @@ class Ledger(NamedTuple):
 
     ways: NDArray[Any]
     pools: NDArray[Any]
-    touching: NDArray[np.uint32]  # the ways that would take slots of each pool
-    held: NDArray[np.uint32]  # those that do: flexible from `start` up, whole from `end` down
+    touching: Ints  # the ways that would take slots of each pool
+    held: Ints  # those that do: flexible from `start` up, whole from `end` down
     chosen: Ints  # each pair's way, or NONE
 
     @classmethod
@@ -56,7 +56,7 @@ class Ledger(NamedTuple):
         pools["price"], pools["room"] = prices, program.capacity
         pools["capacity"] = program.capacity
         pools["start"][1:], pools["end"] = ends[:-1], ends
-        touching = keys.astype(np.uint32)
+        touching = keys.astype(np.int32)
         return cls(ways, pools, touching, touching.copy(), np.full(len(starts) - 1, NONE, np.int32))
 
 

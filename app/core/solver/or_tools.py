@@ -1,5 +1,7 @@
 """Programs as OR-Tools takes them: PDLP for fractions of ways, and SCIP for whole ones."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 from ortools.linear_solver.python import model_builder_helper as builder
@@ -51,6 +53,7 @@ def sharpen(program: Program, start: Estimate, iterations: int) -> Estimate:
     settings.termination_criteria.simple_optimality_criteria.eps_optimal_absolute = 1e-7
     settings.initial_primal_weight = 0.05  # the prices start much nearer than the shares do
     settings.l_inf_ruiz_iterations = 0  # each row and column already peaks at about 1
+    settings.restart_strategy = settings.EVERY_MAJOR_ITERATION  # adaptive ones take 5 times as long
     result = pdlp.primal_dual_hybrid_gradient(lp, settings, point)
     if len(result.primal_solution) != len(ways):  # PDLP refuses numbers of extreme size
         return start
@@ -68,22 +71,31 @@ def solve_exactly(program: Program, scale: float) -> tuple[NDArray[np.intp], flo
     freed = sparse.csc_matrix((-ways.use[cut], (ways.second[cut], place)), (len(limits), len(cut)))
     of_way = sparse.csc_matrix((-np.ones(len(cut)), (place, cut)), (len(cut), count))
     rows = sparse.bmat([[matrix, freed], [of_way, sparse.identity(len(cut))]], "csr", np.float64)
+    values = np.append(ways.value, -ways.value[cut]).astype(np.float64) / scale
+    limits = np.append(limits, np.zeros(len(cut)))
+    whole = np.arange(len(values)) < count
+    point, bound = maximise(values, rows, limits, whole, f"limits/totalnodes = {MAX_NODES}")
+    return np.flatnonzero(point[:count] > 0.5), bound * scale
+
+
+def maximise(
+    values: Any, rows: Any, limits: Any, whole: Bools, stop: str, upper: Any = None
+) -> tuple[Floats, float]:
+    """SCIP's best x with rows @ x ≤ limits and 0 ≤ x ≤ upper (or 1), and its bound on values @ x.
+
+    `stop` is a limit in SCIP's own syntax. The limits must allow x = 0.
+    """
+    zeros: Any = np.zeros(len(values))
+    no_limits: Any = np.full(len(limits), -np.inf)
+    upper = np.ones(len(values)) if upper is None else upper
     model = builder.ModelBuilderHelper()
-    model.fill_model_from_sparse_data(
-        np.zeros(rows.shape[1]),
-        np.ones(rows.shape[1]),
-        np.append(ways.value, -ways.value[cut]).astype(np.float64) / scale,
-        np.full(rows.shape[0], -np.inf),
-        np.append(limits, np.zeros(len(cut))),
-        rows,
-    )
+    model.fill_model_from_sparse_data(zeros, upper, values, no_limits, limits, rows)
     model.set_maximize(True)
-    for way in range(count):
-        model.set_var_integrality(way, True)
+    for variable in np.flatnonzero(whole).tolist():
+        model.set_var_integrality(variable, True)
     solver = builder.ModelSolverHelper("scip")
-    solver.set_solver_specific_parameters(f"limits/totalnodes = {MAX_NODES}\nlimits/gap = 0")
+    solver.set_solver_specific_parameters(f"limits/gap = 0\n{stop}")
     solver.solve(model)
     if not solver.has_solution():
-        return np.zeros(0, np.intp), np.inf
-    chosen = np.flatnonzero(solver.variable_values()[:count] > 0.5)
-    return chosen, solver.best_objective_bound() * scale
+        return zeros, np.inf
+    return np.asarray(solver.variable_values(), np.float64), solver.best_objective_bound()

@@ -22,7 +22,7 @@ LAST_SOFTNESS = 0.07
 COOLING = 0.4
 REACH = 0.15  # how far a price may fall within a stage, in softnesses
 MAX_STAGES = 40
-STEPS = 10
+STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ def estimate(program: Program) -> Estimate:
     scale = float(ways.value.mean(dtype=np.float64))
     shares = np.zeros(len(ways), np.float32)
     prices = floor = reach = np.zeros(len(program.capacity))
-    near, part = np.arange(len(ways), dtype=np.int32), program
+    near, part = np.arange(len(ways)), program
     relative = FIRST_SOFTNESS
     for stage in range(MAX_STAGES):
         softness = relative * scale

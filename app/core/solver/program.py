@@ -16,8 +16,6 @@ from app.core.arrays import Bools, Chances, Floats, Ints
 from app.core.solver.knapsack import knapsack_shares
 from app.core.state import Rows
 
-DEFAULT_GAP = 0.01
-
 NO_POOL = 0
 """Stands in where a way needs only one pool. It is never full, and its slots are free."""
 
@@ -67,6 +65,14 @@ class Ways(Rows):
         """Each way's value less the price of its slots."""
         return self.value - prices[self.first] - self.use * prices[self.second]
 
+    def worth(self, capacity: Floats) -> float:
+        """What these ways earn together, the flexible ones sharing the slots that others leave."""
+        whole, cut = self[~self.flexible], self[self.flexible]
+        room = capacity - np.bincount(np.append(self.first, whole.second), minlength=len(capacity))
+        rate = cut.value.astype(np.float64) / cut.use
+        shares = knapsack_shares(cut.second, cut.use.astype(np.float64), rate, room)
+        return float(whole.value.sum(dtype=np.float64) + (shares * rate).sum())
+
     def then(self, more: Self) -> Self:
         """These ways, and after them those of later pairs."""
         return self.joined([self, more])
@@ -102,17 +108,6 @@ class Program:
     def best_of_pairs(self, gains: NDArray[Any]) -> NDArray[Any]:
         """The most of `gains` over each pair's ways, or 0 if it is best left alone."""
         return np.maximum(np.maximum.reduceat(gains, self.pair_starts[:-1]), 0)
-
-    def value_of(self, chosen: NDArray[np.intp]) -> float:
-        """What these ways earn, the flexible ones sharing the slots that the others leave."""
-        ways = self.ways[chosen]
-        whole, cut = ways[~ways.flexible], ways[ways.flexible]
-        taken = np.bincount(np.append(ways.first, whole.second), minlength=len(self.capacity))
-        rate = cut.value.astype(np.float64) / cut.use
-        shares = knapsack_shares(
-            cut.second, cut.use.astype(np.float64), rate, self.capacity - taken
-        )
-        return float(whole.value.sum(dtype=np.float64) + (shares * rate).sum())
 
 
 @dataclass(frozen=True)

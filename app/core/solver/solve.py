@@ -12,10 +12,11 @@ from app.core.solver.demand import Demand
 from app.core.solver.exchange import exchange
 from app.core.solver.or_tools import sharpen, solve_exactly
 from app.core.solver.prices import Estimate, estimate
-from app.core.solver.program import DEFAULT_GAP, Program, Relaxation, Solution
+from app.core.solver.program import Program, Relaxation, Solution
 
+GAP = 0.005
 TINY = 100  # ways: up to here SCIP proves the optimum in a few hundredths of a second
-ITERATIONS = 32  # of PDLP: enough for the prices, and for shares that are only to be rounded
+ITERATIONS = 48  # of PDLP: enough for the prices, and for shares that are only to be rounded
 SWEEPS = 5
 
 
@@ -23,14 +24,14 @@ def relax(program: Program) -> Relaxation:
     program = program.usable()
     if not len(program.ways):
         return Relaxation(program.ways, np.zeros(0), np.zeros(len(program.capacity)), 0.0)
-    core, found, bound = _relax(program, 8 * ITERATIONS)
+    core, found, bound = _relax(program, 10 * ITERATIONS)
     return Relaxation(
         program.ways[core], found.shares[core].astype(np.float64), found.prices, bound
     )
 
 
 def solve(
-    program: Program, gap: float = DEFAULT_GAP, report: Callable[[Solution], None] | None = None
+    program: Program, gap: float = GAP, report: Callable[[Solution], None] | None = None
 ) -> Solution:
     """The first solution certified to be within `gap` of the optimum, or else the best found.
 
@@ -71,7 +72,7 @@ def _solutions(program: Program, gap: float) -> Iterator[Solution]:
         start = found.only(among)
         start = replace(start, shares=start.shares + np.isin(among, chosen))
         better = among[exchange(program.only(among), start, sweeps, relieving=relieving)]
-        if (value := program.value_of(better)) > objective:
+        if (value := program.ways[better].worth(program.capacity)) > objective:
             chosen, objective = better, value
 
     def best() -> Solution:
@@ -79,7 +80,7 @@ def _solutions(program: Program, gap: float) -> Iterator[Solution]:
 
     if len(program.ways) <= TINY:
         chosen, proven = solve_exactly(program, found.scale)
-        objective, bound = program.value_of(chosen), min(bound, proven)
+        objective, bound = program.ways[chosen].worth(program.capacity), min(bound, proven)
         yield best()
         return
 
@@ -90,11 +91,12 @@ def _solutions(program: Program, gap: float) -> Iterator[Solution]:
     yield best()
     # Where packing explains little of the gap, many ways tie and the rounding is more to blame.
     tied = loose - bound < 0.2 * (loose - objective)
-    if tied:
+    if tied and objective < (1 - 2 * gap) * bound:
         search(core_of(program, found, breadth=4), 2 * SWEEPS, relieving=True)
         yield best()
     for tighter in bounds:
         bound = min(bound, tighter)
         yield best()
-    search(core_of(program, found, breadth=8 if tied else 2), 4 * SWEEPS, relieving=tied)
-    yield best()
+    if objective < (1 - 2 * gap) * bound:
+        search(core_of(program, found, breadth=8 if tied else 2), 4 * SWEEPS, relieving=tied)
+        yield best()
