@@ -76,9 +76,12 @@ class _Rows:
 
     def chances(self, name: str) -> NDArray[np.float32]:
         column = self._chunk.columns.get(name, [""] * len(self._sound))
+        empty, plain = column.count(""), column
+        if empty or self._table.separator != ",":
+            plain = [cell.replace(",", ".") or "nan" for cell in column]
         try:
-            values = np.array([float(cell.replace(",", ".") or "nan") for cell in column])
-            if np.count_nonzero((values >= 0) & (values <= 1)) + column.count("") == len(column):
+            values = np.fromiter(map(float, plain), np.float64, len(plain))
+            if np.count_nonzero((values >= 0) & (values <= 1)) + empty == len(column):
                 return values.astype(np.float32)
         except ValueError:
             pass

@@ -46,14 +46,14 @@ def _unpacked(path: Path) -> Iterator[tuple[BinaryIO, Callable[[], float]]]:
 
 def _blocks(path: Path, max_bytes: int) -> Iterator[bytes]:
     stored, total = path.stat().st_size, 0
-    with _unpacked(path) as (stream, _):
+    with _unpacked(path) as (stream, share_read):
         while block := stream.read(_BLOCK_BYTES):
             total += len(block)
             if max(total, stored) > max_bytes:
                 raise InvalidInput(
                     f"{path.name} is over the limit of {max_bytes // 2**20:,} MiB unpacked"
                 )
-            if total > max(limits.PACKING_GRACE_BYTES, limits.MAX_PACKING * stored):
+            if total > max(limits.PACKING_GRACE_BYTES, limits.MAX_PACKING * stored * share_read()):
                 raise InvalidInput(
                     f"{path.name} unpacks to over {limits.MAX_PACKING} times its size, "
                     "which is the limit: if it is sound, unpack it first"

@@ -1,10 +1,12 @@
 """A CSV file as chunks of named columns, whatever its separator and whatever is above it."""
 
 import csv
+import io
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import TextIO
 
 from app.core.errors import InvalidInput
@@ -12,7 +14,7 @@ from app.files import limits
 from app.files.problems import Problems, quoted
 
 _SEPARATORS = ",;\t"
-_CHUNK_CHARACTERS = 2**16
+_BLOCK_CHARACTERS = 2**16
 
 
 def _plain(header: str) -> str:
@@ -41,7 +43,7 @@ class Layout:
 
 @dataclass(frozen=True)
 class Chunk:
-    lines: list[int]  # on which each row starts
+    lines: Sequence[int]  # on which each row starts
     columns: dict[str, Sequence[str]]  # only those that the file has
 
 
@@ -59,7 +61,7 @@ class Table:
         self._after_chunk = after_chunk
         self._line = 0  # the last of the last whole row
         self._characters = self._row_start = self._blank_rows = 0
-        self._lines = self._read_lines(text)
+        self._text, self._lines = text, self._read_lines(text)
         self.separator, self._header, self._places = self._find_header(layout)
 
     def has_header(self, header: str) -> bool:
@@ -117,47 +119,67 @@ class Table:
                 )
         return {name: found[0] for name, found in places.items()}
 
-    def _mended(self, row: list[str]) -> list[str] | None:
-        """A row that may be blank or of the wrong width, at the header's width if it counts."""
+    def _split(self, block: str) -> Chunk | None:
+        """The quick way, for a block without quotes, blank rows or rows of the wrong width."""
+        if '"' in block or len(block) > limits.MAX_ROW_CHARACTERS:
+            return None
+        mark, width = self.separator, len(self._header)
+        text = block.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n") + "\n"
+        count, cells = text.count("\n"), text.replace("\n", f"{mark}\n{mark}").split(mark)[:-1]
+        if cells[width :: width + 1] != ["\n"] * count or not all(
+            map(str.strip, cells[:: width + 1])
+        ):
+            return None
+        lines = range(self._line + 1, self._line + count + 1)
+        self._line += count
+        return Chunk(lines, {name: cells[at :: width + 1] for name, at in self._places.items()})
+
+    def _counts(self, row: list[str]) -> bool:
+        """Whether a row is neither blank nor wider than the header."""
         width = len(self._header)
-        if not "".join(row).strip():
+        if not any(map(str.strip, row)):
             self._blank_rows += 1
             if self._blank_rows > limits.MAX_UNUSED_ROWS:
                 raise InvalidInput(
                     f"{self.file} is over the limit of {limits.MAX_UNUSED_ROWS:,} blank rows"
                 )
-            return None
-        if "".join(row[width:]).strip():
+            return False
+        if len(row) > width and any(map(str.strip, row[width:])):
             cause = f"{len(row)} cells under a header of {width}"
             self.reject(self._line + 1, None, f"{cause}: quote cells that hold {self.separator!r}")
-            return None
-        return row[:width] + [""] * (width - len(row))
+            return False
+        return True
 
-    def _chunk(self, lines: list[int], rows: list[list[str]]) -> Chunk:
-        self._after_chunk()
-        return Chunk(lines, {name: [row[at] for row in rows] for name, at in self._places.items()})
-
-    def __iter__(self) -> Iterator[Chunk]:
-        reader = csv.reader(
-            self._lines, delimiter=self.separator, skipinitialspace=True, strict=True
-        )
-        above, width = self._line, len(self._header)
+    def _parse(self, block: str) -> Chunk:
+        """Any block, and as much after it as its last row takes."""
+        source = chain(self._read_lines(io.StringIO(block, newline="")), self._lines)
+        reader = csv.reader(source, delimiter=self.separator, skipinitialspace=True, strict=True)
+        above, end, places = self._line, self._characters + len(block), self._places.values()
         lines: list[int] = []
-        rows: list[list[str]] = []
-        # Short rows are padded, so the chunk is bounded in cells as well as in characters.
-        max_rows, chunk_end = _CHUNK_CHARACTERS // width + 1, _CHUNK_CHARACTERS
+        cells: list[str] = []
         try:
             for row in reader:
-                if whole := row if len(row) == width and row[0].strip() else self._mended(row):
+                if self._counts(row):
                     lines.append(self._line + 1)
-                    rows.append(whole)
+                    cells += [row[at] if at < len(row) else "" for at in places]
                 self._line, self._row_start = above + reader.line_num, self._characters
-                if self._characters > chunk_end or len(rows) > max_rows:
-                    yield self._chunk(lines, rows)
-                    lines, rows, chunk_end = [], [], self._characters + _CHUNK_CHARACTERS
+                if self._characters >= end:
+                    break
         except csv.Error as error:
             raise InvalidInput(
                 f"{self.file}, line {self._line + 1}: a quote is left open or has text after it "
                 f"({error})"
             ) from error
-        yield self._chunk(lines, rows)
+        return Chunk(
+            lines, {name: cells[at :: len(places)] for at, name in enumerate(self._places)}
+        )
+
+    def __iter__(self) -> Iterator[Chunk]:
+        """At least one chunk, even if it is empty."""
+        while True:
+            block = self._text.read(_BLOCK_CHARACTERS)
+            block += self._text.readline(limits.MAX_ROW_CHARACTERS + 1)
+            yield self._split(block) or self._parse(block)
+            self._after_chunk()
+            if not block:
+                return

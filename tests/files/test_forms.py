@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from app.core.errors import InvalidInput
+from app.files import table
 from app.files.encoding import code_page
 from app.files.reader import read_market
 from tests.files.folders import CLEAN, assert_same, read_with, write
@@ -62,6 +63,17 @@ def test_the_clean_files(clean):
 def test_a_form_gives_the_clean_result(form, clean, tmp_path):
     files = {name: FORMS[form](text) for name, text in CLEAN.items()}
     assert_same(read_market(write(tmp_path / "saved", files)), clean)
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("size", range(1, 40, 3))
+def test_rows_and_line_numbers_do_not_depend_on_where_blocks_end(end, size, tmp_path, monkeypatch):
+    monkeypatch.setattr(table, "_BLOCK_CHARACTERS", size)
+    text = 'id,gender,seeking,bio\na,w,m,\nb,w,m,"x\ny,w,m,\nz"\n\nc,w,m,\nd,w,m\ne,,m,\nf,w,m,'
+    path = write(tmp_path, {"users.csv": text.replace("\n", end)})
+    folder = read_market(path, skip_invalid=True)
+    assert folder.ids == ["a", "b", "c", "d", "f"]
+    assert folder.notes[0].startswith("users.csv, line 9, column gender")
 
 
 def test_file_names_in_any_case_and_gzipped(clean, tmp_path):
