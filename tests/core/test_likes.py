@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from app.core.arrays import pair_keys, uniforms
 from app.core.history import History
 from app.core.likes import training
-from app.core.likes.features import PAPER
+from app.core.likes.features import PAPER, Features
 from app.core.likes.fit import refit
 from app.core.likes.model import LikeModel
 from app.core.likes.report import auc
@@ -103,8 +103,10 @@ def test_race_and_religion_need_the_markets_consent(state):
 def test_a_missing_score_is_derived_from_likes_received(state):
     true = state.users.score
     users = replace(state.users, score=np.where(np.arange(len(true)) % 2, np.nan, true))
-    scores = refit(replace(state, users=users), None)[0].scores(users)
-    assert_array_equal(scores[::2], true[::2])
+    model = refit(replace(state, users=users), None)[0]
+    features = Features.of(users, model.typical, model.profile_effects)
+    scores = features.own["score"] + np.where(np.isnan(users.score), features.values["score"], 0)
+    assert_array_equal(features.own["score"][::2], features.centred["score"][::2])
     assert np.corrcoef(scores[1::2], true[1::2])[0, 1] > 0.9
 
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array
 from scipy.special import logit
 
@@ -55,10 +56,10 @@ class Estimator:
         self._parameters = np.zeros(self._dense + len(self._kinds))
         self._parameters[: self._dense] = self._dense_prior(np.zeros(len(rows), bool))[0]
 
-    def _design(self) -> tuple[Regression, np.ndarray]:
+    def _design(self) -> tuple[Regression, NDArray[np.intp]]:
         users, rows = self._users, self._rows
         terms = np.empty((len(TERMS) + 2, len(rows)), np.float32)
-        features = Features.of(users, self._prior.typical)
+        features = Features.of(users, self._prior.typical, self._prior.profile_effects)
         for place, (name, term) in enumerate(features.terms(rows.viewer, rows.profile)):
             terms[place] = term * (name not in SENSITIVE or self._settings.use_race_and_religion)
         terms[-2], terms[-1] = 1, rows.exposure
@@ -108,6 +109,13 @@ class Estimator:
         variance = (squares + _SPREAD_WEIGHT * prior) / (counts + _SPREAD_WEIGHT)
         self._spreads[_LEARNT] = np.sqrt(variance[_LEARNT])
 
+    def _derive_scores(self) -> None:
+        """The much liked tend to be picky, so a viewer's derived score is a term too."""
+        count = len(self._users)
+        appeal = self._parameters[self._dense + count : self._dense + 2 * count]
+        scores = Features.of(self._users, self._prior.typical, appeal).own["score"]
+        self._regression.terms[list(TERMS).index("own_score")] = scores[self._rows.viewer]
+
     def fit(self, included: Bools, steps: int) -> LikeModel:
         """Go on from the last fit, with these examples."""
         regression = self._regression.including(included)
@@ -120,6 +128,7 @@ class Estimator:
             self._parameters, information = regression.step(self._parameters, mean, precision)
             if 0 < step < steps - 1:
                 self._learn_spreads(information)
+                self._derive_scores()
         return self._model()
 
     def _model(self) -> LikeModel:

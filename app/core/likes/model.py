@@ -61,7 +61,7 @@ class LikeModel:
 
     def chances(self, users: Users, viewer: Ints, profile: Ints) -> Chances:
         """Each viewer's history-free chance of liking the profile."""
-        features = Features.of(users, self.typical)
+        features = Features.of(users, self.typical, self.profile_effects)
         as_viewer = self.intercept + self._effects(users, "viewer", self.viewer_effects)
         as_profile = self._effects(users, "profile", self.profile_effects)
         chances = np.empty(len(viewer), np.float32)
@@ -72,12 +72,6 @@ class LikeModel:
                 logit += self.coefficients.get(name, 0.0) * term
             chances[part] = expit(np.clip(logit, -_MAX_LOGIT, _MAX_LOGIT))
         return chances
-
-    def scores(self, users: Users) -> Floats:
-        """Each user's score: as given, or else the one that explains the likes they received."""
-        typical = Features.of(users, self.typical).values["score"]
-        derived = np.clip(typical + np.nan_to_num(self.profile_effects) / PAPER["score"], 0, 10)
-        return np.where(np.isnan(users.score), derived, users.score)
 
     def to_carry(self) -> Carry:
         numbers = {"intercept": self.intercept, "last_period": float(self.last_period)}
