@@ -217,7 +217,11 @@ scenario_options = _bundle(
     ("--mean-stay", {"type": float, "help": "Open: periods a person stays.  [default: 30]"}),
     (
         "--login",
-        {"type": (float, float), "help": "Open: Beta shapes of login chances.  [default: 1.5 1]"},
+        {
+            "type": (float, float),
+            "metavar": "A B",
+            "help": "Open: Beta shapes of login chances.  [default: 1.5 1]",
+        },
     ),
     ("--hide-horizon", {"is_flag": True, "help": "Do not tell the policy of the last period."}),
     ("--people-history", {"type": EFFECTS, "help": "The true effect, if not the policy's."}),

@@ -1,5 +1,6 @@
 """Progress bars, on stderr so that results can be piped."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -14,21 +15,37 @@ from rich.progress import (
 
 from app.files.source import Progress as Report
 
+_SECONDS_BETWEEN_LINES = 20
+
+
+def _occasional_lines(console: Console) -> Report:
+    last = time.monotonic()
+
+    def report(doing: str, share: float) -> None:
+        nonlocal last
+        if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            console.out(f"{doing}: {share:.0%}", highlight=False)
+
+    return report
+
 
 @contextmanager
 def progress_bar() -> Iterator[Report]:
     """A function of what is being done and the share of it that is done, which moves one bar.
 
-    Nothing is drawn unless stderr is a terminal, and the bar is gone when the work is.
+    The bar is gone when the work is. Where stderr is no terminal, long work logs a line at times.
     """
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield _occasional_lines(console)
+        return
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
     with Progress(
         *columns,
         TimeElapsedColumn(),
         console=console,
         transient=True,
-        disable=not console.is_terminal,
         refresh_per_second=4,
     ) as bar:
         # The clock stops for good once a task is complete, and the next stage is the same task.

@@ -50,7 +50,8 @@ def _result(policy: str, runs: list[Outcome]) -> dict[str, Any]:
 def _print(results: list[dict[str, Any]], bound: float | None) -> None:
     table = Table("policy", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     first = results[0]
-    for heading in ("matches", "expected", f"against {first['policy']}", "users matched"):
+    against = f"against {first['policy']}" if len(results) > 1 else ""
+    for heading in ("matches", "expected", "users matched", against):
         table.add_column(heading, justify="right")
     for result in results:
         gain = Interval.of_gain(result["matches"], first["matches"])
@@ -58,8 +59,8 @@ def _print(results: list[dict[str, Any]], bound: float | None) -> None:
             result["policy"],
             Interval.of_mean(result["matches"]).text(",.1f"),
             f"{fmean(result['expected_matches']):,.1f}",
-            gain.text("+.1%") if gain and result is not first else "",
             f"{fmean(result['share_matched']):.1%}",
+            gain.text("+.1%") if gain and result is not first else "",
         )
     Console().print(table)
     if len(first["matches"]) > 1:

@@ -41,8 +41,8 @@ class Decisions(Rows):
         """From anything array-like; `at` may be left out, or hold None and naive UTC times."""
         viewer, profile, liked, *at = columns or ((), (), ())
         times = np.asarray(at[0], TIME) if at else np.full(len(viewer), "NaT", TIME)
-        ends = (np.asarray(users, np.int32) for users in (viewer, profile))
-        return cls(next(ends), next(ends), np.asarray(liked, bool), times)
+        viewers, profiles = np.asarray(viewer, np.int32), np.asarray(profile, np.int32)
+        return cls(viewers, profiles, np.asarray(liked, bool), times)
 
 
 @dataclass(frozen=True)
