@@ -1,12 +1,13 @@
 """Small markets for tests, as the snapshots that policies see."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from app.core.history import History
+from app.core.plan import Shows
 from app.core.snapshot import Snapshot
 from app.core.state import Backlog, Potentials
 from app.core.users import Activity
@@ -76,3 +77,18 @@ def random_market(
         backlog=Backlog.of(viewer, profile, chances[0])[paired & waits].ordered(),
         **changes,
     )
+
+
+def with_chances(snapshot: Snapshot, change: Callable[[Any], Any]) -> Snapshot:
+    pairs, backlog = snapshot.potentials, snapshot.backlog
+    return replace(
+        snapshot,
+        potentials=Potentials.of(
+            pairs.a, pairs.b, change(pairs.a_likes_b), change(pairs.b_likes_a)
+        ),
+        backlog=Backlog.of(backlog.viewer, backlog.profile, change(backlog.chance)),
+    )
+
+
+def arcs(shows: Shows) -> set[tuple[int, int]]:
+    return set(zip(shows.viewer.tolist(), shows.profile.tolist(), strict=True))

@@ -26,13 +26,13 @@ class DHTRounded(DHT):
 
         relaxed = relax(program)
         ways, (pool,) = relaxed.ways, pools(snapshot, 1)
-        opens = np.flatnonzero(ways.kind != Kind.LATER)
+        opens = np.flatnonzero(ways.kind != Kind.ANSWER_LATER)
         opener = np.searchsorted(pool, ways.first[opens]).astype(np.int32)
         opens = opens[
             round_dependently(snapshot, opener, relaxed.shares[opens], program.capacity[pool])
         ]
         # Either user of a pair within one side may open, and both may have been drawn.
         opens = opens[np.unique(ways.pair[opens], return_index=True)[1]]
-        chosen = ways[opens].then(program.ways[program.ways.kind == Kind.LATER])
+        chosen = ways[opens].then(program.ways[program.ways.kind == Kind.ANSWER_LATER])
         objective = chosen.worth(program.capacity)
         return Solution(chosen, objective, relaxed.prices, max(relaxed.bound, objective))

@@ -14,14 +14,16 @@ from app.core.solver.program import NO_POOL, Program, Ways
 
 
 class Kind(IntEnum):
-    """What a way shows now."""
+    """What a way shows, and when."""
 
     MUTUAL = 0
     A_OPENS = 1
     B_OPENS = 2
     ANSWER = 3
     MUTUAL_LATER = 4
-    LATER = 5
+    A_OPENS_LATER = 5
+    B_OPENS_LATER = 6
+    ANSWER_LATER = 7
 
 
 def lookahead_program(snapshot: Snapshot, *, mutual_tomorrow: bool = True) -> Program:
@@ -98,7 +100,9 @@ def answers(snapshot: Snapshot, pool: Ints) -> Way:
 
 
 def later_answers(snapshot: Snapshot, pool: Ints) -> Way:
-    return way(Kind.LATER, snapshot.backlog_chances, NO_POOL, pool[snapshot.backlog.viewer], 1)
+    return way(
+        Kind.ANSWER_LATER, snapshot.backlog_chances, NO_POOL, pool[snapshot.backlog.viewer], 1
+    )
 
 
 def assemble(

@@ -7,6 +7,7 @@ from app.core.policies.base import Policy
 from app.core.policies.continuous_greedy import ContinuousGreedy
 from app.core.policies.dh import DH
 from app.core.policies.dh_int import DHInt
+from app.core.policies.dh_plus import DHPlus
 from app.core.policies.dht import DHT
 from app.core.policies.dht_rounded import DHTRounded
 from app.core.policies.greedy import Greedy
@@ -19,6 +20,7 @@ from app.core.settings import MarketSettings, PolicyChoice
 
 _ALL: tuple[type[Policy], ...] = (
     DHInt,
+    DHPlus,
     DH,
     DHT,
     DHTRounded,

@@ -20,9 +20,8 @@ from app.core.solver.prices import Estimate
 from app.core.solver.program import NO_POOL, Program
 
 STEPS = (0, 12, 18, 30)  # before each bound
-# In mean values of a chosen way:
-WIDTH = 0.05
-STRIDE = 0.012
+WIDTH = 0.05  # of the first ways looked at, in mean values of a chosen way
+STRIDE, MAX_GAP = 0.8, 0.04  # the charges have about as far to move as the gap is wide
 DECAY, MOMENTUM = 0.97, 0.7
 
 
@@ -36,13 +35,13 @@ class _Outcome:
     gradients: tuple[Floats, Floats, Floats]  # against which prices, tolls and splits should move
 
 
-def tighter_bounds(program: Program, start: Estimate) -> Iterator[float]:
-    """True bounds on the whole solutions, each after more work than the last."""
+def tighter_bounds(program: Program, start: Estimate, gap: float) -> Iterator[float]:
+    """True bounds on the whole solutions, each after more work. `gap` is what is to be closed."""
     near = Demand.at(program, start.prices, start.scale).surplus > -WIDTH * start.scale
     charges = _Charges.first(program, start.prices, np.flatnonzero(near))
     if not charges.packed.any():
         return
-    stride = STRIDE * start.scale
+    stride = min(gap, MAX_GAP) * STRIDE * start.scale
     for steps in STEPS:
         if steps:
             charges.improve(np.flatnonzero(near), stride * DECAY ** np.arange(steps))
@@ -87,7 +86,9 @@ class _Charges:
         margin = (narrow.fractional - narrow.pools).astype(np.float32)
         reach = np.maximum(margin[ways.first], margin[ways.second])
         reach *= 1 + self.packed.view(np.uint8)[ways.first]
-        near |= surplus > -reach
+        # Cut short, an answer can fill a pool's last fraction for no more than its first slot.
+        at_worst = -self.prices.astype(np.float32)[ways.first]
+        near |= np.maximum(surplus, at_worst, out=surplus, where=ways.flexible) > -reach
         at = np.flatnonzero(near)
         wide = self._solve(self.program.only(at), at)
         return float(np.maximum(narrow.pools, wide.pools).sum() + wide.rest)

@@ -33,15 +33,20 @@ def constraints(program: Program) -> tuple[sparse.csc_matrix, Floats, Bools]:
     return matrix, limits, choosing
 
 
-def sharpen(program: Program, start: Estimate, iterations: int) -> Estimate:
-    """Better prices and shares, from PDLP started at `start`."""
+def as_lp(program: Program, scale: float) -> tuple[pdlp.QuadraticProgram, Bools]:
+    """PDLP minimises, so values are divided by −`scale`. Also, which pairs have a row."""
     ways, (matrix, limits, choosing) = program.ways, constraints(program)
     lp = pdlp.QuadraticProgram()
-    lp.objective_vector = ways.value.astype(np.float64) / -start.scale
+    lp.objective_vector = ways.value.astype(np.float64) / -scale
     lp.constraint_matrix = matrix
     lp.constraint_lower_bounds, lp.constraint_upper_bounds = np.full(len(limits), -np.inf), limits
     lp.variable_lower_bounds, lp.variable_upper_bounds = np.zeros(len(ways)), np.ones(len(ways))
+    return lp, choosing
 
+
+def sharpen(program: Program, start: Estimate, iterations: int) -> Estimate:
+    """Better prices and shares, from PDLP started at `start`."""
+    ways, (lp, choosing) = program.ways, as_lp(program, start.scale)
     point = pdlp.PrimalAndDualSolution()
     point.primal_solution = start.shares.astype(np.float64)
     pair_prices = program.best_of_pairs(ways.surplus(start.prices))[choosing]

@@ -31,13 +31,17 @@ def relax(program: Program) -> Relaxation:
 
 
 def solve(
-    program: Program, gap: float = GAP, report: Callable[[Solution], None] | None = None
+    program: Program,
+    report: Callable[[Solution], None] | None = None,
+    *,
+    gap: float = GAP,
+    sweeps: int = SWEEPS,
 ) -> Solution:
     """The first solution certified to be within `gap` of the optimum, or else the best found.
 
     Those on the way go to `report`. Effort is counted in steps and never in seconds.
     """
-    for solution in _solutions(program.usable(), gap):
+    for solution in _solutions(program.usable(), gap, sweeps):
         if solution.objective >= (1 - gap) * solution.bound:
             break
         if report:
@@ -58,7 +62,7 @@ def _relax(program: Program, iterations: int) -> tuple[NDArray[np.intp], Estimat
     return core, Estimate(best.prices, shares, rough.scale), best.bound
 
 
-def _solutions(program: Program, gap: float) -> Iterator[Solution]:
+def _solutions(program: Program, gap: float, sweeps: int) -> Iterator[Solution]:
     """Ever better solutions and bounds, the cheapest improvement first."""
     if not len(program.ways):
         yield Solution(program.ways, 0.0, np.zeros(len(program.capacity)), 0.0)
@@ -84,19 +88,21 @@ def _solutions(program: Program, gap: float) -> Iterator[Solution]:
         yield best()
         return
 
-    search(core, SWEEPS)
+    search(core, sweeps)
     yield best()
-    bounds, loose = tighter_bounds(program, found), bound
+    bounds, loose = tighter_bounds(program, found, 1 - objective / bound), bound
     bound = min(bound, next(bounds, bound))
     yield best()
     # Where packing explains little of the gap, many ways tie and the rounding is more to blame.
     tied = loose - bound < 0.2 * (loose - objective)
     if tied and objective < (1 - 2 * gap) * bound:
-        search(core_of(program, found, breadth=4), 2 * SWEEPS, relieving=True)
+        search(core_of(program, found, breadth=4), 2 * sweeps, relieving=True)
         yield best()
     for tighter in bounds:
-        bound = min(bound, tighter)
+        gained, bound = bound - tighter, min(bound, tighter)
         yield best()
+        if objective >= (1 - 2 * gap) * bound and objective < (1 - gap) * (bound - gained):
+            return  # near enough, and the rest of the way is out of reach
     if objective < (1 - 2 * gap) * bound:
-        search(core_of(program, found, breadth=8 if tied else 2), 4 * SWEEPS, relieving=tied)
+        search(core_of(program, found, breadth=8 if tied else 2), 4 * sweeps, relieving=tied)
         yield best()

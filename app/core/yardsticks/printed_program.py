@@ -52,7 +52,7 @@ def solve_as_printed(snapshot: Snapshot, seconds: float = 3600) -> tuple[float, 
     )
     today = np.append(np.zeros(2 * count), snapshot.backlog_chances)
     tomorrow = np.concatenate([*snapshot.answer_chances, snapshot.backlog_chances])
-    values = np.concatenate([today, tomorrow, a_likes * b_likes, a_likes * b_likes])
+    values = np.concatenate([today, tomorrow, *[a_likes * b_likes] * 2], dtype=np.float64)
     ahead, together = not snapshot.is_last_period, snapshot.simultaneous
     allowed = np.concatenate(
         [

@@ -1,0 +1,57 @@
+"""DH-int with a longer view, for people who skip days, leave, and grow pickier with each match."""
+
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from app.core.fields import Numeric
+from app.core.plan import Carry, Plan
+from app.core.policies.base import Fill, Policy, Report
+from app.core.policies.dh_int import DHInt
+from app.core.policies.fill import filled
+from app.core.policies.outlook import Forecast, Outlook
+from app.core.policies.outlook_program import forecast_of, outlook_program, with_shows
+from app.core.policies.programs import answer_prices, shows_now
+from app.core.snapshot import Snapshot
+
+# Far from the end, most of the program is a forecast that is never shown and needs no polish.
+GAP = 0.01
+SWEEPS = 2
+
+
+class DHPlus(Policy):
+    """Plans six periods ahead, allowing for logins, departures and the likes that a match costs."""
+
+    name = "dh-plus"
+
+    fill: Fill = True
+    fairness: Annotated[float, Field(ge=0, le=1), Numeric] = Field(
+        0.0, description="From 0 to 1: gives up matches so that more people get their first."
+    )
+
+    def plan(self, snapshot: Snapshot, carry: Carry, report: Report | None = None) -> Plan:
+        if snapshot.is_last_period:
+            return DHInt(fill=self.fill).plan(snapshot, carry, report)
+        forecast = Forecast.of(carry, snapshot.user_count)
+        if np.isnan(forecast.matches).all():  # a first plan is made for the sake of its forecast
+            first = self._plan(snapshot, forecast)
+            if report:
+                report(first)
+            forecast = Forecast.of(first.carry, snapshot.user_count)
+        return self._plan(snapshot, forecast)
+
+    def _plan(self, snapshot: Snapshot, forecast: Forecast) -> Plan:
+        from app.core.solver.solve import solve
+
+        outlook = Outlook.of(snapshot, forecast, self.fairness)
+        program = outlook_program(snapshot, outlook)
+        quick = outlook.periods > 1
+        solution = solve(program, gap=GAP, sweeps=SWEEPS) if quick else solve(program)
+        shows, prices = shows_now(snapshot, solution.ways), answer_prices(snapshot, solution.prices)
+        if self.fill:
+            shows = filled(snapshot, shows, prices)
+        objective = with_shows(snapshot, program, solution.ways, shows).worth(program.capacity)
+        forecast = forecast.updated(forecast_of(snapshot, outlook, solution.ways))
+        carry = Carry(users=vars(forecast))
+        return Plan(shows, objective, max(solution.bound, objective), prices, carry)

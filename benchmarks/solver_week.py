@@ -1,0 +1,35 @@
+"""What the solver's benchmarks share: a week of snapshots, each with DH-int's timed plan."""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+
+from app.core.arrays import uniforms
+from app.core.batches import arrange
+from app.core.dynamics import evaluate
+from app.core.period import prepare
+from app.core.plan import Carry, Plan
+from app.core.policies.dh_int import DHInt
+from app.core.snapshot import Snapshot
+from app.core.state import State
+from app.simulation.generator import generate
+
+PERIODS = 7
+
+
+def warm_up() -> None:
+    """Import and compile everything, so that no measurement pays for it."""
+    DHInt().plan(Snapshot.of(generate(0.1).state()), Carry())
+
+
+def week(state: State) -> Iterator[tuple[Snapshot, Plan, float]]:
+    """Each period's snapshot, its plan, and the CPU seconds that the plan took."""
+    state = replace(state, settings=state.settings.model_copy(update={"horizon": PERIODS}))
+    for period in range(1, PERIODS + 1):
+        snapshot = prepare(state, None).snapshot
+        started = time.process_time()
+        plan = DHInt().plan(snapshot, Carry())
+        yield snapshot, plan, time.process_time() - started
+        seen = arrange(snapshot, plan.shows)
+        liked = uniforms(seen.viewer, seen.profile) < seen.like_chance
+        state = evaluate(replace(state, period=period), seen.viewer, seen.profile, liked)
