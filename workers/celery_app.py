@@ -16,9 +16,11 @@ _SECONDS_BESIDE_SOLVER = 3600
 def create(config: Config) -> Celery:
     celery = Celery("requite", broker=broker_url(config))
     celery.conf.update(
-        # With these two, a busy process holds no waiting task that a free one could take.
-        task_acks_late=True,
-        worker_prefetch_multiplier=1,
+        # A task is fetched only when a process is free, so none waits behind a long one. There is
+        # no prefetch count and no late ack, which the jobs' leases make needless: an ack that
+        # fails while Redis is away keeps its place in the count for good, and stalls the worker.
+        worker_disable_prefetch=True,
+        worker_prefetch_multiplier=0,
         task_ignore_result=True,
         # A task that hangs would renew its lease for ever.
         task_time_limit=config.solver_seconds + _SECONDS_BESIDE_SOLVER,
@@ -26,7 +28,6 @@ def create(config: Config) -> Celery:
         broker_connection_retry_on_startup=True,
         broker_connection_max_retries=None,
         broker_transport_options={"socket_keepalive": True, "health_check_interval": 10},
-        worker_cancel_long_running_tasks_on_connection_loss=False,
         worker_enable_prefetch_count_reduction=False,
         worker_enable_remote_control=False,
         worker_redirect_stdouts=False,

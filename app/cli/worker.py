@@ -33,9 +33,8 @@ def command(concurrency: int, markets: str, alive_file: Path | None) -> None:
     config = Config.from_environment()
     Backend.connect(config).close()
 
-    @signals.setup_logging.connect(weak=False)
-    def _log(**_: Any) -> None:
-        logs.configure(config.log_level)
+    logs.configure(config.log_level)
+    signals.setup_logging.connect(lambda **_: None, weak=False)  # or Celery sets up its own
 
     @signals.worker_ready.connect(weak=False)
     def _report(**_: Any) -> None:
