@@ -1,5 +1,6 @@
 """`requite serve`."""
 
+import gc
 import os
 import tempfile
 
@@ -22,6 +23,10 @@ def application() -> FastAPI:
     logs.configure(config.log_level)
     app = create(config)
     app.router.routes.extend(router.routes)
+    # A bulk request makes objects by the hundred thousand. At its usual pace the collector would
+    # walk them, and all that is loaded by now, many times over.
+    gc.freeze()
+    gc.set_threshold(50_000)
     return app
 
 

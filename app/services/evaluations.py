@@ -87,8 +87,7 @@ def record_all(
 ) -> list[Recorded | RequiteError]:
     """In order and in one transaction. One that is refused does not stop the others."""
     zones = _timezones(backend, listed)
+    decisions = [_decision(evaluation, zones) for evaluation in listed]
     with backend.db.transaction() as connection:
-        users.lock(connection, {id_ for evaluation in listed for id_ in evaluation[:2]})
-        decisions = [_decision(evaluation, zones) for evaluation in listed]
         outcomes = evaluations.record_all(connection, decisions, request_key)
     return [_result(*pair) for pair in zip(listed, outcomes, strict=True)]

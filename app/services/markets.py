@@ -10,7 +10,7 @@ from app.core.policies.registry import build_policy
 from app.core.settings import MarketSettings, PolicyChoice
 from app.services import audit
 from app.services.backend import Backend
-from app.store import export, locks, markets, stats
+from app.store import export, locks, markets, stats, users
 from app.store.markets import Market
 
 
@@ -51,7 +51,12 @@ def switch_policy(backend: Backend, actor: str, name: str, choice: PolicyChoice)
 def delete(backend: Backend, actor: str, name: str) -> None:
     with audit.change(backend, actor, "delete market", name, {}) as connection:
         locks.take(connection, locks.Lock.REMOVAL)
-        markets.delete(connection, markets.get(connection, name).key)
+        key = markets.get(connection, name).key
+        markets.close_to_users(connection, key)
+        users.erase(
+            connection, users.lock_keys(connection, users.keys_in(connection, key), key), key
+        )
+        markets.delete(connection, key)
 
 
 def totals(backend: Backend, name: str) -> dict[str, int]:

@@ -10,6 +10,7 @@ from app.core.state import Potentials
 from app.services.backend import Backend
 from app.store import blocks, evaluations, markets, potentials, users
 from app.store.blocks import Kind
+from app.store.users import Locked
 
 
 def _lock_listed(
@@ -18,7 +19,7 @@ def _lock_listed(
     """The market's key and each pair's keys, if all pairs are of two users in that market."""
     found = markets.keep(connection, {market}).get(market) or markets.get(connection, market)
     known = users.lock(connection, {id_ for pair in pairs for id_ in pair})
-    keys = {id_: key for id_, (key, market_key) in known.items() if market_key == found.key}
+    keys = {id_: user.key for id_, user in known.items() if user.market_key == found.key}
     for place, (one, other) in enumerate(pairs):
         if one in keys and other in keys and one != other:
             continue
@@ -65,8 +66,8 @@ def add_blocks(backend: Backend, market: str, rows: Sequence[tuple[str, str, Kin
 
 def _lock_pair(
     connection: Connection, user_id: str, other_id: str, *, discreet: bool
-) -> tuple[tuple[int, int], tuple[int, int] | None]:
-    """Each user's key and market. When `discreet`, an unknown other is None and no error."""
+) -> tuple[Locked, Locked | None]:
+    """When `discreet`, an unknown other is None and no error."""
     known = users.lock(connection, [user_id, other_id])
     for id_, field in [(user_id, "id")] + ([] if discreet else [(other_id, "other")]):
         if id_ not in known:
@@ -80,26 +81,27 @@ def set_block(backend: Backend, user_id: str, other_id: str, on: bool, *, discre
     with backend.db.transaction() as connection:
         user, other = _lock_pair(connection, user_id, other_id, discreet=discreet)
         if other and on:
-            blocks.add(connection, [(user[0], other[0], "block")])
+            blocks.add(connection, [(user.key, other.key, "block")])
         elif other:
-            blocks.lift(connection, user[0], other[0])
+            blocks.lift(connection, user.key, other.key)
 
 
 def unmatch(backend: Backend, user_id: str, other_id: str) -> None:
     with backend.db.transaction() as connection:
         user, other = _lock_pair(connection, user_id, other_id, discreet=True)
-        if not (other and blocks.have_matched(connection, user[0], other[0])):
+        if not (other and blocks.have_matched(connection, user.key, other.key)):
             raise NotFound("these two users have not matched", field="other")
-        blocks.add(connection, [(user[0], other[0], "unmatch")])
+        blocks.add(connection, [(user.key, other.key, "unmatch")])
 
 
 def undo_dislike(backend: Backend, user_id: str, other_id: str) -> None:
     with backend.db.transaction() as connection:
         user, other = _lock_pair(connection, user_id, other_id, discreet=False)
         assert other is not None
-        evaluation = evaluations.find(connection, user[0], other[0])
+        evaluation = evaluations.find(connection, user.key, other.key)
         if evaluation is None:
             raise NotFound(f"{user_id!r} has not evaluated {other_id!r}", field="other")
         if evaluation.liked:
             raise Conflict("only a dislike can be undone, and this is a like", field="other")
-        evaluations.undo_dislike(connection, evaluation, user[1] if user[1] == other[1] else None)
+        shared_market = user.market_key if user.market_key == other.market_key else None
+        evaluations.undo_dislike(connection, evaluation, shared_market)

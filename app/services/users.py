@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from pydantic import ValidationError
 from sqlalchemy import Connection, Row
 
@@ -50,7 +51,7 @@ def _upsert(connection: Connection, members: Sequence[Member], *, listed: bool) 
             cause = f"user {id_!r} is listed twice, also as item {places[id_]}"
             raise InvalidInput(f"{place}.id: {cause}", field=f"{place}.id")
         key = _market(found, name, field).key
-        if id_ in known and known[id_][1] != key:
+        if id_ in known and known[id_].market_key != key:
             raise _in_another_market(id_, field)
         columns = {column: getattr(profile, column) for column in users.PROFILE_COLUMNS}
         rows.append(columns | {"id": id_, "market_key": key})
@@ -108,7 +109,7 @@ def erase(backend: Backend, id_: str) -> None:
     with backend.db.transaction() as connection:
         locks.take(connection, locks.Lock.REMOVAL)
         user = _locked(connection, id_)
-        users.erase(connection, user.key, user.market_key)
+        users.erase(connection, np.array([user.key], np.int32), user.market_key)
 
 
 def export(backend: Backend, id_: str) -> dict[str, Any]:

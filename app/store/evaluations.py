@@ -1,4 +1,4 @@
-"""Recording and undoing decisions. The moves themselves are in the SQL `record_evaluation`."""
+"""Recording and undoing decisions. The moves themselves are in the SQL `apply_evaluation`."""
 
 from collections.abc import Sequence
 from datetime import datetime
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import orjson
 from sqlalchemy import Connection, Row, select, text
 
+from app.store import markets, users
 from app.store.database import FastLane
 from app.store.tables import backlogs, evaluations, potentials, undone_requests
 
@@ -45,14 +46,27 @@ async def record(
 def record_all(
     connection: Connection, decisions: Sequence[Decision], request_key: str | None
 ) -> list[Outcome]:
-    """In the order given. The caller has locked all the users, so that lists cannot deadlock."""
-    query = """SELECT record_evaluation(
-            d ->> 0, d ->> 1, CAST(d -> 2 AS boolean), CAST(d ->> 3 AS timestamptz),
-            CAST(d ->> 4 AS integer), :request, false)
-        FROM jsonb_array_elements(CAST(:decisions AS jsonb)) AS d"""
-    listed = orjson.dumps([tuple(decision) for decision in decisions]).decode()
-    rows = connection.execute(text(query), {"decisions": listed, "request": request_key})
-    return [Outcome(outcome) for outcome in rows.scalars()]
+    """In the order given. All the users are locked first, so that two lists cannot deadlock."""
+    known = users.lock(connection, {id_ for decision in decisions for id_ in decision[:2]})
+    period = markets.periods(connection, {user.market_key for user in known.values()})
+    ends = {id_: (*user, period[user.market_key]) for id_, user in known.items()}
+    nobody = (None,) * 4
+    rows = [
+        (*ends.get(user, nobody), *ends.get(profile, nobody)[:2], *rest)
+        for user, profile, *rest in decisions
+    ]
+    query = """SELECT apply_evaluation(
+            viewer => (d ->> 0)::integer, market => (d ->> 1)::integer,
+            viewer_last_visit => (d ->> 2)::integer, today => (d ->> 3)::integer,
+            profile => (d ->> 4)::integer, profile_market => (d ->> 5)::integer,
+            likes => (d ->> 6)::boolean, happened_at => (d ->> 7)::timestamptz,
+            days_back => (d ->> 8)::integer, request => :request,
+            viewer_sees_likes => false, only_if_shown => false)
+        FROM jsonb_array_elements(CAST(:rows AS jsonb)) AS d"""
+    arguments = {"rows": orjson.dumps(rows).decode(), "request": request_key}
+    return [
+        Outcome(outcome) for outcome in connection.execute(text(query), arguments).scalars().all()
+    ]
 
 
 def find(connection: Connection, user_key: int, profile_key: int) -> Row[Any] | None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Any
 
-from sqlalchemy import Connection, Row, func, select, text
+from sqlalchemy import Connection, Row, func, select
 from sqlalchemy.dialects.postgresql import insert
 
 from app.core.errors import NotFound
@@ -55,6 +55,11 @@ def keep(connection: Connection, names: set[str]) -> dict[str, Market]:
     return {row.name: _market(row) for row in rows}
 
 
+def periods(connection: Connection, keys: set[int]) -> dict[int, int]:
+    query = select(markets.c.key, markets.c.period).where(markets.c.key.in_(keys))
+    return dict(connection.execute(query).all())
+
+
 def every(connection: Connection) -> list[Market]:
     return [_market(row) for row in connection.execute(select(markets).order_by(markets.c.name))]
 
@@ -76,15 +81,14 @@ def update(connection: Connection, key: int, **values: Any) -> None:
     connection.execute(markets.update().where(markets.c.key == key).values(values))
 
 
+def close_to_users(connection: Connection, key: int) -> None:
+    """Nobody can join until the transaction ends."""
+    connection.execute(select(markets.c.key).filter_by(key=key).with_for_update())
+
+
 def delete(connection: Connection, key: int) -> None:
-    for statement in (
-        "SELECT FROM markets WHERE key = :key FOR UPDATE",
-        "SELECT FROM users WHERE market_key = :key ORDER BY key FOR UPDATE",
-        "DELETE FROM potentials WHERE market_key = :key",
-        "DELETE FROM batches WHERE user_key IN (SELECT key FROM users WHERE market_key = :key)",
-        "DELETE FROM markets WHERE key = :key",
-    ):
-        connection.execute(text(statement), {"key": key})
+    """Erase its users first."""
+    connection.execute(markets.delete().filter_by(key=key))
 
 
 def now(connection: Connection) -> datetime:

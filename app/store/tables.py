@@ -62,6 +62,17 @@ def _pair(one: str, other: str) -> list[Column[int]]:
     ]
 
 
+def _busy_pair(one: str, other: str) -> list[Column[int]]:
+    """Without foreign keys, which would be a third of an evaluation's cost, and more of a batch's.
+
+    Writers hold the users' locks, so the users exist. `users.erase` clears these tables itself.
+    """
+    return [
+        Column(one, Integer, primary_key=True),
+        Column(other, Integer, primary_key=True, index=True),
+    ]
+
+
 def _job(name: str) -> list[Any]:
     """The columns by which `jobs` queues, leases and recovers a row."""
     return [
@@ -124,14 +135,11 @@ users = Table(
     Column("card", JSON(none_as_null=True)),
 )
 
-# `potentials` and `batches` are written by the million, where foreign keys would cost more than
-# the rows themselves. `users.erase` and `markets.delete` clear them.
 potentials = Table(
     "potentials",
     metadata,
     Column("market_key", Integer, primary_key=True),
-    Column("low_key", Integer, primary_key=True),
-    Column("high_key", Integer, primary_key=True, index=True),
+    *_busy_pair("low_key", "high_key"),
     Column("low_likes_high", REAL),
     Column("high_likes_low", REAL),
     CheckConstraint("low_key < high_key", name="ordered"),
@@ -153,7 +161,7 @@ batches = Table(
 evaluations = Table(
     "evaluations",
     metadata,
-    *_pair("user_key", "profile_key"),
+    *_busy_pair("user_key", "profile_key"),
     Column("at", _Time),
     _required("market_key", Integer),
     _required("period", Integer),
@@ -175,7 +183,9 @@ undone_requests = Table(
     Column("request_key", Text, primary_key=True),
 )
 
-backlogs = Table("backlogs", metadata, *_pair("user_key", "profile_key"), Column("chance", REAL))
+backlogs = Table(
+    "backlogs", metadata, *_busy_pair("user_key", "profile_key"), Column("chance", REAL)
+)
 
 # Profiles that a user with `sees_likes` was shown in their backlog.
 sightings = Table("sightings", metadata, *_pair("user_key", "profile_key"))
@@ -183,7 +193,7 @@ sightings = Table("sightings", metadata, *_pair("user_key", "profile_key"))
 matches = Table(
     "matches",
     metadata,
-    *_pair("low_key", "high_key"),
+    *_busy_pair("low_key", "high_key"),
     Column("at", _Time),
     Column("position", BigInteger),  # in the feed; given when the feed is next read
     _required("market_key", Integer),

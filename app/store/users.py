@@ -1,7 +1,7 @@
 """Queries on users."""
 
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -10,12 +10,19 @@ from sqlalchemy import Connection, Row, select, text
 from app.core.arrays import Ints
 from app.core.errors import NotFound
 from app.core.profile import Profile
-from app.store.arrays import binary_cursor
+from app.store.arrays import binary_cursor, read_columns
 from app.store.markets import Market
 from app.store.tables import markets, users
 
 PROFILE_COLUMNS = list(Profile.model_fields)
 _REPLACED = [name for name in PROFILE_COLUMNS if name != "paused"]
+_BY_USER = {
+    "batches": ["user_key"],
+    "evaluations": ["user_key", "profile_key"],
+    "backlogs": ["user_key", "profile_key"],
+    "matches": ["low_key", "high_key"],
+    "users": ["key"],  # the other tables follow by their foreign keys
+}
 _GIVEN = """json_populate_recordset(NULL::users, CAST(:rows AS json)) AS given
     JOIN markets m ON m.key = given.market_key"""
 
@@ -29,15 +36,21 @@ def get(connection: Connection, id_: str) -> Row[Any]:
     return row
 
 
-def lock(connection: Connection, ids: Collection[str]) -> dict[str, tuple[int, int]]:
-    """Lock those of the users that exist, and give each one's key and market's key."""
-    query = """SELECT id, key, market_key FROM users
+class Locked(NamedTuple):
+    key: int
+    market_key: int
+    last_visit: int
+
+
+def lock(connection: Connection, ids: Collection[str]) -> dict[str, Locked]:
+    """Lock those of the users that exist."""
+    query = """SELECT id, key, market_key, last_visit FROM users
         WHERE id IN (SELECT json_array_elements_text(CAST(%s AS json)))
         ORDER BY key FOR NO KEY UPDATE"""
     with binary_cursor(connection) as cursor:
         _by_index(cursor)
         rows = cursor.execute(query, [orjson.dumps(list(ids)).decode()], prepare=False).fetchall()
-    return {id_: (key, market_key) for id_, key, market_key in rows}
+    return {row[0]: Locked._make(row[1:]) for row in rows}
 
 
 def lock_keys(connection: Connection, keys: Ints, market_key: int) -> Ints:
@@ -58,7 +71,7 @@ def _by_index(cursor: Any) -> None:
     cursor.execute(
         """SELECT set_config(name, 'off', true) FROM unnest(ARRAY[
             'enable_seqscan', 'enable_hashjoin', 'enable_mergejoin', 'enable_material', 'jit'
-        ]) AS name"""
+        ]) AS name UNION ALL SELECT set_config('plan_cache_mode', 'force_generic_plan', true)"""
     )
 
 
@@ -89,22 +102,31 @@ def upsert(connection: Connection, rows: Sequence[dict[str, Any]], known: Collec
     return len(inserted) + (run(update, rest).rowcount if rest else 0)
 
 
-def _drop_potentials(connection: Connection, key: int, market_key: int) -> None:
-    statement = """DELETE FROM potentials
-        WHERE (market_key = :market AND low_key = :key) OR high_key = :key"""
-    connection.execute(text(statement), {"key": key, "market": market_key})
+def keys_in(connection: Connection, market_key: int) -> Ints:
+    return read_columns(
+        connection, ["key"], "users WHERE market_key = %(key)s", {"key": market_key}
+    )[0]
 
 
-def erase(connection: Connection, key: int, market_key: int) -> None:
-    """What remains is the bare key in others' old batches, which no longer names anyone."""
-    _drop_potentials(connection, key, market_key)
-    connection.execute(text("DELETE FROM batches WHERE user_key = :key"), {"key": key})
-    connection.execute(users.delete().where(users.c.key == key))
+def _drop_potentials(connection: Connection, keys: Ints, market_key: int) -> None:
+    for condition in ("market_key = :market AND low_key = ANY (:keys)", "high_key = ANY (:keys)"):
+        statement = text(f"DELETE FROM potentials WHERE {condition}")
+        connection.execute(statement, {"keys": keys, "market": market_key})
+
+
+def erase(connection: Connection, keys: Ints, market_key: int) -> None:
+    """The users are locked. What remains is a bare key in others' batches, which names nobody."""
+    _drop_potentials(connection, keys, market_key)
+    for table, columns in _BY_USER.items():
+        for column in columns:
+            connection.execute(
+                text(f"DELETE FROM {table} WHERE {column} = ANY (:keys)"), {"keys": keys}
+            )
 
 
 def move(connection: Connection, key: int, market_key: int, target: Market) -> None:
     """Periods are counted by each market, so the user's activity starts anew."""
-    _drop_potentials(connection, key, market_key)
+    _drop_potentials(connection, np.array([key], np.int32), market_key)
     anew = {"first_period": target.period + 1, "awake_since": target.period}
     values = {"market_key": target.key, "last_visit": -1, "visits": 0, **anew}
     connection.execute(users.update().where(users.c.key == key).values(values))

@@ -13,27 +13,19 @@ CREATE VIEW hidden_pairs AS
     SELECT other_key, user_key FROM blocks;
 
 
--- One decision. `days_back` is null for a live one, and -1 for a historical one without a date.
+-- One decision between two users whom the caller has locked; a key is null for an unknown user.
+-- `days_back` is null for a live decision, and -1 for a historical one without a date.
 -- app/store/evaluations.py lists the outcomes.
-CREATE FUNCTION record_evaluation(
-    viewer_id text, profile_id text, likes boolean, happened_at timestamptz,
-    days_back integer, request text, only_if_shown boolean
+CREATE FUNCTION apply_evaluation(
+    viewer integer, market integer, today integer, viewer_last_visit integer,
+    viewer_sees_likes boolean, profile integer, profile_market integer,
+    likes boolean, happened_at timestamptz, days_back integer, request text, only_if_shown boolean
 ) RETURNS text
 LANGUAGE plpgsql
-SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_bitmapscan = off
-SET jit = off
 AS $$
 DECLARE
     long_ago CONSTANT integer := -1000000000;
     is_history CONSTANT boolean := days_back IS NOT NULL;
-    person record;
-    viewer integer;
-    profile integer;
-    market integer;
-    profile_market integer;
-    viewer_sees_likes boolean;
-    viewer_last_visit integer;
-    today integer;
     its_period integer;
     earlier record;
     theirs record;
@@ -41,26 +33,11 @@ DECLARE
     back real;
     announce boolean := false;
 BEGIN
-    IF viewer_id = profile_id THEN
-        RETURN 'self';
-    END IF;
-    FOR person IN
-        SELECT u.key, u.id, u.market_key, u.sees_likes, u.last_visit FROM users u
-        WHERE u.id IN (viewer_id, profile_id) ORDER BY u.key FOR NO KEY UPDATE
-    LOOP
-        IF person.id = viewer_id THEN
-            viewer := person.key;
-            market := person.market_key;
-            viewer_sees_likes := person.sees_likes;
-            viewer_last_visit := person.last_visit;
-        ELSE
-            profile := person.key;
-            profile_market := person.market_key;
-        END IF;
-    END LOOP;
     IF viewer IS NULL OR profile IS NULL THEN
         RETURN CASE WHEN only_if_shown THEN 'not_shown'
                     WHEN viewer IS NULL THEN 'unknown_user' ELSE 'unknown_profile' END;
+    ELSIF viewer = profile THEN
+        RETURN 'self';
     END IF;
 
     SELECT e.liked, e.matched, e.request_keys INTO earlier
@@ -90,9 +67,9 @@ BEGIN
         RETURN 'across_markets';
     END IF;
 
-    SELECT m.period INTO today FROM markets m WHERE m.key = market;
     IF NOT is_history AND viewer_last_visit < today THEN
-        UPDATE users u SET last_visit = today, visits = u.visits + 1 WHERE u.key = viewer;
+        UPDATE users u SET last_visit = today, visits = u.visits + 1
+        WHERE u.key = viewer AND u.last_visit < today;
     END IF;
 
     IF earlier.liked <> likes THEN
@@ -153,6 +130,46 @@ BEGIN
         CASE WHEN request IS NOT NULL AND NOT likes THEN ARRAY[request] END
     );
     RETURN CASE WHEN announce THEN 'matched' ELSE 'recorded' END;
+END
+$$;
+
+
+CREATE FUNCTION record_evaluation(
+    viewer_id text, profile_id text, likes boolean, happened_at timestamptz,
+    days_back integer, request text, only_if_shown boolean
+) RETURNS text
+LANGUAGE plpgsql
+SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_bitmapscan = off
+SET jit = off
+AS $$
+DECLARE
+    person record;
+    viewer integer;
+    market integer;
+    visited integer;
+    sees boolean;
+    profile integer;
+    profile_market integer;
+    today integer;
+BEGIN
+    FOR person IN
+        SELECT u.key, u.id, u.market_key, u.sees_likes, u.last_visit FROM users u
+        WHERE u.id IN (viewer_id, profile_id) ORDER BY u.key FOR NO KEY UPDATE
+    LOOP
+        IF person.id = viewer_id THEN
+            viewer := person.key;
+            market := person.market_key;
+            visited := person.last_visit;
+            sees := person.sees_likes;
+        END IF;
+        IF person.id = profile_id THEN
+            profile := person.key;
+            profile_market := person.market_key;
+        END IF;
+    END LOOP;
+    SELECT m.period INTO today FROM markets m WHERE m.key = market;
+    RETURN apply_evaluation(viewer, market, today, visited, sees, profile, profile_market,
+                            likes, happened_at, days_back, request, only_if_shown);
 END
 $$;
 

@@ -26,6 +26,14 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("id", name=op.f("admin_changes_pkey")),
     )
     op.create_table(
+        "backlogs",
+        sa.Column("user_key", sa.Integer(), nullable=False),
+        sa.Column("profile_key", sa.Integer(), nullable=False),
+        sa.Column("chance", sa.REAL(), nullable=True),
+        sa.PrimaryKeyConstraint("user_key", "profile_key", name=op.f("backlogs_pkey")),
+    )
+    op.create_index(op.f("backlogs_profile_key_idx"), "backlogs", ["profile_key"], unique=False)
+    op.create_table(
         "batches",
         sa.Column("user_key", sa.Integer(), nullable=False),
         sa.Column("period", sa.Integer(), nullable=False),
@@ -35,6 +43,32 @@ def upgrade() -> None:
         sa.Column("like_chances", postgresql.ARRAY(sa.REAL()), nullable=False),
         sa.Column("back_chances", postgresql.ARRAY(sa.REAL()), nullable=False),
         sa.PrimaryKeyConstraint("user_key", "period", "market_key", name=op.f("batches_pkey")),
+    )
+    op.create_table(
+        "evaluations",
+        sa.Column("user_key", sa.Integer(), nullable=False),
+        sa.Column("profile_key", sa.Integer(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("market_key", sa.Integer(), nullable=False),
+        sa.Column("period", sa.Integer(), nullable=False),
+        sa.Column("recorded_period", sa.Integer(), nullable=False),
+        sa.Column("chance", sa.REAL(), nullable=True),
+        sa.Column("chance_back", sa.REAL(), nullable=True),
+        sa.Column("liked", sa.Boolean(), nullable=False),
+        sa.Column("historical", sa.Boolean(), nullable=False),
+        sa.Column("answer", sa.Boolean(), nullable=False),
+        sa.Column("matched", sa.Boolean(), nullable=False),
+        sa.Column("request_keys", postgresql.ARRAY(sa.Text()), nullable=True),
+        sa.PrimaryKeyConstraint("user_key", "profile_key", name=op.f("evaluations_pkey")),
+    )
+    op.create_index(
+        op.f("evaluations_market_key_period_idx"),
+        "evaluations",
+        ["market_key", "period"],
+        unique=False,
+    )
+    op.create_index(
+        op.f("evaluations_profile_key_idx"), "evaluations", ["profile_key"], unique=False
     )
     op.create_table(
         "markets",
@@ -57,6 +91,36 @@ def upgrade() -> None:
         ),
         sa.PrimaryKeyConstraint("key", name=op.f("markets_pkey")),
         sa.UniqueConstraint("name", name=op.f("markets_name_key")),
+    )
+    op.create_table(
+        "matches",
+        sa.Column("low_key", sa.Integer(), nullable=False),
+        sa.Column("high_key", sa.Integer(), nullable=False),
+        sa.Column("at", sa.DateTime(timezone=True), nullable=True),
+        sa.Column("position", sa.BigInteger(), nullable=True),
+        sa.Column("market_key", sa.Integer(), nullable=False),
+        sa.Column("period", sa.Integer(), nullable=False),
+        sa.Column("historical", sa.Boolean(), nullable=False),
+        sa.CheckConstraint("low_key < high_key", name=op.f("matches_ordered")),
+        sa.PrimaryKeyConstraint("low_key", "high_key", name=op.f("matches_pkey")),
+    )
+    op.create_index(op.f("matches_high_key_idx"), "matches", ["high_key"], unique=False)
+    op.create_index(
+        op.f("matches_market_key_period_idx"), "matches", ["market_key", "period"], unique=False
+    )
+    op.create_index(
+        op.f("matches_position_idx"),
+        "matches",
+        ["position"],
+        unique=True,
+        postgresql_where=sa.text("position IS NOT NULL"),
+    )
+    op.create_index(
+        "matches_unannounced_idx",
+        "matches",
+        ["at"],
+        unique=False,
+        postgresql_where=sa.text("position IS NULL AND NOT historical"),
     )
     op.create_table(
         "potentials",
@@ -191,23 +255,6 @@ def upgrade() -> None:
     )
     op.create_index(op.f("users_market_key_idx"), "users", ["market_key"], unique=False)
     op.create_table(
-        "backlogs",
-        sa.Column("user_key", sa.Integer(), nullable=False),
-        sa.Column("profile_key", sa.Integer(), nullable=False),
-        sa.Column("chance", sa.REAL(), nullable=True),
-        sa.ForeignKeyConstraint(
-            ["profile_key"],
-            ["users.key"],
-            name=op.f("backlogs_profile_key_fkey"),
-            ondelete="CASCADE",
-        ),
-        sa.ForeignKeyConstraint(
-            ["user_key"], ["users.key"], name=op.f("backlogs_user_key_fkey"), ondelete="CASCADE"
-        ),
-        sa.PrimaryKeyConstraint("user_key", "profile_key", name=op.f("backlogs_pkey")),
-    )
-    op.create_index(op.f("backlogs_profile_key_idx"), "backlogs", ["profile_key"], unique=False)
-    op.create_table(
         "blocks",
         sa.Column("user_key", sa.Integer(), nullable=False),
         sa.Column("other_key", sa.Integer(), nullable=False),
@@ -238,77 +285,6 @@ def upgrade() -> None:
             ["run_id"], ["runs.id"], name=op.f("carries_run_id_fkey"), ondelete="CASCADE"
         ),
         sa.PrimaryKeyConstraint("market_key", "name", name=op.f("carries_pkey")),
-    )
-    op.create_table(
-        "evaluations",
-        sa.Column("user_key", sa.Integer(), nullable=False),
-        sa.Column("profile_key", sa.Integer(), nullable=False),
-        sa.Column("at", sa.DateTime(timezone=True), nullable=True),
-        sa.Column("market_key", sa.Integer(), nullable=False),
-        sa.Column("period", sa.Integer(), nullable=False),
-        sa.Column("recorded_period", sa.Integer(), nullable=False),
-        sa.Column("chance", sa.REAL(), nullable=True),
-        sa.Column("chance_back", sa.REAL(), nullable=True),
-        sa.Column("liked", sa.Boolean(), nullable=False),
-        sa.Column("historical", sa.Boolean(), nullable=False),
-        sa.Column("answer", sa.Boolean(), nullable=False),
-        sa.Column("matched", sa.Boolean(), nullable=False),
-        sa.Column("request_keys", postgresql.ARRAY(sa.Text()), nullable=True),
-        sa.ForeignKeyConstraint(
-            ["profile_key"],
-            ["users.key"],
-            name=op.f("evaluations_profile_key_fkey"),
-            ondelete="CASCADE",
-        ),
-        sa.ForeignKeyConstraint(
-            ["user_key"], ["users.key"], name=op.f("evaluations_user_key_fkey"), ondelete="CASCADE"
-        ),
-        sa.PrimaryKeyConstraint("user_key", "profile_key", name=op.f("evaluations_pkey")),
-    )
-    op.create_index(
-        op.f("evaluations_market_key_period_idx"),
-        "evaluations",
-        ["market_key", "period"],
-        unique=False,
-    )
-    op.create_index(
-        op.f("evaluations_profile_key_idx"), "evaluations", ["profile_key"], unique=False
-    )
-    op.create_table(
-        "matches",
-        sa.Column("low_key", sa.Integer(), nullable=False),
-        sa.Column("high_key", sa.Integer(), nullable=False),
-        sa.Column("at", sa.DateTime(timezone=True), nullable=True),
-        sa.Column("position", sa.BigInteger(), nullable=True),
-        sa.Column("market_key", sa.Integer(), nullable=False),
-        sa.Column("period", sa.Integer(), nullable=False),
-        sa.Column("historical", sa.Boolean(), nullable=False),
-        sa.CheckConstraint("low_key < high_key", name=op.f("matches_ordered")),
-        sa.ForeignKeyConstraint(
-            ["high_key"], ["users.key"], name=op.f("matches_high_key_fkey"), ondelete="CASCADE"
-        ),
-        sa.ForeignKeyConstraint(
-            ["low_key"], ["users.key"], name=op.f("matches_low_key_fkey"), ondelete="CASCADE"
-        ),
-        sa.PrimaryKeyConstraint("low_key", "high_key", name=op.f("matches_pkey")),
-    )
-    op.create_index(op.f("matches_high_key_idx"), "matches", ["high_key"], unique=False)
-    op.create_index(
-        op.f("matches_market_key_period_idx"), "matches", ["market_key", "period"], unique=False
-    )
-    op.create_index(
-        op.f("matches_position_idx"),
-        "matches",
-        ["position"],
-        unique=True,
-        postgresql_where=sa.text("position IS NOT NULL"),
-    )
-    op.create_index(
-        "matches_unannounced_idx",
-        "matches",
-        ["at"],
-        unique=False,
-        postgresql_where=sa.text("position IS NULL AND NOT historical"),
     )
     op.create_table(
         "sightings",

@@ -6,7 +6,12 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BaseModel, Field
 
 from app.api.schemas.common import Page, example
-from app.core.fields import Chance, Checked, Id
+from app.core.fields import MAX_ID_LENGTH, Checked
+
+# Lists of these come by the ten thousand, so they are checked without a call into Python. An id
+# that is ill-formed in some other way is refused all the same, as nobody's.
+Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH, pattern=r"^[^\x00]*$")]
+Chance = Annotated[float, Field(ge=0, le=1, strict=True)]
 
 
 def _plausible(at: datetime) -> datetime:
