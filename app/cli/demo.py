@@ -79,6 +79,7 @@ def set_up(config: Config) -> str:
 
     def curl(purpose: str, credential: str, route: str, *more: str) -> str:
         words = ["curl", f"{config.url}{route}", "-H", f"Authorization: Bearer {credential}", *more]
+        words += ["-w", r"\n"]
         return f"\n# {purpose}\n{shlex.join(words)}\n"
 
     calls = [curl("The synthetic demo market's counts", admin_key, f"{_ROUTE}/stats")]

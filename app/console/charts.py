@@ -73,17 +73,11 @@ def _by_period(
         for before, after in pairwise(periods):
             if before.policy != after.policy:
                 axes.axvline(after.number - 0.5, c=_MUTED, lw=1, ls=":")
-                place: Any = {
-                    "transform": axes.get_xaxis_transform(),
-                    "rotation": 90,
-                    "va": "bottom",
-                }
-                axes.text(
-                    after.number - 0.5, 0.03, after.policy.name, ha="right", c=_MUTED, **place
-                )
+                top: Any = {"transform": axes.get_xaxis_transform(), "va": "top", "size": 8.5}
+                axes.text(after.number - 0.5, 1, f" {after.policy.name}", c=_MUTED, **top)
         axes.set_xlabel("Period")
         axes.set_xlim(periods[0].number - 0.6, periods[-1].number + 0.6)
-        axes.set_ylim(0, max(axes.get_ylim()[1] * 1.08, 0.05 if share else 1))
+        axes.set_ylim(0, max(axes.get_ylim()[1] * 1.15, 0.05 if share else 1))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=not share, steps=[1, 2, 5, 10]))
         axes.yaxis.set_major_formatter(
@@ -132,7 +126,7 @@ def of_calibration(fit: FitReport) -> Chart:
         axes.plot(
             predicted, [part.observed for part in fit.calibration], "o-", c=_COLOURS[0], ms=3.5
         )
-        axes.set(xlim=(0, 1.04), ylim=(0, 1), xlabel="Predicted chance")
+        axes.set(xlim=(0, 1.04), ylim=(0, 1.04), xlabel="Predicted chance")
         axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
         axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
         auc = "" if fit.auc is None else f" AUC {fit.auc:.2f}."

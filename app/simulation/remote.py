@@ -49,13 +49,14 @@ class RemotePlatform:
         try:
             import_folder(self.service, self.market, folder)
         except BaseException:
-            with suppress(RequiteError):
+            with self.service, suppress(RequiteError):
                 self.remove()
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.remove()
+        with self.service:
+            self.remove()
 
     def remove(self) -> None:
         self.service.call("DELETE", self.route)
@@ -87,15 +88,15 @@ class RemotePlatform:
 
         return list(overlapped(fetch, ids, _CALLS_AT_ONCE))
 
+    def _body(self, evaluation: Evaluation) -> dict[str, Any]:
+        return {
+            "user_id": self._id(evaluation.user_id),
+            "profile_id": self._id(evaluation.profile_id),
+            "decision": "like" if evaluation.liked else "dislike",
+        }
+
     def evaluate(self, evaluations: Sequence[Evaluation]) -> None:
-        rows = [
-            {
-                "user_id": self._id(user),
-                "profile_id": self._id(profile),
-                "decision": "like" if liked else "dislike",
-            }
-            for user, profile, liked in evaluations
-        ]
+        rows = [self._body(evaluation) for evaluation in evaluations]
         for answer in self._post("/evaluations/bulk", rows):
             for result in answer["items"]:
                 if result["status"] >= 400:

@@ -1,0 +1,101 @@
+import json
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from jwt.algorithms import ECAlgorithm, RSAAlgorithm
+
+from tests.stack import ADMIN_KEY, JWT_SECRET, SERVICE_KEY, bearer, token
+from tests.town import Town, ok, refused
+
+
+@pytest.fixture
+def provider():
+    """A JWKS server on loopback, which publishes its `keys` or fails while they are None."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            server.fetches += 1
+            self.send_response(500 if server.keys is None else 200)
+            self.end_headers()
+            self.wfile.write(json.dumps({"keys": server.keys}).encode())
+
+        def log_message(self, *_):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.keys, server.fetches = None, 0
+        threading.Thread(target=server.serve_forever).start()
+        yield server
+        server.shutdown()
+
+
+def test_jwks_with_rotation_issuer_and_audience(stack, provider):
+    old, new = rsa.generate_private_key(65537, 2048), ec.generate_private_key(ec.SECP256R1())
+    api = stack.serve(
+        jwt_secret=None,
+        jwks_url=f"http://127.0.0.1:{provider.server_port}/keys",
+        jwt_issuer="issuer",
+        jwt_audience="app",
+    )
+    town = Town(api).join("w0")
+
+    def fetch(key, algorithm, key_id, **claims):
+        claims = {"iss": "issuer", "aud": "app"} | claims
+        signed = token(town.id("w0"), key, algorithm, {"kid": key_id}, **claims)
+        return api.get(town.at("w0", "batch"), headers=bearer(signed))
+
+    assert refused(fetch(old, "RS256", "old"), 503)
+    provider.keys = [RSAAlgorithm.to_jwk(old.public_key(), as_dict=True) | {"kid": "old"}]
+    ok(fetch(old, "RS256", "old"))
+    fetches = provider.fetches
+    for claims in ({"iss": "other"}, {"aud": "other"}, {"iss": None}, {"aud": None}):
+        refused(fetch(old, "RS256", "old", **claims), 401)
+    refused(fetch(old, "RS512", "old"), 401)
+    refused(fetch(new, "ES256", "old"), 401)
+    refused(fetch(provider.keys[0]["n"], "HS256", "old"), 401)  # the public key as a secret
+    assert provider.fetches == fetches
+
+    provider.keys = [ECAlgorithm.to_jwk(new.public_key(), as_dict=True) | {"kid": "new"}]
+    ok(fetch(new, "ES256", "new"))
+    provider.keys = None
+    refused(fetch(old, "RS256", "old", jti="unseen"), 401)
+    ok(fetch(new, "ES256", "new", jti="unseen"))
+
+
+def test_old_and_new_keys_both_work_during_a_rotation(stack):
+    secret = "the-next-jwt-secret-" * 2
+    api = stack.serve(
+        admin_key="next-admin",
+        service_key="next-service",
+        jwt_secret=secret,
+        previous_admin_key=ADMIN_KEY,
+        previous_service_key=SERVICE_KEY,
+        previous_jwt_secret=JWT_SECRET,
+    )
+    town = Town(api).join("w0")
+    tokens = [token(town.id("w0"), key) for key in (secret, JWT_SECRET)]
+    for credential in ("next-admin", ADMIN_KEY, "next-service", SERVICE_KEY, *tokens):
+        ok(api.get(town.at("w0", "batch"), headers=bearer(credential)))
+    refused(api.get(town.route, headers=bearer(SERVICE_KEY)), 403)
+    assert ok(api.get("/admin/changes"))["items"][0]["actor"] == "previous admin key"
+
+
+@pytest.mark.parametrize(
+    ("settings", "complaint"),
+    [
+        ({"admin_key": None}, "set REQUITE_ADMIN_KEY"),
+        ({"service_key": ADMIN_KEY}, "must differ"),
+        ({"database_url": "mysql:hunter2"}, "REQUITE_DATABASE_URL"),
+    ],
+)
+def test_serve_refuses_to_start_on_bad_settings(service, settings, complaint):
+    command, environment = [sys.executable, "-m", "app", "serve"], service.environment(**settings)
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=60)
+    assert done.returncode == 1
+    assert complaint in done.stderr
+    assert "Traceback" not in done.stderr
+    assert "hunter2" not in done.stderr

@@ -1,0 +1,70 @@
+import json
+
+import pytest
+
+from app.client.service import path
+from tests.town import Town, ok, refused
+
+
+def test_supplying_potentials_changes_chances_and_never_reopens_a_pair(api, town):
+    ok(town.evaluate("w0", "m0", "dislike"))
+    ok(town.evaluate("m1", "w0"))
+    answer = ok(town.supply(("w0", "m0"), ("m1", "w0", 0.5, 0.25), ("m2", "w0", 0, 1)))
+    assert answer == {"upserted": 1, "already_evaluated": 2}
+    assert ok(api.get(town.at("w0", "potentials")))["items"] == [
+        {"id": town.id("m1"), "like_chance": 0.25, "liked_chance": None, "in_backlog": True},
+        {"id": town.id("m2"), "like_chance": 1, "liked_chance": 0, "in_backlog": False},
+    ]
+
+
+@pytest.mark.parametrize("chance", [-0.1, 1.1, float("nan"), float("inf"), 10**400, True, "x"])
+def test_a_bad_chance_is_refused_by_name(api, town, chance):
+    row = {"user_a": town.id("w0"), "user_b": town.id("w1"), "a_likes_b": chance}
+    answer = api.post(path("markets", town.name, "potentials"), content=json.dumps([row]))
+    assert refused(answer, 422)["errors"][0]["field"] == "0.a_likes_b"
+
+
+def test_a_bad_pair_refuses_the_whole_list(api, town):
+    stranger = Town(api)
+    stranger.prefix = town.prefix
+    stranger.join("m-far")
+    good = ("w0", "w1")
+    refused(town.supply(good, ("w0", "ghost")), 422, "1.user_b", "no user")
+    refused(town.supply(good, ("w2", "w2")), 422, "themselves")
+    refused(town.supply(good, ("m-far", "w0")), 422, "1.user_a", "another market")
+    refused(town.supply(good, ("w1", "w2"), good[::-1]), 422, "2:", "twice")
+    assert ok(town.supply()) == {"upserted": 0, "already_evaluated": 0}
+    assert town.stats()["potentials"] == 9
+
+
+def test_unmatching_closes_the_pair_for_good(api, town):
+    town.match("w0", "m0")
+    for _ in range(2):
+        ok(api.delete(town.at("m0", "matches", "w0")), 204)
+    ok(api.delete(town.at("m0", "blocks", "w0")))
+    ok(town.supply(("w0", "m0")))
+    ok(town.evaluate("w0", "m0"), 200)
+    town.run()
+    assert town.listed("w0", "matches") == town.listed("m0", "matches") == []
+    assert "m0" not in town.sees("w0")
+    refused(api.delete(town.at("m0", "matches", "w1")), 404)
+
+
+def test_a_block_hides_a_backlog_and_holds_back_a_match(api, town):
+    ok(town.evaluate("m0", "w0"))
+    ok(api.put(town.at("m0", "blocks", "w0")))
+    assert town.listed("w0", "backlog") == []
+    assert ok(town.evaluate("w0", "m0")) == {"matched": False}
+    pairs, cursor = town.feed()
+    assert (pairs, town.listed("w0", "matches"), town.stats()["matches"]) == ([], [], 0)
+
+    ok(api.delete(town.at("m0", "blocks", "w0")))
+    assert town.feed(cursor)[0] == [("m0", "w0")]
+
+
+def test_a_blocked_pair_takes_no_slot_in_a_plan(api):
+    town = Town(api, batch_size=1).join("w0", "m0", "m1")
+    ok(town.supply(("w0", "m0", 0.9, 0.9), ("w0", "m1", 0.1, 0.1)))
+    ok(api.put(town.at("m0", "blocks", "w0")))
+    town.run()
+    assert town.sees("w0") == ["m1"]

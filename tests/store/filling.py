@@ -1,0 +1,74 @@
+"""A small database with a row in every table.
+
+`python -m tests.store.filling` records it for the newest revision, with what the API says of it.
+Later releases must open that record and say the same, so never change a released one.
+"""
+
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+
+from app.cli.embedded.postgres import binaries
+from app.client.service import path
+from app.store import schema
+from app.store.tables import metadata
+from tests.stack import Stack, until
+from tests.town import Town, ok
+
+RELEASED = Path(__file__).with_name("released")
+
+
+def fill(api):
+    drawn = Town(api, "dh-int", potentials="preferences").join("w0", "m0", "m1", age=30)
+    drawn.run()
+    ok(drawn.evaluate("w0", "m0"))
+    drawn.run()
+
+    town = Town(api, "dht", timezone="America/Chicago").populate(4, 4)
+    ok(api.patch(town.at("w1"), json={"sees_likes": True, "card": {"name": "Zoë"}}))
+    ok(town.evaluate("m3", "w3", historical=True))
+    town.run()
+    town.match("w0", "m0")
+    town.match("w0", "m1")
+    ok(api.delete(town.at("w0", "matches", "m1")))
+    ok(town.evaluate("m2", "w1"))
+    ok(town.evaluate("w2", "m2", "dislike", headers={"Idempotency-Key": "once"}))
+    ok(api.delete(town.at("w2", "evaluations", "m2")))
+    ok(town.evaluate("w2", "m3", "dislike"))
+    ok(api.put(town.at("w3", "blocks", "m0")))
+    town.run()
+    asked = {"policies": [{"name": "greedy"}], "periods": 1, "runs": 2}
+    route = f"/admin/comparisons/{ok(api.post(f'{town.route}/comparisons', json=asked))['id']}"
+    until(lambda: ok(api.get(route))["results"])
+    return town
+
+
+def answers(api):
+    routes = ["/matches", "/admin/markets", "/admin/changes", "/admin/comparisons/1"]
+    for market in ok(api.get("/admin/markets"))["items"]:
+        route = path("admin", "markets", market["name"])
+        routes += [f"{route}/{part}" for part in ("policy", "stats", "runs")]
+        for user in json.loads(api.get(f"{route}/export").text.splitlines()[1])["users"]:
+            parts = ("batch", "backlog", "potentials", "export")
+            routes += [path("users", user["id"], part) for part in parts]
+    return {route: ok(api.get(route)) for route in routes}
+
+
+def record():
+    folder = RELEASED / schema.revisions()[-1]
+    folder.mkdir(parents=True)
+    with tempfile.TemporaryDirectory() as scratch, Stack(Path(scratch)) as stack:
+        stack.start("worker")
+        fill(stack.serve())
+        lines = (
+            f"{json.dumps(route)}: {json.dumps(said)}" for route, said in answers(stack.api).items()
+        )
+        (folder / "answers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        assert all(stack.sql(f"SELECT FROM {table}") for table in metadata.tables)
+        options = ["--data-only", "--exclude-table=alembic_version", "-f", folder / "data.sql"]
+        subprocess.run([binaries() / "pg_dump", *options, stack.database_url], check=True)
+
+
+if __name__ == "__main__":
+    record()

@@ -1,0 +1,98 @@
+import json
+import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import psycopg
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.runtime.migration import MigrationContext
+
+from app.cli.embedded.postgres import binaries
+from app.cli.migrate import migrate
+from app.core.errors import Conflict
+from app.store import schema
+from app.store.database import Database
+from app.store.tables import metadata
+from tests.stack import new_database
+from tests.store.filling import RELEASED, answers, fill
+from tests.town import Town, ok, refused
+
+
+def test_the_migrations_build_the_tables(service):
+    with service.backend.db.transaction() as connection:
+        context = MigrationContext.configure(connection, opts={"compare_server_default": True})
+        assert compare_metadata(context, metadata) == []
+
+
+def test_migrators_take_turns(postgres):
+    url = new_database(postgres)
+    with ThreadPoolExecutor(4) as threads:
+        list(threads.map(migrate, [url] * 4))
+    with psycopg.connect(url) as connection:
+        found = connection.execute("SELECT * FROM alembic_version").fetchall()
+    assert found == [(schema.revisions()[-1],)]
+
+
+def test_a_database_at_the_wrong_revision_is_not_ready(stack):
+    api = stack.serve()
+    ok(api.get("/readyz"))
+    stack.sql("UPDATE alembic_version SET version_num = '9999'")
+    refused(api.get("/readyz"), 503, "9999", "a later release")
+    with pytest.raises(Conflict, match="later release"):
+        migrate(stack.database_url)
+    stack.sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+    for route in ("/readyz", "/users/x", "/users/x/batch"):
+        refused(api.get(route), 503, "requite migrate")
+
+
+def test_every_revision_has_a_filled_database():
+    assert sorted(folder.name for folder in RELEASED.iterdir()) == schema.revisions()
+
+
+def contains(new, old):
+    """Later releases may add fields."""
+    if isinstance(old, dict):
+        return all(name in new and contains(new[name], value) for name, value in old.items())
+    if isinstance(old, list):
+        return len(new) == len(old) and all(map(contains, new, old))
+    return new == old
+
+
+@pytest.mark.parametrize("revision", schema.revisions())
+def test_a_filled_database_of_each_release_opens_whole(stack, revision):
+    stack.sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+    with closing(Database(stack.database_url)) as db, db.transaction() as connection:
+        schema.migrate(connection, revision)
+    restore = [
+        binaries() / "psql",
+        "-qv",
+        "ON_ERROR_STOP=1",
+        "-f",
+        RELEASED / revision / "data.sql",
+    ]
+    subprocess.run([*restore, stack.database_url], check=True, capture_output=True)
+    migrate(stack.database_url)
+
+    stack.start("worker")
+    api = stack.serve()
+    recorded = json.loads((RELEASED / revision / "answers.json").read_text())
+    for route, answer in recorded.items():
+        assert contains(ok(api.get(route)), answer), route
+    for market in ok(api.get("/admin/markets"))["items"]:
+        assert Town.existing(api, market).run()["fallback"] is None
+
+
+def test_backup_and_restore(stack, postgres, tmp_path):
+    stack.start("worker")
+    town = fill(stack.serve())
+    before, (_, cursor) = answers(stack.api), town.feed()
+    backup, copy = tmp_path / "requite.dump", new_database(postgres)
+    subprocess.run([binaries() / "pg_dump", "-Fc", "-f", backup, stack.database_url], check=True)
+    subprocess.run([binaries() / "pg_restore", "--no-owner", "-d", copy, backup], check=True)
+
+    town.api = stack.serve(database_url=copy)
+    ok(town.api.get("/readyz"))
+    assert answers(town.api) == before
+    town.join("w-new", "m-new").match("w-new", "m-new")
+    assert town.feed(cursor)[0] == [("m-new", "w-new")]
