@@ -32,7 +32,7 @@ FIRST_SEED = 1000
 class Setting:
     settings: dict[str, Any] = field(default_factory=dict)
     scenario: Scenario = field(default_factory=Scenario)
-    scale: float = 0.2
+    scale: float = 0.15
     pairs_per_woman: int = PAIRS_PER_WOMAN
 
     def market(self, run: int) -> MarketFolder:

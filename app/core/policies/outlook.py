@@ -13,7 +13,7 @@ PERIODS_AHEAD = 6
 PRIOR_PERIODS = 2.5  # the market's login rate counts as this many periods of each user's own
 # The most that a match keeps of its value for each period that it is put off. Waiting must cost
 # something even where nobody is seen to leave, or slots go idle today and are missed at the end.
-PATIENCE, PATIENCE_TO_END = 0.95, 0.99
+PATIENCE, PATIENCE_TO_END = 0.92, 0.99
 MOST_LATER_DISCOUNT = 0.92  # one pool flatters later openings: the last cannot be answered
 NET_SHARE = 0.75  # of the matches lost to pickiness; the slots that they free win back the rest
 THRESHOLD_COST = 0.3  # of a match, for a user who is sure to cross the threshold

@@ -1,7 +1,6 @@
 """The solver's two entries: `relax` for fractions of ways, and `solve` for whole ones."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +15,7 @@ from app.core.solver.program import Program, Relaxation, Solution
 
 GAP = 0.005
 TINY = 100  # ways: up to here SCIP proves the optimum in a few hundredths of a second
+LARGE = 2_000_000  # ways
 ITERATIONS = 48  # of PDLP: enough for the prices, and for shares that are only to be rounded
 SWEEPS = 5
 
@@ -63,7 +63,10 @@ def _relax(program: Program, iterations: int) -> tuple[NDArray[np.intp], Estimat
 
 
 def _solutions(program: Program, gap: float, sweeps: int) -> Iterator[Solution]:
-    """Ever better solutions and bounds, the cheapest improvement first."""
+    """Ever better solutions and bounds, the cheapest improvement first.
+
+    Once within twice the `gap`, only what is cheap is tried: a tighter bound changes no batch.
+    """
     if not len(program.ways):
         yield Solution(program.ways, 0.0, np.zeros(len(program.capacity)), 0.0)
         return
@@ -72,15 +75,18 @@ def _solutions(program: Program, gap: float, sweeps: int) -> Iterator[Solution]:
 
     def search(among: NDArray[np.intp], sweeps: int, *, relieving: bool = False) -> None:
         nonlocal chosen, objective
-        among = np.union1d(among, chosen)
+        among = np.union1d(among, chosen) if len(chosen) else among
         start = found.only(among)
-        start = replace(start, shares=start.shares + np.isin(among, chosen))
+        start.shares[np.searchsorted(among, chosen)] += 1  # so rounding starts from the best yet
         better = among[exchange(program.only(among), start, sweeps, relieving=relieving)]
         if (value := program.ways[better].worth(program.capacity)) > objective:
             chosen, objective = better, value
 
     def best() -> Solution:
         return Solution(program.ways[chosen], objective, found.prices, max(bound, objective))
+
+    def far() -> bool:
+        return objective < (1 - 2 * gap) * bound
 
     if len(program.ways) <= TINY:
         chosen, proven = solve_exactly(program, found.scale)
@@ -95,14 +101,14 @@ def _solutions(program: Program, gap: float, sweeps: int) -> Iterator[Solution]:
     yield best()
     # Where packing explains little of the gap, many ways tie and the rounding is more to blame.
     tied = loose - bound < 0.2 * (loose - objective)
-    if tied and objective < (1 - 2 * gap) * bound:
+    if tied and far():
         search(core_of(program, found, breadth=4), 2 * sweeps, relieving=True)
         yield best()
-    for tighter in bounds:
+    in_reach = len(program.ways) <= LARGE
+    while (far() or in_reach) and (tighter := next(bounds, None)) is not None:
         gained, bound = bound - tighter, min(bound, tighter)
+        in_reach &= objective >= (1 - gap) * (bound - gained)
         yield best()
-        if objective >= (1 - 2 * gap) * bound and objective < (1 - gap) * (bound - gained):
-            return  # near enough, and the rest of the way is out of reach
-    if objective < (1 - 2 * gap) * bound:
+    if far():
         search(core_of(program, found, breadth=8 if tied else 2), 4 * sweeps, relieving=tied)
         yield best()

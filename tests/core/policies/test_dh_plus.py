@@ -50,7 +50,7 @@ def test_it_opens_to_someone_who_comes_by_rather_than_to_a_slightly_better_absen
 
 
 def test_it_puts_off_a_match_that_would_cost_later_likes_only_if_there_is_an_end():
-    pairs = [(0, other, 0.3, 0.9) for other in (2, 3, 4, 5)]
+    pairs = [(0, other, 0.15, 0.9) for other in (2, 3, 4, 5)]
     snapshot = market(6, pairs, [(0, 1, 0.99)], initiators=[0], history=History(gamma=-0.5))
     assert (0, 1) not in arcs(DHPlus().plan(replace(snapshot, horizon=7), Carry()).shows)
     assert (0, 1) in arcs(DHPlus().plan(snapshot, Carry()).shows)
