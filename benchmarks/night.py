@@ -106,7 +106,7 @@ def main(scale: float, path: Path | None) -> None:
                 f" {run['summary']['potentials']:,} pairs\n  "
                 + ", ".join(f"{stage} {seconds:.2f} s" for stage, seconds in stages.items())
                 + f"\n  read + publish: {moving / stages['solve']:.2f} of the solve,"
-                f" {moving / (copy_out + copy_in):.2f} of raw COPY ({copy_out:.2f} + {copy_in:.2f} s)"
+                f" {moving / (copy_out + copy_in):.2f} of COPY ({copy_out:.2f} + {copy_in:.2f} s)"
             )
         for table in ("users", "potentials", "batches", "evaluations", "matches"):
             query = f"SELECT count(*), pg_total_relation_size('{table}') FROM {table}"

@@ -2,6 +2,7 @@
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from functools import partial
 from importlib.metadata import version
 
 from fastapi import FastAPI
@@ -28,12 +29,12 @@ def create(config: Config) -> FastAPI:
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[dict[str, Resources]]:
-        lane = FastLane(config.required("database_url"), config.pool_size)
+        lane = partial(FastLane, config.required("database_url"), config.pool_size)
         rate_limit = RateLimit(broker_url(config), config.rate_limit)
-        await lane.open()
-        yield {"resources": Resources(backend, lane, credentials, rate_limit)}
+        async with lane() as batch_lane, lane() as evaluation_lane:
+            resources = Resources(backend, batch_lane, evaluation_lane, credentials, rate_limit)
+            yield {"resources": resources}
         await rate_limit.close()
-        await lane.close()
         backend.close()
 
     app = FastAPI(

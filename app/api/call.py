@@ -23,7 +23,8 @@ MAX_BULK_VALUES = 2_000_000  # a value can take 100 bytes of memory for 3 of JSO
 @dataclass(frozen=True)
 class Resources:
     backend: Backend
-    lane: FastLane
+    batch_lane: FastLane
+    evaluation_lane: FastLane  # apart, because evaluations wait for locks and batches never do
     credentials: Credentials
     rate_limit: RateLimit
 

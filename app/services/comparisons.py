@@ -1,5 +1,6 @@
 """Forecasting policies from a market's present state, which is only read."""
 
+import time
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any, Self
@@ -8,7 +9,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 from sqlalchemy import Row
 
-from app.core.errors import Conflict
+from app.core.errors import Conflict, InvalidInput
 from app.core.fields import Checked, Numeric
 from app.core.policies.registry import build_policy
 from app.core.settings import MarketSettings, PolicyChoice
@@ -76,7 +77,8 @@ def get(backend: Backend, id_: int) -> Row[Any]:
 
 
 def execute(backend: Backend, id_: int) -> None:
-    work_on(backend, tables.comparisons, id_, _compare)
+    """One at a time, so that the workers have room for the nights. The others are sent again."""
+    work_on(backend, tables.comparisons, id_, _compare, alone=True)
 
 
 def _start(lease: Lease) -> tuple[Market, State]:
@@ -96,12 +98,18 @@ def _start(lease: Lease) -> tuple[Market, State]:
 
 
 def _compare(lease: Lease) -> None:
-    asked = ComparisonRequest.model_validate(lease.job.request)
+    asked, began = ComparisonRequest.model_validate(lease.job.request), time.monotonic()
     market, state = _start(lease)
     horizon = market.settings.horizon
     left = max(horizon - market.period, 1) if horizon else asked.periods + 1
     scenario = Scenario(periods=min(asked.periods, left), sees_horizon=left <= asked.periods)
-    play = partial(resume, state, scenario=scenario, seed=market.settings.seed, tick=lease.check)
+
+    def check() -> None:
+        lease.check()
+        if time.monotonic() - began > (limit := lease.backend.config.solver_seconds):
+            raise InvalidInput(f"it took over {limit:g} s: ask for fewer policies, periods or runs")
+
+    play = partial(resume, state, scenario=scenario, seed=market.settings.seed, tick=check)
     totals = [
         [play(choice, run=run).expected_matches for run in range(asked.runs)]
         for choice in asked.policies

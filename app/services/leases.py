@@ -53,10 +53,19 @@ class Lease:
                 self._lost = not jobs.renew(connection, self.claim)
 
 
-def work_on(backend: Backend, table: Table, id_: int, work: Callable[[Lease], None]) -> None:
-    """Do the job if nobody else has it. After an error, it is queued to be tried again."""
+def work_on(
+    backend: Backend, table: Table, id_: int, work: Callable[[Lease], None], *, alone: bool = False
+) -> None:
+    """Do the job if nobody else has it. After an error, it is queued to be tried again.
+
+    With `alone`, it stays queued while another job of its kind is running.
+    """
     with backend.db.transaction() as connection:
-        job = jobs.claim(connection, table, id_)
+        job = (
+            None
+            if alone and jobs.any_running(connection, table)
+            else jobs.claim(connection, table, id_)
+        )
     if job is None:
         return
     lease, done = Lease(backend, table, job), threading.Event()

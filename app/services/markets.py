@@ -1,6 +1,6 @@
 """Setting up markets and switching their policy."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 
 import orjson
 
@@ -65,7 +65,7 @@ def totals(backend: Backend, name: str) -> dict[str, int]:
         return {"period": market.period, **stats.totals(connection, market.key)}
 
 
-def export_lines(backend: Backend, name: str) -> Iterator[bytes]:
+def export_lines(backend: Backend, name: str) -> Generator[bytes, None, None]:
     """The market at one moment, as lines of JSON. The last says that none was lost."""
     with backend.db.snapshot() as connection:
         market = markets.get(connection, name)

@@ -1,5 +1,7 @@
 """Planning for someone whom the last run passed by: new, moved, or back after time away."""
 
+import time
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -18,15 +20,25 @@ from app.store import batches, carries, markets, neighbourhood, potentials, user
 from app.store.markets import Market
 from app.store.neighbourhood import Neighbourhood
 
+# A search among strangers reads the whole market, so one that found nobody is not repeated at once,
+# unless the user has changed.
+_SECONDS_BETWEEN_SEARCHES = 30
+_fruitless: deque[tuple[int, int]] = deque(maxlen=1000)
+
 
 def plan_newcomer(backend: Backend, user_id: str) -> bool:
-    """Whether it made a batch. An empty one is not stored, so the next request tries again."""
+    """Whether it made a batch. An empty one is not stored, so a later request tries again."""
     with backend.db.snapshot() as connection:
         user = users.get(connection, user_id)
         market = markets.get(connection, user.market_key)
+        search = (int(time.monotonic() // _SECONDS_BETWEEN_SEARCHES), hash(str(tuple(user))))
+        if search in _fruitless:
+            return False
         around = neighbourhood.read(connection, market, user)
         batch, drawn = _choose(connection, market, around)
     if not len(batch):
+        if market.settings.potentials == "preferences":
+            _fruitless.append(search)
         return False
     keys = around.ranks.keys
     with backend.db.transaction() as connection:

@@ -86,10 +86,15 @@ def set_block(backend: Backend, user_id: str, other_id: str, on: bool, *, discre
             blocks.lift(connection, user.key, other.key)
 
 
-def unmatch(backend: Backend, user_id: str, other_id: str) -> None:
+def unmatch(backend: Backend, user_id: str, other_id: str, *, discreet: bool) -> None:
+    """When `discreet`, a match behind the other's block looks like none."""
     with backend.db.transaction() as connection:
         user, other = _lock_pair(connection, user_id, other_id, discreet=True)
-        if not (other and blocks.have_matched(connection, user.key, other.key)):
+        if (
+            other is None
+            or not blocks.have_matched(connection, user.key, other.key)
+            or (discreet and blocks.has_blocked(connection, other.key, user.key))
+        ):
             raise NotFound("these two users have not matched", field="other")
         blocks.add(connection, [(user.key, other.key, "unmatch")])
 

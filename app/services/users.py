@@ -116,7 +116,11 @@ def export(backend: Backend, id_: str) -> dict[str, Any]:
     """What the person gave and did. Others' decisions about them are those others' data."""
     with backend.db.snapshot() as connection:
         user = users.get(connection, id_)
-        shown = [show for show in batches.shows(connection, user.key) if show.id is not None]
+        shown = [
+            show
+            for show in batches.shows(connection, user.key)
+            if show.id is not None and (show.liked is not None or not show.withheld)
+        ]
         return {
             "user": describe(user),
             "activity": {

@@ -8,6 +8,7 @@ from sqlalchemy import Connection, RowMapping, text
 from app.core.arrays import Ints
 from app.core.batches import Batches
 from app.store.database import FastLane
+from app.store.fragments import unhidden
 
 _INSERT = """
 INSERT INTO batches
@@ -59,9 +60,15 @@ def peek(connection: Connection, user_id: str) -> tuple[str | None, bool]:
 
 
 def shows(connection: Connection, user_key: int, period: int | None = None) -> Sequence[RowMapping]:
-    """The profiles planned for a user, in one period or in all. An erased one has no `id`."""
-    query = """SELECT m.name AS market, b.period, p.id, p.card, s.reason, s.like_chance,
-            s.back_chance, e.liked
+    """The profiles planned for a user, in one period or in all. An erased one has no `id`.
+
+    `withheld` marks those that a block or a dislike may have kept from ever being served.
+    """
+    query = f"""SELECT m.name AS market, b.period, p.id, p.card, s.reason, s.like_chance,
+            s.back_chance, e.liked,
+            NOT {unhidden("b.user_key", "s.profile")} OR EXISTS (
+                SELECT FROM evaluations WHERE user_key = s.profile AND profile_key = b.user_key
+                AND NOT liked AND recorded_period < b.period) AS withheld
         FROM batches b JOIN markets m ON m.key = b.market_key
         CROSS JOIN unnest(b.profiles, b.reasons, b.like_chances, b.back_chances) WITH ORDINALITY
             AS s (profile, reason, like_chance, back_chance, place)

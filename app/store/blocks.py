@@ -18,9 +18,17 @@ def add(connection: Connection, rows: Sequence[tuple[int, int, Kind]]) -> None:
         connection.execute(insert(blocks).on_conflict_do_nothing(), named)
 
 
+def _made(user_key: int, other_key: int) -> dict[str, object]:
+    return {"user_key": user_key, "other_key": other_key, "kind": "block"}
+
+
 def lift(connection: Connection, user_key: int, other_key: int) -> None:
-    made = {"user_key": user_key, "other_key": other_key, "kind": "block"}
-    connection.execute(blocks.delete().filter_by(**made))
+    connection.execute(blocks.delete().filter_by(**_made(user_key, other_key)))
+
+
+def has_blocked(connection: Connection, user_key: int, other_key: int) -> bool:
+    query = select(blocks).filter_by(**_made(user_key, other_key))
+    return connection.execute(query).first() is not None
 
 
 def have_matched(connection: Connection, one: int, other: int) -> bool:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import orjson
 import psycopg
@@ -37,7 +37,7 @@ class DatabaseUnavailable(Unavailable):
     """`cause` names hosts and roles, so it is for operators and not for callers."""
 
     def __init__(self, error: BaseException) -> None:
-        super().__init__("the database is unavailable")
+        super().__init__("the database is unavailable or busy")
         self.cause = first_line(error)
 
 
@@ -113,10 +113,11 @@ class FastLane:
             open=False,
         )
 
-    async def open(self) -> None:
+    async def __aenter__(self) -> Self:
         await self._pool.open()
+        return self
 
-    async def close(self) -> None:
+    async def __aexit__(self, *_: object) -> None:
         await self._pool.close()
 
     async def row(self, query: str, arguments: Sequence[Any]) -> tuple[Any, ...]:
@@ -124,7 +125,7 @@ class FastLane:
         with _translated():
             try:
                 return await self._row(query, arguments)
-            except PoolTimeout:
+            except (PoolTimeout, psycopg.errors.LockNotAvailable):
                 raise
             except psycopg.OperationalError:
                 # After a restart of Postgres, every idle connection is dead too.

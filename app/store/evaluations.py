@@ -85,7 +85,7 @@ def undo_dislike(connection: Connection, dislike: Row[Any], shared_market: int |
     theirs = find(connection, profile, user)
     if theirs is not None and theirs.liked:
         connection.execute(backlogs.insert().values(chance=dislike.chance, **pair))
-    elif theirs is None and shared_market is not None:
+    elif theirs is None and dislike.was_potential and shared_market is not None:
         (low, forth), (high, back) = sorted(
             [(user, dislike.chance), (profile, dislike.chance_back)]
         )

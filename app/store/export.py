@@ -4,14 +4,10 @@ from collections.abc import Iterator
 
 from sqlalchemy import Connection, text
 
+from app.store.fragments import within_market
 from app.store.users import PROFILE_COLUMNS
 
 _ROWS_PER_CHUNK = 5000
-
-
-def _between(table: str, one: str, other: str) -> str:
-    return f"""{table} AS t JOIN users a ON a.key = t.{one} AND a.market_key = :market
-        JOIN users b ON b.key = t.{other} AND b.market_key = :market"""
 
 
 _QUERIES = {
@@ -19,15 +15,17 @@ _QUERIES = {
     # A waiting pair is listed too, for the chance of its answer.
     "potentials": f"""SELECT a.id AS user_a, b.id AS user_b,
             t.low_likes_high AS a_likes_b, t.high_likes_low AS b_likes_a
-        FROM {_between("potentials", "low_key", "high_key")} WHERE t.market_key = :market
-        UNION ALL SELECT a.id, b.id, t.chance, e.chance
-        FROM {_between("backlogs", "user_key", "profile_key")}
-        JOIN evaluations e ON e.user_key = t.profile_key AND e.profile_key = t.user_key""",
+        FROM {within_market("potentials", "low_key", "high_key")}
+        WHERE t.market_key = :market
+        UNION ALL SELECT a.id, b.id, t.chance,
+            (SELECT chance FROM evaluations
+             WHERE user_key = t.profile_key AND profile_key = t.user_key)
+        FROM {within_market("backlogs", "user_key", "profile_key")}""",
     "evaluations": f"""SELECT a.id AS user_id, b.id AS profile_id,
             CASE WHEN t.liked THEN 'like' ELSE 'dislike' END AS decision, t.at
-        FROM {_between("evaluations", "user_key", "profile_key")}""",
+        FROM {within_market("evaluations", "user_key", "profile_key")}""",
     "blocks": f"""SELECT a.id AS user_id, b.id AS other_id, t.kind
-        FROM {_between("blocks", "user_key", "other_key")}""",
+        FROM {within_market("blocks", "user_key", "other_key")}""",
 }
 
 

@@ -8,13 +8,19 @@ from collections.abc import Sequence
 
 from sqlalchemy import Connection, RowMapping, text
 
+from app.store.fragments import unhidden
 from app.store.locks import Lock, take
 
-_VISIBLE = "NOT EXISTS (SELECT FROM hidden_pairs WHERE one = m.low_key AND other = m.high_key)"
+_VISIBLE = unhidden("m.low_key", "m.high_key")
+# Restoring a backup rewinds the sequence but not the readers' cursors, so it follows the clock.
+_CATCH_UP = """SELECT setval('match_positions', greatest(
+    last_value, CAST(extract(epoch FROM clock_timestamp()) * 1e6 AS bigint)
+)) FROM match_positions"""
 
 
 def read(connection: Connection, after: int, limit: int) -> Sequence[RowMapping]:
     take(connection, Lock.MATCH_FEED)
+    connection.execute(text(_CATCH_UP))
     number = f"""UPDATE matches SET position = fresh.position FROM (
             SELECT low_key, high_key, nextval('match_positions') AS position FROM (
                 SELECT low_key, high_key FROM matches m

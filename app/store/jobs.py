@@ -12,6 +12,8 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Row, Table, Update, func, or_, select, text
 
+from app.store.locks import Lock, take
+
 MAX_TRIES = 5
 
 
@@ -40,6 +42,13 @@ def tag_transaction(connection: Connection, claim: Claim, lease_seconds: float) 
         set_config('idle_in_transaction_session_timeout', :patience, true)"""
     arguments = {"tag": _tag(claim.table, claim.id), "patience": f"{lease_seconds * 1000:.0f}"}
     connection.execute(text(query), arguments)
+
+
+def any_running(connection: Connection, table: Table) -> bool:
+    """Callers take turns, so the answer holds until the transaction ends."""
+    take(connection, Lock.LONE_JOB)
+    running = select(table.c.id).filter_by(finished_at=None, status="running")
+    return connection.execute(running).first() is not None
 
 
 def claim(connection: Connection, table: Table, id_: int) -> Row[Any] | None:

@@ -6,10 +6,11 @@ from typing import Any, Literal
 from sqlalchemy import Connection, Row, RowMapping, text
 
 from app.core.state import LONG_AGO
+from app.store.fragments import unhidden
 
 Name = Literal["matches", "backlog", "potentials", "history", "blocks"]
 
-_UNHIDDEN = "NOT EXISTS (SELECT FROM hidden_pairs h WHERE h.one = :user AND h.other = o.key)"
+_UNHIDDEN = unhidden(":user", "o.key")
 _PERIOD = f"nullif(mine.period, {LONG_AGO}) AS period"
 
 # For each list: its columns, the user's rows as `mine`, and what the other user `o` must meet.

@@ -11,6 +11,7 @@ class Lock(IntEnum):
     MIGRATION = 1
     MATCH_FEED = 2
     REMOVAL = 3  # two removals would meet in their shared pairs in opposite orders
+    LONE_JOB = 4
 
 
 def take(connection: Connection, lock: Lock) -> None:

@@ -14,10 +14,17 @@ WITH pair AS MATERIALIZED (
         EXISTS (SELECT FROM evaluations WHERE user_key = low AND profile_key = high)
         OR EXISTS (SELECT FROM evaluations WHERE user_key = high AND profile_key = low) AS decided
     FROM {_GIVEN}
+), arc AS MATERIALIZED (
+    SELECT way.* FROM pair, LATERAL (VALUES (low, high, forth, back), (high, low, back, forth))
+        AS way (one, other, chance, chance_back)
+    WHERE :replace AND decided
 ), waiting AS (
     UPDATE backlogs b SET chance = arc.chance
-    FROM pair, LATERAL (VALUES (low, high, forth), (high, low, back)) AS arc (one, other, chance)
-    WHERE :replace AND decided AND b.user_key = arc.one AND b.profile_key = arc.other
+    FROM arc WHERE b.user_key = arc.one AND b.profile_key = arc.other
+), for_an_undo AS (
+    UPDATE evaluations e
+    SET was_potential = true, chance = arc.chance, chance_back = arc.chance_back
+    FROM arc WHERE e.user_key = arc.one AND e.profile_key = arc.other AND NOT e.was_potential
 ), opened AS (
     INSERT INTO potentials AS p SELECT :market, low, high, forth, back FROM pair WHERE NOT decided
     ON CONFLICT (market_key, low_key, high_key) DO UPDATE

@@ -4,9 +4,7 @@ from typing import Any
 
 from sqlalchemy import Connection, text
 
-
-def _unhidden(one: str, other: str) -> str:
-    return f"NOT EXISTS (SELECT FROM hidden_pairs WHERE one = {one} AND other = {other})"
+from app.store.fragments import unhidden, within_market
 
 
 def totals(connection: Connection, market_key: int) -> dict[str, int]:
@@ -14,16 +12,14 @@ def totals(connection: Connection, market_key: int) -> dict[str, int]:
     query = f"""SELECT * FROM
         (SELECT count(*) AS users FROM users WHERE market_key = :market) AS u,
         (SELECT count(*) AS potentials FROM potentials
-         WHERE market_key = :market AND {_unhidden("low_key", "high_key")}) AS p,
-        (SELECT count(*) AS backlog FROM backlogs
-         JOIN users viewer ON viewer.key = user_key JOIN users liker ON liker.key = profile_key
-         WHERE viewer.market_key = :market AND liker.market_key = :market
-           AND {_unhidden("user_key", "profile_key")}) AS b,
+         WHERE market_key = :market AND {unhidden("low_key", "high_key")}) AS p,
+        (SELECT count(*) AS backlog FROM {within_market("backlogs", "user_key", "profile_key")}
+         WHERE {unhidden("user_key", "profile_key")}) AS w,
         (SELECT count(*) FILTER (WHERE liked) AS likes,
                 count(*) FILTER (WHERE NOT liked) AS dislikes
          FROM evaluations WHERE market_key = :market) AS e,
         (SELECT count(*) AS matches FROM matches
-         WHERE market_key = :market AND {_unhidden("low_key", "high_key")}) AS m"""
+         WHERE market_key = :market AND {unhidden("low_key", "high_key")}) AS m"""
     return dict(connection.execute(text(query), {"market": market_key}).mappings().one())
 
 

@@ -2,8 +2,8 @@
 
 Two rules hold everywhere. Whoever changes a pair first locks both its users, in order of key
 (`users.lock`), so changes to one pair take turns and cannot deadlock. And a pair is in
-`potentials` while open, in `backlogs` while waiting, and in neither once closed, so what a run
-reads does not grow with the market's age.
+`potentials` while open, in `backlogs` while waiting, and in neither once closed, so the pairs
+that a run plans over do not grow with the market's age.
 """
 
 from typing import Any
@@ -168,6 +168,7 @@ evaluations = Table(
     _required("recorded_period", Integer),  # differs from `period` for the historical
     Column("chance", REAL),  # the pair's supplied chances, kept for an undo
     Column("chance_back", REAL),
+    _required("was_potential", Boolean),
     _required("liked", Boolean),
     _required("historical", Boolean),
     _required("answer", Boolean),

@@ -31,6 +31,7 @@ DECLARE
     theirs record;
     forth real;
     back real;
+    was_open boolean;
     announce boolean := false;
 BEGIN
     IF viewer IS NULL OR profile IS NULL THEN
@@ -42,8 +43,8 @@ BEGIN
 
     SELECT e.liked, e.matched, e.request_keys INTO earlier
     FROM evaluations e WHERE e.user_key = viewer AND e.profile_key = profile;
-    SELECT e.liked, e.chance, e.chance_back, e.period, e.market_key, e.at INTO theirs
-    FROM evaluations e WHERE e.user_key = profile AND e.profile_key = viewer;
+    SELECT e.liked, e.chance, e.chance_back, e.was_potential, e.period, e.market_key, e.at
+    INTO theirs FROM evaluations e WHERE e.user_key = profile AND e.profile_key = viewer;
 
     IF only_if_shown AND NOT coalesce(theirs.liked AND (viewer_sees_likes OR earlier.liked), false)
     THEN
@@ -100,6 +101,7 @@ BEGIN
         RETURNING CASE WHEN viewer < profile THEN p.low_likes_high ELSE p.high_likes_low END,
                   CASE WHEN viewer < profile THEN p.high_likes_low ELSE p.low_likes_high END
         INTO forth, back;
+        was_open := FOUND;
         IF likes THEN
             INSERT INTO backlogs (user_key, profile_key, chance) VALUES (profile, viewer, back);
         END IF;
@@ -123,10 +125,11 @@ BEGIN
 
     INSERT INTO evaluations (
         user_key, profile_key, at, market_key, period, recorded_period, chance, chance_back,
-        liked, historical, answer, matched, request_keys
+        was_potential, liked, historical, answer, matched, request_keys
     ) VALUES (
         viewer, profile, happened_at, market, its_period, today, forth, back,
-        likes, is_history, coalesce(theirs.liked AND theirs.period < its_period, false), announce,
+        coalesce(was_open, theirs.was_potential), likes, is_history,
+        coalesce(theirs.liked AND theirs.period < its_period, false), announce,
         CASE WHEN request IS NOT NULL AND NOT likes THEN ARRAY[request] END
     );
     RETURN CASE WHEN announce THEN 'matched' ELSE 'recorded' END;
@@ -141,6 +144,8 @@ CREATE FUNCTION record_evaluation(
 LANGUAGE plpgsql
 SET plan_cache_mode = force_generic_plan SET enable_seqscan = off SET enable_bitmapscan = off
 SET jit = off
+-- Callers who wait for one locked market must not take up all the connections for long.
+SET lock_timeout = '3s'
 AS $$
 DECLARE
     person record;

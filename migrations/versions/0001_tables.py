@@ -54,6 +54,7 @@ def upgrade() -> None:
         sa.Column("recorded_period", sa.Integer(), nullable=False),
         sa.Column("chance", sa.REAL(), nullable=True),
         sa.Column("chance_back", sa.REAL(), nullable=True),
+        sa.Column("was_potential", sa.Boolean(), nullable=False),
         sa.Column("liked", sa.Boolean(), nullable=False),
         sa.Column("historical", sa.Boolean(), nullable=False),
         sa.Column("answer", sa.Boolean(), nullable=False),

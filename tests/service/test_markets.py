@@ -1,3 +1,5 @@
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from app.core.policies.registry import POLICIES
@@ -137,3 +139,25 @@ def test_a_comparison_forecasts_and_changes_nothing(api):
     assert random["difference"]["mean"] < 0
     assert again["difference"] == {"mean": 0, "low": 0, "high": 0}  # the draws are common
     assert (town.stats(), town.batch("w0"), ok(api.get(f"{town.route}/runs"))) == before
+
+
+def test_an_export_that_is_broken_off_gives_its_connection_back(service, api):
+    town = Town(api).join(*(f"w{n}" for n in range(5000)), card={"bio": "x" * 4000})
+    with api.stream("GET", f"{town.route}/export") as answer:
+        next(answer.iter_bytes())
+        held = (
+            "SELECT FROM pg_stat_activity WHERE query ~ '^FETCH' AND datname = current_database()"
+        )
+        until(lambda: service.sql(held))
+    until(lambda: not service.sql(held))
+    ok(api.delete(town.route))
+
+
+def test_locks_in_one_market_do_not_hold_up_anothers_batches(service, api, town):
+    other = Town(api).join("w0")
+    with service.connection() as slow, slow.transaction(), ThreadPoolExecutor(10) as threads:
+        slow.execute("SELECT FROM users WHERE id = %s FOR UPDATE", (town.id("w0"),))
+        stuck = [threads.submit(town.evaluate, "w0", "m0") for _ in range(10)]
+        until(lambda: len(service.sql("SELECT FROM pg_locks WHERE NOT granted")) >= 5)
+        assert other.batch("w0")["status"] == "pending"
+        assert {call.result().status_code for call in stuck} == {503}

@@ -68,3 +68,25 @@ def test_a_blocked_pair_takes_no_slot_in_a_plan(api):
     ok(api.put(town.at("m0", "blocks", "w0")))
     town.run()
     assert town.sees("w0") == ["m1"]
+
+
+def test_an_undo_reopens_only_a_pair_that_was_supplied(api, town):
+    for other in ("w1", "w2"):
+        ok(town.evaluate("w0", other, "dislike"))
+    ok(town.supply(("w2", "w0", 0.25, 0.75)))
+    for other in ("w1", "w2"):
+        ok(api.delete(town.at("w0", "evaluations", other)))
+    *men, last = ok(api.get(town.at("w0", "potentials")))["items"]
+    assert len(men) == 3
+    assert (last["id"], last["like_chance"], last["liked_chance"]) == (town.id("w2"), 0.75, 0.25)
+
+
+def test_a_user_cannot_find_out_who_liked_and_then_blocked_them(api, town):
+    ok(town.evaluate("m0", "w0"))
+    town.run()
+    for man in ("m0", "m2"):
+        ok(api.put(town.at(man, "blocks", "w0")))
+    assert [show["id"] for show in ok(api.get(town.at("w0", "export")))["shown"]] == [town.id("m1")]
+    for man in ("m0", "m1"):
+        assert ok(town.evaluate("w0", man)) == {"matched": False}
+        refused(api.delete(town.at("w0", "matches", man), headers=town.as_user("w0")), 404)

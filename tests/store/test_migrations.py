@@ -86,10 +86,12 @@ def test_a_filled_database_of_each_release_opens_whole(stack, revision):
 def test_backup_and_restore(stack, postgres, tmp_path):
     stack.start("worker")
     town = fill(stack.serve())
-    before, (_, cursor) = answers(stack.api), town.feed()
+    before = answers(stack.api)
     backup, copy = tmp_path / "requite.dump", new_database(postgres)
     subprocess.run([binaries() / "pg_dump", "-Fc", "-f", backup, stack.database_url], check=True)
     subprocess.run([binaries() / "pg_restore", "--no-owner", "-d", copy, backup], check=True)
+    town.join("w-lost", "m-lost").match("w-lost", "m-lost")
+    _, cursor = town.feed()  # ahead of the backup
 
     town.api = stack.serve(database_url=copy)
     ok(town.api.get("/readyz"))

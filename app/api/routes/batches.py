@@ -16,5 +16,5 @@ ROUTERS = [mobile]
 @mobile.get("/users/{id}/batch", response_model=Batch)
 async def get_batch(call: Call, user_id: UserId) -> Response:
     """Today's profiles, less those that the user has evaluated."""
-    body = await batches.serve(call.backend, call.resources.lane, user_id)
+    body = await batches.serve(call.backend, call.resources.batch_lane, user_id)
     return Response(body, media_type="application/json")

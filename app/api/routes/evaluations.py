@@ -72,7 +72,7 @@ async def evaluate(call: Call, body: EvaluationInput) -> Response:
     evaluation = _evaluation(body)
     recorded = await evaluations.record(
         call.backend,
-        call.resources.lane,
+        call.resources.evaluation_lane,
         evaluation,
         _request_key(call),
         only_if_shown=call.by_user,

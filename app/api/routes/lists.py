@@ -65,6 +65,6 @@ def list_history(
 
 @backend.get("/matches", response_model=MatchFeed)
 def read_match_feed(call: Call, after: After = "", limit: Limit = DEFAULT_LIMIT) -> Any:
-    """New matches in all markets, each once. The feed has no end: poll with the last `next`."""
+    """New matches in all markets, each once. Poll with the last `next` that was not null."""
     items = lists.new_matches(call.backend, number_after(after, 0), limit)
-    return {"items": items, "next": cursor(items[-1].position) if items else after or None}
+    return {"items": items, "next": cursor(items[-1].position) if items else None}

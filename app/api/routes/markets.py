@@ -1,11 +1,14 @@
 """Markets and their policies."""
 
+from collections.abc import Generator
 from itertools import chain
 from operator import attrgetter
 from typing import Annotated, Any
 
 from fastapi import Body
 from fastapi.responses import StreamingResponse
+from starlette.concurrency import run_in_threadpool
+from starlette.types import Receive, Scope, Send
 
 from app.api import guard
 from app.api.call import Call
@@ -21,6 +24,18 @@ ROUTERS = [admin]
 
 class _JsonLines(StreamingResponse):
     media_type = "application/jsonl"
+
+    def __init__(self, lines: Generator[bytes, None, None], status_code: int = 200) -> None:
+        # The first line is read now, so that an unknown market can still get its 404.
+        super().__init__(chain([next(lines)], lines), status_code)
+        self._lines = lines
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await super().__call__(scope, receive, send)
+        finally:
+            # Or a client that hangs up would leave the generator holding its connection.
+            await run_in_threadpool(self._lines.close)
 
 
 @admin.get("/admin/markets", response_model=MarketPage)
@@ -86,6 +101,4 @@ def export_market(call: Call, market: MarketName) -> _JsonLines:
     The first has `settings` and `policy`. Each later one has a list under `users`, `potentials`,
     `evaluations` or `blocks`. The last is `{"complete": true}`.
     """
-    lines = markets.export_lines(call.backend, market)
-    # The first line is read now, so that an unknown market can still get its 404.
-    return _JsonLines(chain([next(lines)], lines))
+    return _JsonLines(markets.export_lines(call.backend, market))

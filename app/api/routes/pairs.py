@@ -28,7 +28,7 @@ def unblock(call: Call, user_id: UserId, other: OtherId) -> None:
 @mobile.delete("/users/{id}/matches/{other}", status_code=204)
 def unmatch(call: Call, user_id: UserId, other: OtherId) -> None:
     """End a match for both users. The pair stays closed."""
-    pairs.unmatch(call.backend, user_id, other)
+    pairs.unmatch(call.backend, user_id, other, discreet=call.by_user)
 
 
 @backend.delete("/users/{id}/evaluations/{other}", status_code=204)

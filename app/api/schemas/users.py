@@ -140,7 +140,7 @@ class HistoryPage(Page[PastEvaluation]): ...
 
 class MatchFeed(BaseModel):
     items: list[NewMatch] = Field(description="Empty when there is nothing new.")
-    next: str | None = Field(description="Store it, and pass it as `after` next time.")
+    next: str | None = Field(description="The next `after`. When null, keep the last one.")
 
 
 class OwnBlock(BaseModel):
