@@ -87,6 +87,14 @@ def test_the_report_stands_alone_and_users_text_stays_text(out):
     assert {row["gender"] for row in _rows(out, "like_rates")} == {"man", f"'{GENDERS['woman']}"}
 
 
+def test_the_fairness_trade_off(market, tmp_path):
+    flags = "--policy dh-plus --section fairness --open --periods 3 --runs 1 --jobs 1"
+    run("study", market, "--out", tmp_path, *flags.split())
+    played = [row["policy"] for row in _rows(tmp_path, "summary") if row["section"] == "fairness"]
+    assert played == [f"dh-plus (fairness={level})" for level in (0, 0.5, 1)]
+    assert "More matches, or more people matched?" in (tmp_path / "report.html").read_text("utf-8")
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

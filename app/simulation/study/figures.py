@@ -22,6 +22,7 @@ Arguments = ParamSpec("Arguments")
 
 _WIDTH = 9.0
 _MAX_GENDERS = 3
+_FEWEST_FOR_A_RATE = 10  # evaluations
 _INK, _MUTED = "#221d26", "#6b6570"
 _PALETTE = (
     *("#b4235a", "#e08a1e", "#7d5ba6", "#2f8fb0", "#4c9a5f", "#7b7f8c", "#1f4e79"),
@@ -88,7 +89,7 @@ def _legend(figure: Figure, axes: Axes) -> None:
     figure.legend(handles, labels, loc="outside upper center", ncols=columns)
 
 
-def _bars(axes: Axes, comparison: Comparison, reach: float) -> None:
+def _bars(axes: Axes, comparison: Comparison, reach: float, places: int) -> None:
     results = comparison.results
     for place, result in enumerate(results):
         mean, spread = result.matches.mean, result.deviation
@@ -101,7 +102,7 @@ def _bars(axes: Axes, comparison: Comparison, reach: float) -> None:
         label, at = f"upper bound {comparison.bound:,.0f}", comparison.bound - 0.012 * reach
         axes.text(at, -0.75, label, ha="right", va="center", color=_MUTED, size=8.5)
     axes.set_yticks(range(len(results)), [result.label for result in results], color=_INK)
-    axes.set(xlim=(0, reach), ylim=(len(results) - 0.4, -1.1))
+    axes.set(xlim=(0, reach), ylim=(places - 0.4, -1.1))
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.xaxis.set_major_formatter(StrMethodFormatter(_THOUSANDS))
     axes.grid(False, axis="y")
@@ -118,7 +119,7 @@ def matches(comparisons: Sequence[Comparison]) -> Figure:
     reach = 1.04 * max(1, *highs, *(comparison.bound or 0 for comparison in comparisons))
     for place, comparison in enumerate(comparisons, 1):
         axes = figure.add_subplot(rows, columns, place)
-        _bars(axes, comparison, reach)
+        _bars(axes, comparison, reach, tallest)
         _title(axes, comparison.condition.label)
     return figure
 
@@ -157,7 +158,9 @@ def like_rates(comparison: Comparison) -> Figure:
     for row, gender in zip(grid, sorted(busiest), strict=True):
         for axes, kind, name in zip(row, (OPENING, ANSWER), ("openings", "backlog"), strict=True):
             for result in comparison.results:
-                _line(axes, result, result.like_rates()[:, gender, kind])
+                seen = result.by_period("evaluations") * len(result.runs)
+                rates = np.where(seen < _FEWEST_FOR_A_RATE, np.nan, result.like_rates())
+                _line(axes, result, rates[:, gender, kind])
             _title(axes, f"{first.runs[0].genders[gender]}: {name}")
             axes.set_ylim(0, 1.03)
             axes.yaxis.set_major_formatter(PercentFormatter(1))
