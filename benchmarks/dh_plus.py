@@ -14,6 +14,7 @@ from typing import Any
 import click
 import numpy as np
 
+from app.core.arrays import uniforms
 from app.core.history import History
 from app.core.settings import MarketSettings, PolicyChoice
 from app.files.folder import MarketFolder
@@ -110,21 +111,15 @@ def main(
 ) -> None:
     warm_up()
     if answers:
-        # The answers are fixed, so only the platform's tie-breaks differ between these runs.
+        # Recorded answers leave nothing to chance, so each run leaves out a tenth of the people.
         recorded, no_history = read_market(answers), History(effect="none")
-        for size, periods in ((2, 3), (1, 7), (3, 7)):
-            markets = [
-                replace(
-                    recorded, settings=MarketSettings(batch_size=size, history=no_history, seed=run)
-                )
-                for run in range(runs)
-            ]
-            compare(
-                f"replay, K = {size}, {periods} periods",
-                markets,
-                Scenario(periods=periods),
-                fairnesses,
-            )
+        people = np.arange(len(recorded.ids))
+        parts = [recorded.among(uniforms(people, run) < 0.9) for run in range(runs)]
+        for size, periods in ((2, 3), (1, 7)):
+            settings = MarketSettings(batch_size=size, history=no_history)
+            markets = [replace(part, settings=settings) for part in parts]
+            title = f"replay, K = {size}, {periods} periods"
+            compare(title, markets, Scenario(periods=periods), fairnesses)
     for name in names or (() if answers else SETTINGS):
         markets = [SETTINGS[name].market(run) for run in range(runs)]
         compare(name, markets, SETTINGS[name].scenario, fairnesses)

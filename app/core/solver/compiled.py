@@ -23,4 +23,4 @@ def compiled(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """For what only compiled code calls: it is kept as part of its callers."""
-    return cast(Function, njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))

@@ -159,7 +159,7 @@ def _promise(ledger: Ledger, index: int, rules: Rules) -> float:
 def _most_promising(ledger: Ledger, pool: Any, rules: Rules) -> int:
     most, found = 0.0, NONE
     for at in range(pool.start, pool.end):
-        index = ledger.touching[at]
+        index: Any = np.int64(ledger.touching[at])  # a second type would be compiled anew
         if not ledger.ways[index].in_chain and ledger.chosen[ledger.ways[index].pair] != index:
             gain = _promise(ledger, index, rules)
             if gain > most:
