@@ -5,7 +5,6 @@ every stage of a run has a growing past to cope with. Request rates are shares o
 """
 
 import json
-import os
 import statistics
 from collections.abc import Sequence
 from dataclasses import replace
@@ -23,7 +22,7 @@ from app.simulation.scenario import Scenario
 from benchmarks import bare_api
 from benchmarks.live import live
 from benchmarks.load import Load, request, send
-from tests.stack import ADMIN_KEY, token
+from tests.stack import token
 
 REPORTED = (10, 30, 60, 90)
 MEDIAN_OF = 5
@@ -72,11 +71,10 @@ class Timed(RemotePlatform):
 def main(scale: float) -> None:
     settings = MarketSettings(potentials="preferences")
     folder = replace(generate(scale), settings=settings, potentials=Potentials.of())
-    os.environ["REQUITE_ADMIN_KEY"] = ADMIN_KEY
     with live() as (stack, service), bare_api.running(stack) as bare_port:
         Timed.ports = stack.api.base_url.port, bare_port
         scenario = Scenario(periods=REPORTED[-1], sees_horizon=False)
-        simulate(folder, PolicyChoice(), scenario, open_platform=partial(Timed, service.url))
+        simulate(folder, PolicyChoice(), scenario, open_platform=partial(Timed, service))
 
 
 if __name__ == "__main__":

@@ -50,7 +50,7 @@ def _load(service: Service, tick: Callable[[], None]) -> None:
         replace(folder, profiles=cards),
         PolicyChoice(name="greedy"),
         Scenario(periods=_DAYS_PLAYED, sees_horizon=False, knows_chances=False),
-        open_platform=lambda told, policy: _Demo(service.url, told, policy, _MARKET),
+        open_platform=lambda told, policy: _Demo(service, told, policy, _MARKET),
         tick=tick,
     )
     service.run(_MARKET, _DAYS_PLAYED + 1)

@@ -1,8 +1,9 @@
 """`requite simulate`."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
-from importlib import import_module
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -12,6 +13,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from app.cli.connect import connect
 from app.cli.options import (
     SEED,
     Overrides,
@@ -28,13 +30,17 @@ from app.simulation.local import LocalPlatform
 from app.simulation.loop import simulate, simulated_settings
 from app.simulation.outcome import Outcome
 from app.simulation.platform import OpenPlatform
+from app.simulation.remote import RemotePlatform
 from app.simulation.statistics import Interval
 
 
-def _platform(api: str | None) -> OpenPlatform:
+@contextmanager
+def _platform(api: str | None) -> Iterator[OpenPlatform]:
     if api is None:
-        return LocalPlatform
-    return partial(import_module("app.simulation.remote").RemotePlatform, api)
+        yield LocalPlatform
+        return
+    with connect(api) as service:
+        yield partial(RemotePlatform, service)
 
 
 def _result(policy: str, runs: list[Outcome]) -> dict[str, Any]:
@@ -96,8 +102,9 @@ def command(
     choices = overrides.policies(policies, folder)
     for choice in choices:
         build_policy(choice, simulated_settings(folder.settings, scenario))
-    with counting("Simulating", len(choices) * runs * scenario.periods) as tick:
-        play = partial(simulate, open_platform=_platform(api), tick=tick)
+    steps = len(choices) * runs * scenario.periods
+    with _platform(api) as platform, counting("Simulating", steps) as tick:
+        play = partial(simulate, open_platform=platform, tick=tick)
         results = [
             _result(choice.name, [play(folder, choice, scenario, seed, run) for run in range(runs)])
             for choice in choices

@@ -14,7 +14,14 @@ from app.core.preferences.top_up import Decided, top_up
 from app.core.snapshot import Snapshot
 from app.core.state import Potentials, State
 
-__all__ = ["Prepared", "needs_like_model", "prepare", "training_limit", "with_chances"]
+__all__ = [
+    "Prepared",
+    "needs_like_model",
+    "only_compatible",
+    "prepare",
+    "training_limit",
+    "with_chances",
+]
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,7 @@ def with_chances(state: State, model: LikeModel) -> State:
     )
 
 
-def _only_compatible(state: State) -> State:
+def only_compatible(state: State) -> State:
     pairs, backlog = state.potentials, state.backlog
     return replace(
         state,
@@ -80,7 +87,7 @@ def prepare(state: State, previous: LikeModel | None, decided: Decided | None = 
         added, dropped = top_up(state, decided or state.decided)
         remaining = state.potentials[~locate(state.potentials.keys, dropped.keys)[0]]
         state = replace(state, potentials=remaining.plus(added))
-        in_play = _only_compatible(state)
+        in_play = only_compatible(state)
     model, fit = refit(state, previous) if needs_like_model(state) else (None, None)
     snapshot = Snapshot.of(with_chances(in_play, model) if model else in_play)
     return Prepared(state, snapshot, model, fit, added, dropped)

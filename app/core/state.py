@@ -102,6 +102,10 @@ class Matches(Rows):
     user: Ints
     period: Ints
 
+    @property
+    def keys(self) -> Keys:
+        return arc_keys(self.user, self.period - LONG_AGO)  # a negative half would spoil the key
+
 
 @dataclass(frozen=True)
 class State:

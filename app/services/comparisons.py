@@ -56,6 +56,9 @@ class PolicyForecast(BaseModel):
     options: dict[str, Any]
     expected_matches: Estimate
     difference: Estimate = Field(description="From the baseline, paired run by run.")
+    in_backlog: Estimate = Field(
+        description="Not counted above: the matches that one more period of answers would make."
+    )
 
 
 def request(backend: Backend, actor: str, name: str, asked: ComparisonRequest) -> Row[Any]:
@@ -110,18 +113,17 @@ def _compare(lease: Lease) -> None:
             raise InvalidInput(f"it took over {limit:g} s: ask for fewer policies, periods or runs")
 
     play = partial(resume, state, scenario=scenario, seed=market.settings.seed, tick=check)
-    totals = [
-        [play(choice, run=run).expected_matches for run in range(asked.runs)]
-        for choice in asked.policies
-    ]
+    played = [[play(choice, run=run) for run in range(asked.runs)] for choice in asked.policies]
+    totals = [[run.expected_matches for run in runs] for runs in played]
     results = [
         PolicyForecast(
             policy=choice.name,
             options=choice.options,
             expected_matches=Estimate.of(own),
             difference=Estimate.of(np.subtract(own, totals[0]).tolist()),
+            in_backlog=Estimate.of([run.in_hand for run in runs]),
         ).model_dump()
-        for choice, own in zip(asked.policies, totals, strict=True)
+        for choice, own, runs in zip(asked.policies, totals, played, strict=True)
     ]
     with lease.transaction() as connection:
         lease.finish(connection, "done", period=market.period, results=results)

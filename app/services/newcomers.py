@@ -11,8 +11,7 @@ from app.core.arrays import pair_keys
 from app.core.batches import Batches
 from app.core.likes.model import LikeModel
 from app.core.newcomer import fresh_pairs, plan_for
-from app.core.period import needs_like_model, with_chances
-from app.core.preferences import compatible
+from app.core.period import needs_like_model, only_compatible, with_chances
 from app.core.snapshot import Snapshot
 from app.core.state import Potentials
 from app.services.backend import Backend
@@ -61,12 +60,7 @@ def _choose(
     fresh = fresh_pairs(state, around.me, around.strangers, around.list_lengths)
     state = replace(state, potentials=state.potentials.plus(fresh))
     if market.settings.potentials == "preferences":
-        pairs, backlog = state.potentials, state.backlog
-        state = replace(
-            state,
-            potentials=pairs[compatible(state.users, pairs.a, pairs.b)],
-            backlog=backlog[compatible(state.users, backlog.viewer, backlog.profile)],
-        )
+        state = only_compatible(state)
     if needs_like_model(state):
         fitted = carries.read(connection, market.key, carries.LIKE_MODEL)
         if fitted:

@@ -107,7 +107,9 @@ class _Loop:
         first, last = self._attendance.first, self._attendance.last
         counted = (first <= scenario.periods) & (last > scenario.warm_up) & ~self._users.paused
         share = float(matched[counted].mean()) if counted.any() else 0.0
-        return Outcome(periods, scenario.warm_up, self._users.genders, share)
+        return Outcome(
+            periods, scenario.warm_up, self._users.genders, share, self._people.in_hand()
+        )
 
 
 def _without_past_of(folder: MarketFolder, late: Bools) -> MarketFolder:

@@ -26,6 +26,7 @@ class Outcome:
     warm_up: int
     genders: list[str]
     share_matched: float  # of the users present after the warm-up, those with a match after it
+    in_hand: float  # the matches expected from one more period of nothing but answers
 
     @property
     def counted(self) -> list[Period]:

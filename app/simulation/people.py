@@ -6,11 +6,12 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
-from app.core.arrays import Bools, Chances, Ints, arc_keys, locate, pair_keys
+from app.core.arrays import Bools, Chances, Ints, arc_keys, locate, pair_keys, place_in_group
 from app.core.dynamics import evaluate
 from app.core.history import shifted
 from app.core.likes.fit import refit
 from app.core.period import needs_like_model, with_chances
+from app.core.snapshot import Snapshot
 from app.core.state import Potentials, Rows, State
 from app.files.folder import Decisions
 from app.simulation.draws import Draws, Purpose
@@ -53,6 +54,14 @@ class People:
             for answering in (False, True)
         )
         return np.where(waits, answering, opening), waits
+
+    def in_hand(self) -> float:
+        """The matches expected if everyone were next shown the best of their backlog."""
+        snapshot = Snapshot.of(self.state)
+        viewer, chances = snapshot.backlog.viewer, np.nan_to_num(snapshot.backlog_chances)
+        order = np.lexsort((-chances, viewer))
+        fits = place_in_group(viewer[order]) < snapshot.batch_size[viewer[order]]
+        return float(chances[order][fits].sum(dtype=np.float64))
 
     def react(self, viewer: Ints, profile: Ints) -> Reactions:
         """Live through the next period, in which all these profiles are evaluated at once."""

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 from app.client.service import BULK_ITEMS, Service, market_route, overlapped, path
 from app.client.upload import Upload, import_folder
-from app.config import Config
 from app.core.errors import Conflict, RequiteError
 from app.core.fields import MAX_ID_LENGTH
 from app.core.profile import Profile
@@ -26,9 +25,9 @@ class RemotePlatform:
     """
 
     def __init__(
-        self, url: str, folder: MarketFolder, policy: PolicyChoice, name: str | None = None
+        self, service: Service, folder: MarketFolder, policy: PolicyChoice, name: str | None = None
     ) -> None:
-        self.service = Service(url, Config.from_environment().required("admin_key"))
+        self.service = service
         self.market = name or f"replay-{secrets.token_hex(4)}"
         self.route = market_route(self.market)
         self._folder, self._policy = folder, policy
@@ -49,14 +48,13 @@ class RemotePlatform:
         try:
             import_folder(self.service, self.market, folder)
         except BaseException:
-            with self.service, suppress(RequiteError):
+            with suppress(RequiteError):
                 self.remove()
             raise
         return self
 
     def __exit__(self, *_: object) -> None:
-        with self.service:
-            self.remove()
+        self.remove()
 
     def remove(self) -> None:
         self.service.call("DELETE", self.route)

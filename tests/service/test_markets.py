@@ -136,6 +136,7 @@ def test_a_comparison_forecasts_and_changes_nothing(api):
 
     matches = best["expected_matches"]
     assert matches["low"] < matches["mean"] < matches["high"]
+    assert best["in_backlog"]["mean"] > 0
     assert random["difference"]["mean"] < 0
     assert again["difference"] == {"mean": 0, "low": 0, "high": 0}  # the draws are common
     assert (town.stats(), town.batch("w0"), ok(api.get(f"{town.route}/runs"))) == before

@@ -1,6 +1,6 @@
 """Evaluations, potentials and blocks."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BaseModel, Field
@@ -15,8 +15,9 @@ Chance = Annotated[float, Field(ge=0, le=1, strict=True)]
 
 
 def _plausible(at: datetime) -> datetime:
-    if not 1900 <= at.year <= 2200:
-        raise ValueError("must lie between the years 1900 and 2200")
+    # A day inside what a market folder may hold, whatever the time zone.
+    if not date(1970, 1, 2) <= at.date() < date(2199, 12, 31):
+        raise ValueError("must lie between 1970 and 2199")
     return at
 
 
