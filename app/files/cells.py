@@ -18,7 +18,7 @@ _DECISIONS = (
     | dict.fromkeys(("like", "liked", "right"), True)
     | dict.fromkeys(("dislike", "disliked", "pass", "passed", "nope", "left"), False)
 )
-_KINDS = {"": False, "block": False, "blocked": False, "unmatch": True, "unmatched": True}
+_KINDS = dict.fromkeys((*_ABSENT, "block", "blocked"), False) | {"unmatch": True, "unmatched": True}
 
 
 def _folded(cell: str) -> str:

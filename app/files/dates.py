@@ -18,15 +18,19 @@ _SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")  # of spreadsheets
 _MICROSECOND = timedelta(microseconds=1)
 _YEARS = range(1970, 2200)
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
-_UNIX = re.compile(r"\d{9,10}(\.\d+)?|(?P<milliseconds>\d{12,13})")
-_YEAR_LAST = re.compile(r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?:(?:,? +|T)(.+))?")
+_UNIX = re.compile(r"\d{9,10}(\.\d+)?|(?P<milliseconds>\d{13})")
+_SHORT_DATE = r"(\d\d?)([/.-]) ?(\d\d?)\2 ?(\d{4}|\d\d)"
+_YEAR_LAST = re.compile(rf"(?:[A-Za-z]{{3,9}},? +)?{_SHORT_DATE}(?:(?:,? +|T)(.+))?")
+_DOTTED_TIME = re.compile(r"(?<=\d[ T])\d\d?(\.\d\d){1,2}$")
 _DEFAULTS = [datetime.fromisoformat(day) for day in ("2000-01-01", "2004-03-03")]
 
 
 def _spelled(text: str) -> datetime:
     """Anything that dateutil reads, as long as it gives a whole date and no zone by name."""
     # dateutil reads GMT+2 as two hours behind, as POSIX does and nobody means.
-    text = re.sub(r"(?:GMT|UTC)(?=[+-]\d)| \(.*\)$", "", text)
+    text = re.sub(r"(?:GMT|UTC)(?=[+-]\d)|(?<=[+-]\d{4}) \(.*\)$", "", text)
+    if re.search(rf"(?<![\d/.:-]){_SHORT_DATE}", text):
+        raise ValueError("dateutil would guess whether the day or the month comes first")
     with warnings.catch_warnings(action="error"):
         one, other = (
             parser.parse(text, default=default, tzinfos=_zone_by_offset) for default in _DEFAULTS
@@ -47,6 +51,7 @@ def _parse(text: str) -> datetime:
         return _SERIAL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
     if unix := _UNIX.fullmatch(text):
         return _EPOCH + timedelta(seconds=float(text) / (1000 if unix["milliseconds"] else 1))
+    text = _DOTTED_TIME.sub(lambda time: time[0].replace(".", ":"), text)
     try:
         return datetime.fromisoformat(text)
     except ValueError:

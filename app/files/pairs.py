@@ -81,7 +81,8 @@ class _Rows:
             plain = [cell.replace(",", ".") or "nan" for cell in column]
         try:
             values = np.fromiter(map(float, plain), np.float64, len(plain))
-            if np.count_nonzero((values >= 0) & (values <= 1)) + empty == len(column):
+            in_range = np.count_nonzero((values >= 0) & (values <= 1)) + empty == len(column)
+            if in_range and "_" not in "".join(column):  # float() reads 0_1 as 1
                 return values.astype(np.float32)
         except ValueError:
             pass
@@ -98,19 +99,28 @@ def _gather(table: Table, read: Callable[[_Rows], Sequence[NDArray[Any]]]) -> li
 
 
 def _firsts(
-    table: Table, lines: Ints, keys: Keys, values: dict[str, NDArray[Any]], what: str
+    table: Table,
+    lines: Ints,
+    keys: Keys,
+    values: dict[str, NDArray[Any]],
+    what: str,
+    swapped: Bools | None = None,
 ) -> NDArray[np.intp]:
-    """The first row of each key, by key. A later one may repeat it, but not contradict it."""
+    """The first row of each key, by key. A later one may repeat it, but not contradict it.
+
+    In `swapped` rows, the file has the columns of `values` the other way round.
+    """
     order = np.argsort(keys, kind="stable")
     keys = keys[order]
     repeats = np.flatnonzero(keys[1:] == keys[:-1]) + 1
     later, first = order[repeats], order[np.searchsorted(keys, keys[repeats])]
     agree: Bools = np.ones(len(later), bool)
-    for name, column in values.items():
+    for (name, column), mirror in zip(values.items(), reversed(values), strict=True):
         same = np.isclose(column[later], column[first], rtol=0, atol=0, equal_nan=True)
         for row in np.flatnonzero(agree & ~same):
             cause = f"a duplicate of line {lines[first[row]]}, with {what}"
-            table.reject(lines[later[row]], name, cause)
+            is_swapped = swapped is not None and swapped[later[row]]
+            table.reject(lines[later[row]], mirror if is_swapped else name, cause)
         agree &= same
     return np.delete(order, repeats)
 
@@ -120,11 +130,12 @@ def read_potentials(table: Table, ranks: Ranks) -> Potentials:
         a, b = rows.pair("user_a", "user_b", ranks)
         forth, back = rows.chances("a_likes_b"), rows.chances("b_likes_a")
         swap = a > b
-        return [np.minimum(a, b), np.maximum(a, b), *np.where(swap, (back, forth), (forth, back))]
+        chances = np.where(swap, (back, forth), (forth, back))
+        return [np.minimum(a, b), np.maximum(a, b), *chances, swap]
 
-    lines, a, b, forth, back = _gather(table, read)
+    lines, a, b, forth, back, swapped = _gather(table, read)
     chances = {"a_likes_b": forth, "b_likes_a": back}
-    first = _firsts(table, lines, pair_keys(a, b), chances, "other chances")
+    first = _firsts(table, lines, pair_keys(a, b), chances, "other chances", swapped)
     return Potentials(a, b, forth, back)[first]
 
 

@@ -20,6 +20,12 @@ class Problems:
         self._skip = skip
         self._listed: list[tuple[int, str]] = []
         self._count = 0
+        self._doubts: list[str] = []
+
+    def doubt(self, line: int, cause: str) -> None:
+        """A row that is read, but may not say what its writer meant."""
+        if len(self._doubts) < _LISTED_ON_REFUSAL:
+            self._doubts.append(f"{self._file}, line {line}: {cause}")
 
     def add(self, line: int, column: str | None, cause: str) -> None:
         self._count += 1
@@ -40,8 +46,12 @@ class Problems:
     def settle(self) -> list[str]:
         """Refuse the file, or say what was skipped."""
         if not self._count:
-            return []
+            return self._doubts
         if not self._skip:
             raise self._refusal("bad rows")
         rows = "row" if self._count == 1 else "rows"
-        return [*self._messages(), f"{self._file}: skipped {self._count:,} bad {rows}"]
+        return [
+            *self._doubts,
+            *self._messages(),
+            f"{self._file}: skipped {self._count:,} bad {rows}",
+        ]

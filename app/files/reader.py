@@ -11,9 +11,9 @@ from app.files.folder import COLUMNS, MarketFolder
 from app.files.pairs import Ranks, read_blocks, read_decisions, read_potentials
 from app.files.problems import Problems, quoted
 from app.files.settings import parse_settings
-from app.files.source import Progress, Sources, find
+from app.files.source import Progress, Sources, find, nearly_named
 from app.files.table import Layout, Table
-from app.files.users import lookalike_genders, read_users
+from app.files.users import absent_genders, lookalike_genders, read_users
 
 Result = TypeVar("Result")
 
@@ -45,7 +45,7 @@ class _Reader:
 
     def _layout(self, name: str) -> Layout:
         def headers(*names: str) -> list[str]:
-            return [header for ours in names for header in (self._columns.get(ours, ours), ours)]
+            return [*(self._columns[ours] for ours in names if ours in self._columns), *names]
 
         known = {ours: headers(ours) for ours in COLUMNS[name]}
         if "id" in known:
@@ -54,6 +54,10 @@ class _Reader:
 
     def table(self, name: str, read: Callable[[Table], Result]) -> Result | None:
         if (file := find(self._path, f"{name}.csv")) is None:
+            self.notes += [
+                f"{near.name} was not read: to use it, save it as {name}.csv"
+                for near in nearly_named(self._path, name)
+            ]
             return None
         problems = Problems(file.name, skip=self._skip_invalid)
         with self._sources.open(file, limits.MAX_FILE_BYTES) as (text, share_read):
@@ -96,7 +100,7 @@ def read_market(
     given = frozenset(settings.model_fields_set)
     profiles = reader.table("users", read_users)
     if profiles is None:
-        raise InvalidInput(f"{path} has no users.csv")
+        raise InvalidInput(". ".join([f"{path} has no users.csv", *reader.notes]))
     ranks, zone = Ranks(sorted(profiles)), settings.timezone
     readers: dict[str, Callable[[Table], Any]] = {
         "potentials": lambda table: read_potentials(table, ranks),
@@ -112,5 +116,5 @@ def read_market(
     if "potentials" not in tables and "potentials" not in given:
         settings = settings.model_copy(update={"potentials": "preferences"})
     unseen = [f"--column {ours}={h}: no file has that header" for ours, h in reader.unseen.items()]
-    notes = (*reader.notes, *unseen, *lookalike_genders(profiles))
+    notes = (*reader.notes, *unseen, *lookalike_genders(profiles), *absent_genders(profiles))
     return MarketFolder(profiles, settings, given, policy, **tables, notes=notes)

@@ -18,6 +18,7 @@ Progress = Callable[[str, float], None]
 
 _BLOCK_BYTES = 2**20
 _SAMPLE_BYTES = 2**18
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".xls", ".xlsx", ".ods", ".numbers"}
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -29,6 +30,15 @@ def find(folder: Path, name: str) -> Path | None:
     if found and not found[0].is_file():
         raise InvalidInput(f"{found[0]} is not a file")
     return found[0] if found else None
+
+
+def nearly_named(folder: Path, table: str) -> list[Path]:
+    """Files such as `blocks.txt` or `market - blocks.csv`, which were probably meant to be read."""
+    return sorted(
+        path
+        for path in folder.iterdir()
+        if table in path.name.lower() and _TABLE_SUFFIXES & {s.lower() for s in path.suffixes}
+    )
 
 
 @contextmanager

@@ -150,6 +150,13 @@ class Table:
             return False
         return True
 
+    def _check_quotes(self, row: list[str], last_line: int) -> None:
+        """In a file that quotes nothing, two stray quotes make one cell of all the rows between."""
+        breaks = last_line - self._line - 1
+        if breaks and "".join(row).count(self.separator) == breaks * (len(self._header) - 1):
+            cause = f"a quoted cell runs on to line {last_line}, over what look like rows"
+            self._problems.doubt(self._line + 1, f"{cause}. Is its quote a stray one?")
+
     def _parse(self, block: str) -> Chunk:
         """Any block, and as much after it as its last row takes."""
         source = chain(self._read_lines(io.StringIO(block, newline="")), self._lines)
@@ -161,6 +168,7 @@ class Table:
             for row in reader:
                 if self._counts(row):
                     lines.append(self._line + 1)
+                    self._check_quotes(row, above + reader.line_num)
                     cells += [row[at] if at < len(row) else "" for at in places]
                 self._line, self._row_start = above + reader.line_num, self._characters
                 if self._characters >= end:

@@ -1,6 +1,7 @@
 """Reading users.csv."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Callable
 from functools import lru_cache, partial
 from typing import Any
@@ -13,13 +14,13 @@ from app.core.fields import check_id
 from app.core.profile import Profile
 from app.core.users import NUMBERS
 from app.files import cells, limits
-from app.files.escape import tidy_label, unescape
+from app.files.escape import Tidy, tidy_label, tidy_optional_label, unescape
 from app.files.problems import quoted
 from app.files.table import Table
 
 
-def _label(cell: str) -> str | None:
-    return unescape(cell, tidy_label) or None
+def _label(cell: str, tidy: Tidy = tidy_label) -> str | None:
+    return unescape(cell, tidy) or None
 
 
 def _labels(cell: str) -> tuple[str, ...] | None:
@@ -35,7 +36,8 @@ def _card(cell: str) -> Any:
 
 def _parsers(separator: str) -> dict[str, Callable[[str], Any]]:
     repetitive: dict[str, Callable[[str], Any]] = {
-        **dict.fromkeys(("gender", "race", "religion"), _label),
+        "gender": _label,
+        **dict.fromkeys(("race", "religion"), partial(_label, tidy=tidy_optional_label)),
         **dict.fromkeys((*NUMBERS, "batch_size"), cells.number),
         **dict.fromkeys(("sees_likes", "paused"), cells.flag),
         "seeking": _labels,
@@ -100,3 +102,14 @@ def lookalike_genders(profiles: dict[str, Profile]) -> list[str]:
         for alike in spellings.values()
         if len(alike) > 1
     ][:5]
+
+
+def absent_genders(profiles: dict[str, Profile]) -> list[str]:
+    """`man,woman` or `{man}` would otherwise leave a user without a batch, and nobody the wiser."""
+    present = {one.gender for one in profiles.values()}
+    sought = Counter(g for one in profiles.values() for g in one.seeking if g not in present)
+    return [
+        f"nobody's gender is {quoted(gender)}, which is sought by {count:,}: "
+        "in `seeking`, spell genders as in `gender`, and join several with |"
+        for gender, count in sought.most_common(5)
+    ]

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from app.core.arrays import Chances
 from app.core.profile import Profile
 from app.core.settings import MarketSettings
-from app.files.escape import escape, tidy_label
+from app.files.escape import escape, escape_json, tidy_label, tidy_optional_label
 from app.files.folder import COLUMNS, MarketFolder, Times
 from app.files.source import Progress, find
 
@@ -41,11 +41,11 @@ def _profile_cell(name: str, value: Any) -> str:
     if value is None:
         return ""
     if name == "card":
-        return orjson.dumps(value).decode()
+        return escape_json(orjson.dumps(value).decode())
     if name == "seeking":
         return "|".join(escape(gender, tidy_label) for gender in value)
     if isinstance(value, str):
-        return escape(value, tidy_label)
+        return escape(value, tidy_label if name == "gender" else tidy_optional_label)
     return str(value).lower().removesuffix(".0")
 
 
@@ -101,12 +101,14 @@ def _settings(folder: MarketFolder, *, has_potentials: bool) -> dict[str, Any]:
 
 
 def write_market(folder: MarketFolder, path: Path | str, progress: Progress | None = None) -> None:
-    """The files of a market that is already there are all replaced, so that none goes stale."""
+    """Replaces a market that is already there, but for recorded answers, which no service keeps."""
     path, progress = Path(path), progress or (lambda *_: None)
     path.mkdir(parents=True, exist_ok=True)
     _write_users(find(path, "users.csv") or path / "users.csv", folder.profiles)
     for name in ("potentials", "evaluations", "blocks", "answers"):
         there = find(path, f"{name}.csv")
+        if name == "answers" and not len(folder.answers):
+            continue
         is_supplied = name == "potentials" and folder.settings.potentials == "supplied"
         if there or is_supplied or len(getattr(folder, name)):
             rows = _pair_rows(folder, name, progress)

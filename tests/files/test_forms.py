@@ -49,7 +49,7 @@ def clean(tmp_path):
 def test_the_clean_files(clean):
     assert clean.ids == ["007", "NA", "zoë"]
     assert clean.profiles["zoë"].seeking == ["woman", "man"]
-    assert (clean.profiles["NA"].age, clean.profiles["NA"].race) == (None, "NA")
+    assert (clean.profiles["NA"].age, clean.profiles["NA"].race) == (None, None)
     pairs = clean.potentials
     assert (pairs.a.tolist(), pairs.b.tolist()) == ([0, 0], [1, 2])
     np.testing.assert_array_equal(

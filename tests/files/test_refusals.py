@@ -24,7 +24,7 @@ BAD_ROWS = [
     ("potentials.csv", "NA,zoë,0.5,NaN", "line 4, column b_likes_a: 'NaN' is not a number"),
     ("potentials.csv", "NA,7,0.5,0.5", "line 4, column user_b: '7' is an unknown user"),
     ("potentials.csv", "NA,NA,0.5,0.5", "line 4, column user_b: the same user"),
-    ("potentials.csv", "zoë,007,0.3,0.3", "line 4, column a_likes_b: a duplicate of line 2"),
+    ("potentials.csv", "zoë,007,0.3,0.3", "line 4, column b_likes_a: a duplicate of line 2"),
     ("evaluations.csv", "007,NA,maybe,", "line 3, column decision: 'maybe' is neither"),
     ("evaluations.csv", "zoë,007,no,2024-04-01", "line 3, column decision: .* opposite decision"),
     ("blocks.csv", "007,NA,mute", "line 3, column kind: 'mute' is neither"),

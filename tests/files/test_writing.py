@@ -83,7 +83,7 @@ def test_only_dangerous_text_is_escaped():
 
 
 def test_writing_over_a_market_leaves_nothing_of_it(tmp_path):
-    old = CLEAN | {"market.json": '{"seed": 5}', "answers.csv.gz": gzip.compress(b"stale")}
+    old = CLEAN | {"market.json": '{"seed": 5}', "blocks.csv": gzip.compress(b"stale")}
     new = MarketFolder(
         {"a": Profile(gender="w", seeking=["m"], latitude=-1.5, longitude=-2)},
         MarketSettings(potentials="preferences"),
