@@ -214,3 +214,8 @@ def test_supplied_chances_win_and_need_no_model():
     assert prepared.snapshot.potentials.a_likes_b == 0.25
     assert 0 < prepared.snapshot.potentials.b_likes_a[0] < 1
     assert np.isnan(prepared.state.potentials.b_likes_a[0])
+
+
+def test_refitting_the_same_evaluations_does_not_flatter_the_model(state):
+    model, first = refit(state, None)
+    assert refit(state, model)[1] == first

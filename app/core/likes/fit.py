@@ -17,9 +17,8 @@ _FEWEST_TO_JUDGE = 30  # held-out evaluations; on fewer, which fit is worse is a
 
 def _held_out(state: State, rows: Examples, previous: LikeModel) -> Bools:
     """A tenth of the pairs, from the periods that the previous model has not seen either."""
-    unseen = rows.period > previous.last_period
     draws = uniforms(state.settings.seed, state.period, pair_keys(rows.viewer, rows.profile))
-    return (draws < _HELD_OUT_SHARE) & (unseen | ~unseen.any())
+    return (draws < _HELD_OUT_SHARE) & (rows.period > previous.last_period)
 
 
 def _predictions(model: LikeModel, state: State, rows: Examples) -> Floats:
@@ -30,7 +29,8 @@ def _predictions(model: LikeModel, state: State, rows: Examples) -> Floats:
 def refit(state: State, previous: LikeModel | None) -> tuple[LikeModel, FitReport | None]:
     """The model to use now. Without evaluations to learn from it is the prior, with no report."""
     rows = examples(state)
-    if previous is None or not len(rows):
+    # A model that has seen every row cannot be judged on any, so the prior stands in as the rival.
+    if previous is None or not (rows.period > previous.last_period).any():
         previous = LikeModel.prior(state.users, state.settings)
     if not len(rows):
         return previous, None
