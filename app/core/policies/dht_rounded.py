@@ -8,7 +8,7 @@ from app.core.policies.programs import Kind, pools
 from app.core.policies.rounding import round_dependently, rounding_refusal
 from app.core.settings import MarketSettings
 from app.core.snapshot import Snapshot
-from app.core.solver.program import Program, Solution
+from app.core.solver.program import Program, Solution, Ways
 
 
 class DHTRounded(DHT):
@@ -33,6 +33,6 @@ class DHTRounded(DHT):
         ]
         # Either user of a pair within one side may open, and both may have been drawn.
         opens = opens[np.unique(ways.pair[opens], return_index=True)[1]]
-        chosen = ways[opens].then(program.ways[program.ways.kind == Kind.ANSWER_LATER])
+        chosen = Ways.joined([ways[opens], program.ways[program.ways.kind == Kind.ANSWER_LATER]])
         objective = chosen.worth(program.capacity)
         return Solution(chosen, objective, relaxed.prices, max(relaxed.bound, objective))

@@ -106,4 +106,4 @@ def with_shows(today: Snapshot, program: Program, chosen: Ways, shows: Shows) ->
     )
     theirs = program.ways[np.isin(program.ways.pair, pair)]
     used = np.isin(theirs.pair.astype(np.int64) * len(Kind) + theirs.kind, pair * len(Kind) + kind)
-    return chosen[~np.isin(chosen.pair, pair)].then(theirs[used])
+    return Ways.joined([chosen[~np.isin(chosen.pair, pair)], theirs[used]])

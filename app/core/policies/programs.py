@@ -110,7 +110,9 @@ def assemble(
 ) -> Program:
     """Open pairs keep their numbers, and waiting pairs follow. `slots` is by stage and user."""
     count = len(snapshot.potentials)
-    ways = Ways.of_pairs(count, opened).then(Ways.of_pairs(len(snapshot.backlog), waiting, count))
+    ways = Ways.joined(
+        [Ways.of_pairs(count, opened), Ways.of_pairs(len(snapshot.backlog), waiting, count)]
+    )
     return Program(ways, np.concatenate([[0.0], *slots]))
 
 

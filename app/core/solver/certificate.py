@@ -19,7 +19,7 @@ from app.core.solver.packing import pack
 from app.core.solver.prices import Estimate
 from app.core.solver.program import NO_POOL, Program
 
-STEPS = (0, 12, 18, 30)  # before each bound
+STEPS = (12, 18, 30)  # before each bound but the first
 WIDTH = 0.05  # of the first ways looked at, in mean values of a chosen way
 STRIDE, MAX_GAP = 0.8, 0.04  # the charges have about as far to move as the gap is wide
 DECAY, MOMENTUM = 0.97, 0.7
@@ -42,11 +42,14 @@ def tighter_bounds(program: Program, start: Estimate, gap: float) -> Iterator[fl
     if not charges.packed.any():
         return
     stride = min(gap, MAX_GAP) * STRIDE * start.scale
+    yield (first := charges.bound(near))
     for steps in STEPS:
-        if steps:
-            charges.improve(np.flatnonzero(near), stride * DECAY ** np.arange(steps))
-            stride *= DECAY**steps
-        yield charges.bound(near)
+        charges.improve(np.flatnonzero(near), stride * DECAY ** np.arange(steps))
+        stride *= DECAY**steps
+        yield (bound := charges.bound(near))
+        if bound > first:  # a few large values made the mean a poor measure of the rest
+            charges = _Charges.first(program, start.prices, np.flatnonzero(near))
+            stride /= 4
 
 
 @dataclass(frozen=True)

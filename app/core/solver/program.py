@@ -4,7 +4,7 @@ Each pair is used in at most one of its ways, and each way takes slots from up t
 such as a user's slots today. The aim is the most value that the pools can hold.
 """
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
@@ -37,12 +37,11 @@ class Ways(Rows):
     kind: NDArray[np.int8]  # means nothing to the solver
 
     @classmethod
-    def of_pairs(cls, count: int, kinds: Iterable[dict[str, Any]], start: int = 0) -> Self:
+    def of_pairs(cls, count: int, kinds: Sequence[dict[str, Any]], start: int = 0) -> Self:
         """The ways of `count` pairs, numbered from `start`, without the worthless ones.
 
         Each of `kinds` gives every column but `pair`, as one value or as one for each pair.
         """
-        kinds = list(kinds)
 
         def table(name: str, dtype: type) -> NDArray[Any]:
             cells: NDArray[Any] = np.empty((count, len(kinds)), dtype)
@@ -72,10 +71,6 @@ class Ways(Rows):
         rate = cut.value.astype(np.float64) / cut.use
         shares = knapsack_shares(cut.second, cut.use.astype(np.float64), rate, room)
         return float(whole.value.sum(dtype=np.float64) + (shares * rate).sum())
-
-    def then(self, more: Self) -> Self:
-        """These ways, and after them those of later pairs."""
-        return self.joined([self, more])
 
 
 @dataclass(frozen=True)
