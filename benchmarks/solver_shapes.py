@@ -72,6 +72,7 @@ SHAPES: dict[str, Shape] = {
     "genders 1:4": one_to_four,
     "chances near 0.01": chances(lambda given: given / 40),
     "all chances 0.3": equal(0.3),
+    "all chances 0.4": equal(0.4),
     "all chances 0.5": equal(0.5),
     "all chances 0.7": equal(0.7),
     "K = 1": settings(batch_size=1),

@@ -22,6 +22,7 @@ from app.core.solver.program import NO_POOL, Program
 STEPS = (12, 18, 30)  # before each bound but the first
 WIDTH = 0.05  # of the first ways looked at, in mean values of a chosen way
 STRIDE, MAX_GAP = 0.8, 0.04  # the charges have about as far to move as the gap is wide
+TIE_STRIDE = 0.015  # in mean values too
 DECAY, MOMENTUM = 0.97, 0.7
 
 
@@ -43,6 +44,8 @@ def tighter_bounds(program: Program, start: Estimate, gap: float) -> Iterator[fl
         return
     stride = min(gap, MAX_GAP) * STRIDE * start.scale
     yield (first := charges.bound(near))
+    if charges.move_ties(np.flatnonzero(near), start.scale):
+        yield charges.bound(near)
     for steps in STEPS:
         charges.improve(np.flatnonzero(near), stride * DECAY ** np.arange(steps))
         stride *= DECAY**steps
@@ -95,6 +98,25 @@ class _Charges:
         at = np.flatnonzero(near)
         wide = self._solve(self.program.only(at), at)
         return float(np.maximum(narrow.pools, wide.pools).sum() + wide.rest)
+
+    def move_ties(self, at: NDArray[np.intp], scale: float) -> bool:
+        """Move as one the pools that share a price, if many do, and say whether they do.
+
+        Where chances are equal, moving them one by one only sends everyone to the cheapest.
+        """
+        level = np.where(self.packed, 0, np.round(self.prices / scale * 100))
+        _, group, sizes = np.unique(level, return_inverse=True, return_counts=True)
+        tied = (level > 0) & (sizes[group] > max(20, np.count_nonzero(level) / 5))
+        if not tied.any():
+            return False
+        part, tried = self.program.only(at), []
+        for stride in TIE_STRIDE * scale * 0.85 ** np.arange(STEPS[0]):
+            outcome = self._solve(part, at)
+            tried.append((outcome.pools.sum() + outcome.rest, self.prices.copy()))
+            idle = np.clip(np.bincount(group, outcome.gradients[0]) / sizes, -1, 1)[group]
+            self.prices[:] = np.maximum(self.prices - stride * idle * tied, 0)
+        self.prices[:] = min(tried, key=lambda trial: trial[0])[1]
+        return True
 
     def improve(self, at: NDArray[np.intp], strides: Floats) -> None:
         part = self.program.only(at)

@@ -41,7 +41,7 @@ def test_a_solution_fits_its_pools_and_uses_each_pair_once(build):
 
 @pytest.mark.parametrize(
     "change",
-    [lambda p: p, lambda p: p / 50, lambda p: p * 1e-9, lambda p: np.full_like(p, 0.5), np.round],
+    [lambda p: p, lambda p: p / 50, lambda p: p * 1e-9, lambda p: np.full_like(p, 0.7), np.round],
     ids=["even", "near 0.01", "minute", "equal", "certain"],
 )
 def test_the_gap_is_small_whatever_the_chances(change):
