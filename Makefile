@@ -30,7 +30,7 @@ browser:
 		! command -v apt-get > /dev/null || { apt-get update -qq && apt-get install -y -qq chromium; }
 
 test: lint browser
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 drill: install
 	$(BIN)/pytest -m drill

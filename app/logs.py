@@ -42,3 +42,6 @@ def configure(level: str) -> None:
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
     logging.getLogger("requite").setLevel(level.upper())
     logging.captureWarnings(True)
+    # The logging manual's own switches for what our lines leave out. Every request writes one.
+    logging.logThreads = logging.logMultiprocessing = False
+    logging._srcfile = None

@@ -85,12 +85,13 @@ class Credentials:
 
     async def _claims(self, token: bytes) -> dict[str, Any]:
         """Each key is tried with its own algorithm only, whatever the token's header asks for."""
-        header = jwt.get_unverified_header(token)
-        keys: list[tuple[Any, str]] = []
-        if header.get("alg") == "HS256":
-            keys = [(secret, "HS256") for secret in self._secrets]
-        elif self._key_set and header.get("alg") != "none":
-            keys = [(k.key, k.algorithm_name) for k in await self._key_set.find(header.get("kid"))]
+        keys: list[tuple[Any, str]] = [(secret, "HS256") for secret in self._secrets]
+        if self._key_set:
+            header = jwt.get_unverified_header(token)
+            if header.get("alg") not in ("HS256", "none"):
+                keys = [
+                    (k.key, k.algorithm_name) for k in await self._key_set.find(header.get("kid"))
+                ]
         for key, algorithm in keys:
             try:
                 return jwt.decode(

@@ -1,5 +1,6 @@
 -- The two busy routes each take one round trip, through these functions. Their plans are cached
--- for a connection's life, perhaps from when the tables were empty, so they rule out scans.
+-- for a connection's life, perhaps from when the tables were empty, so they rule out scans,
+-- and OFFSET 0 keeps a subquery a lookup by its whole key.
 
 -- Visits rewrite a user's row daily; the spare room keeps those updates off the indexes.
 ALTER TABLE users SET (fillfactor = 80);
@@ -188,9 +189,8 @@ SET jit = off
 AS $$
 DECLARE
     me record;
-    shown integer;
     other record;
-    listed text[] := '{}';
+    listed text[] := '{}';  -- by place in the batch, with nulls in the gaps
     evaluated boolean := false;
 BEGIN
     SELECT u.key, u.market_key, u.paused, u.sees_likes, u.last_visit, m.period, b.profiles INTO me
@@ -213,24 +213,27 @@ BEGIN
                 FOR NO KEY UPDATE SKIP LOCKED);
         END IF;
 
-        FOREACH shown IN ARRAY coalesce(me.profiles, '{}') LOOP
-            -- A dislike that came while this batch was being planned closes the pair. One that
-            -- came since must not, or the viewer could tell.
-            SELECT p.id, p.card, coalesce(theirs.liked, false) AS likes_me,
+        -- A dislike that came while this batch was being planned closes the pair. One that came
+        -- since must not, or the viewer could tell.
+        FOR other IN
+            SELECT p.key, p.id, p.card, coalesce(theirs.liked, false) AS likes_me,
                    EXISTS (SELECT FROM evaluations mine
-                           WHERE mine.user_key = me.key AND mine.profile_key = shown) AS seen,
+                           WHERE mine.user_key = me.key AND mine.profile_key = p.key
+                           OFFSET 0) AS seen,
                    p.paused OR p.market_key <> me.market_key
                    OR coalesce(NOT theirs.liked AND theirs.recorded_period < me.period, false)
                    OR EXISTS (SELECT FROM hidden_pairs h
-                              WHERE h.one = me.key AND h.other = shown) AS hidden
-            INTO other
-            FROM users p
-            LEFT JOIN evaluations theirs ON theirs.user_key = shown AND theirs.profile_key = me.key
-            WHERE p.key = shown;
+                              WHERE h.one = me.key AND h.other = p.key OFFSET 0) AS hidden
+            FROM users p LEFT JOIN LATERAL (
+                SELECT e.liked, e.recorded_period FROM evaluations e
+                WHERE e.user_key = p.key AND e.profile_key = me.key OFFSET 0
+            ) AS theirs ON true
+            WHERE p.key = ANY (me.profiles)
+        LOOP
             IF other.seen THEN
                 evaluated := true;
             ELSIF NOT other.hidden THEN
-                listed := listed || concat(
+                listed[array_position(me.profiles, other.key)] := concat(
                     '{"id":', to_json(other.id), ',"card":', coalesce(other.card::text, 'null'),
                     CASE WHEN me.sees_likes THEN ',"liked_you":' || other.likes_me::text END, '}');
             END IF;

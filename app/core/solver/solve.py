@@ -16,6 +16,7 @@ from app.core.solver.program import Program, Relaxation, Solution
 GAP = 0.005
 TINY = 100  # ways: up to here SCIP proves the optimum in a few hundredths of a second
 LARGE = 2_000_000  # ways
+HUGE = 10_000_000
 ITERATIONS = 48  # of PDLP: enough for the prices, and for shares that are only to be rounded
 SWEEPS = 5
 
@@ -101,6 +102,8 @@ def _solutions(program: Program, gap: float, sweeps: int) -> Iterator[Solution]:
     yield best()
     # Where packing explains little of the gap, many ways tie and the rounding is more to blame.
     tied = loose - bound < 0.2 * (loose - objective)
+    if tied and len(program.ways) > HUGE:
+        return  # among so many ties, all that follows takes minutes and gains next to nothing
     if tied and far():
         search(core_of(program, found, breadth=4), 2 * sweeps, relieving=True)
         yield best()

@@ -2,7 +2,7 @@
 -- PostgreSQL database dump
 --
 
-\restrict NKavNVceCez5PAgGyd868exKY5bai2xTgwBU4tT1AddamOXR7ENrTEKqL50nw2k
+\restrict bB4uB6oyIYVdSlUmUMFWvCjURC65qf5Bw3RKiQkiPQZgC333GW4ZmL1f5TVrkDO
 
 -- Dumped from database version 16.15
 -- Dumped by pg_dump version 16.15
@@ -23,15 +23,15 @@ SET row_security = off;
 --
 
 COPY public.admin_changes (id, at, actor, action, market, detail) FROM stdin;
-1	2026-12-20 02:55:31.527741+00	admin key	set market	09e9fdfd-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}
-2	2026-12-20 02:55:31.569883+00	admin key	switch policy	09e9fdfd-town	{"name": "dh-int", "options": {}}
-3	2026-12-20 02:55:31.607256+00	admin key	start run	09e9fdfd-town	{"period": 1}
-4	2026-12-20 02:55:34.668407+00	admin key	start run	09e9fdfd-town	{"period": 2}
-5	2026-12-20 02:55:37.841927+00	admin key	set market	05d874bd-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}
-6	2026-12-20 02:55:37.86686+00	admin key	switch policy	05d874bd-town	{"name": "dht", "options": {}}
-7	2026-12-20 02:55:37.924001+00	admin key	start run	05d874bd-town	{"period": 1}
-8	2026-12-20 02:55:41.498843+00	admin key	start run	05d874bd-town	{"period": 2}
-9	2026-12-20 02:55:42.705123+00	admin key	compare policies	05d874bd-town	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}]}
+1	2026-12-20 03:36:58.266248+00	admin key	set market	c429dc20-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}
+2	2026-12-20 03:36:58.286553+00	admin key	switch policy	c429dc20-town	{"name": "dh-int", "options": {}}
+3	2026-12-20 03:36:58.304296+00	admin key	start run	c429dc20-town	{"period": 1}
+4	2026-12-20 03:36:59.813859+00	admin key	start run	c429dc20-town	{"period": 2}
+5	2026-12-20 03:37:01.398733+00	admin key	set market	a13b0860-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}
+6	2026-12-20 03:37:01.407721+00	admin key	switch policy	a13b0860-town	{"name": "dht", "options": {}}
+7	2026-12-20 03:37:01.447108+00	admin key	start run	a13b0860-town	{"period": 1}
+8	2026-12-20 03:37:03.024693+00	admin key	start run	a13b0860-town	{"period": 2}
+9	2026-12-20 03:37:03.881624+00	admin key	compare policies	a13b0860-town	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}]}
 \.
 
 
@@ -81,8 +81,8 @@ COPY public.batches (user_key, period, market_key, profiles, reasons, like_chanc
 --
 
 COPY public.markets (key, name, settings, policy, period, next_run_at, last_run_date, created_at) FROM stdin;
-1	09e9fdfd-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}	{"name": "dh-int", "options": {}}	2	\N	\N	2026-12-20 02:55:31.527741+00
-2	05d874bd-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}	{"name": "dht", "options": {}}	2	\N	\N	2026-12-20 02:55:37.841927+00
+1	c429dc20-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}	{"name": "dh-int", "options": {}}	2	\N	\N	2026-12-20 03:36:58.266248+00
+2	a13b0860-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}	{"name": "dht", "options": {}}	2	\N	\N	2026-12-20 03:37:01.398733+00
 \.
 
 
@@ -91,17 +91,17 @@ COPY public.markets (key, name, settings, policy, period, next_run_at, last_run_
 --
 
 COPY public.users (key, market_key, first_period, awake_since, last_visit, visits, matches, paused, sees_likes, id, gender, seeking, age, height_cm, education, race, religion, score, latitude, longitude, min_age, max_age, min_height_cm, max_height_cm, max_distance_km, batch_size, card) FROM stdin;
-4	2	1	0	2	2	1	f	f	05d874bd-m0	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
-5	2	1	0	2	2	1	f	f	05d874bd-m1	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
-6	2	1	0	2	2	0	f	f	05d874bd-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
-7	2	1	0	2	1	0	f	f	05d874bd-m3	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
-8	2	1	0	2	2	2	f	f	05d874bd-w0	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
-9	2	1	0	2	1	0	f	t	05d874bd-w1	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	{"name":"Zoë"}
-10	2	1	0	2	2	0	f	f	05d874bd-w2	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
-11	2	1	0	2	1	0	f	f	05d874bd-w3	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
-1	1	1	0	2	1	0	f	f	09e9fdfd-m0	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
-2	1	1	0	2	1	0	f	f	09e9fdfd-m1	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
-3	1	1	0	2	2	0	f	f	09e9fdfd-w0	woman	{man}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
+4	2	1	0	2	2	1	f	f	a13b0860-m0	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
+5	2	1	0	2	2	1	f	f	a13b0860-m1	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
+6	2	1	0	2	2	0	f	f	a13b0860-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
+7	2	1	0	2	1	0	f	f	a13b0860-m3	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
+8	2	1	0	2	2	2	f	f	a13b0860-w0	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
+9	2	1	0	2	1	0	f	t	a13b0860-w1	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	{"name":"Zoë"}
+10	2	1	0	2	2	0	f	f	a13b0860-w2	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
+11	2	1	0	2	1	0	f	f	a13b0860-w3	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
+1	1	1	0	2	1	0	f	f	c429dc20-m0	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
+2	1	1	0	2	1	0	f	f	c429dc20-m1	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
+3	1	1	0	2	2	0	f	f	c429dc20-w0	woman	{man}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N
 \.
 
 
@@ -120,10 +120,10 @@ COPY public.blocks (user_key, other_key, kind) FROM stdin;
 --
 
 COPY public.runs (id, market_key, status, attempt, tries, error, created_at, touched_at, started_at, finished_at, period, policy, objective, bound, gap, seconds, fallback, summary, fit, outcome) FROM stdin;
-2	1	published	1	1	\N	2026-12-20 02:55:34.668407+00	2026-12-20 02:55:34.745506+00	2026-12-20 02:55:34.745506+00	2026-12-20 02:55:37.780565+00	2	{"name": "dh-int", "options": {}}	0.8676675856113434	0.8676675856113434	0	3.019	\N	{"shows": 3, "users": 3, "backlog": 1, "timings": {"read": 0.1288, "solve": 2.6622, "prepare": 0.163, "publish": 0.0654, "store_potentials": 0.0}, "potentials": 1, "expected_matches": 0.8676675856113434, "share_with_match": 0.0, "top_tenth_exposure": 0.6666666666666666}	{"auc": null, "gamma": -0.17, "held_out": 0, "log_loss": null, "calibration": [], "evaluations": 1, "coefficients": {"age": -0.026, "score": 0.832, "height": 0.055, "own_age": 0.0, "age_above": -0.002, "age_below": -0.0009, "education": 0.061, "intercept": 0.10344625752632536, "own_score": 0.0, "same_race": 0.0, "own_height": 0.0, "score_above": 0.012, "score_below": -0.011, "height_above": 0.002, "height_below": -0.004, "own_education": 0.0, "same_religion": 0.0, "education_above": -0.0008, "education_below": -0.077}, "kept_previous": false, "rival_log_loss": null}	\N
-1	1	published	1	1	\N	2026-12-20 02:55:31.607256+00	2026-12-20 02:55:31.77343+00	2026-12-20 02:55:31.77343+00	2026-12-20 02:55:34.586483+00	1	{"name": "dh-int", "options": {}}	0.2850739359855652	0.2850739359855652	0	2.803	\N	{"shows": 4, "users": 3, "backlog": 0, "timings": {"read": 0.0801, "solve": 2.2511, "prepare": 0.4138, "publish": 0.058, "store_potentials": 0.0}, "potentials": 2, "expected_matches": 0.2850739359855652, "share_with_match": 0.0, "top_tenth_exposure": 0.5}	\N	{"answers": 0, "matches": 0, "openings": 1, "answers_liked": 0, "openings_liked": 1}
-4	2	published	1	1	\N	2026-12-20 02:55:41.498843+00	2026-12-20 02:55:41.603779+00	2026-12-20 02:55:41.603779+00	2026-12-20 02:55:42.657569+00	2	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	1.03	\N	{"shows": 21, "users": 8, "backlog": 2, "timings": {"read": 0.1579, "solve": 0.8391, "prepare": 0.0008, "publish": 0.0318, "store_potentials": 0.0}, "potentials": 10, "expected_matches": 2.5470451582223177, "share_with_match": 0.375, "top_tenth_exposure": 0.14285714285714285}	\N	\N
-3	2	published	1	1	\N	2026-12-20 02:55:37.924001+00	2026-12-20 02:55:37.991882+00	2026-12-20 02:55:37.991882+00	2026-12-20 02:55:41.282842+00	1	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	3.269	\N	{"shows": 24, "users": 8, "backlog": 1, "timings": {"read": 0.0988, "solve": 3.087, "prepare": 0.0003, "publish": 0.0825, "store_potentials": 0.0}, "potentials": 15, "expected_matches": 3.430000014603138, "share_with_match": 0.0, "top_tenth_exposure": 0.16666666666666666}	\N	{"answers": 0, "matches": 2, "openings": 6, "answers_liked": 0, "openings_liked": 5}
+2	1	published	1	1	\N	2026-12-20 03:36:59.813859+00	2026-12-20 03:36:59.856448+00	2026-12-20 03:36:59.856448+00	2026-12-20 03:37:01.382734+00	2	{"name": "dh-int", "options": {}}	0.8676675856113434	0.8676675856113434	0	1.519	\N	{"shows": 3, "users": 3, "backlog": 1, "timings": {"read": 0.0731, "solve": 1.3207, "prepare": 0.1007, "publish": 0.0247, "store_potentials": 0.0}, "potentials": 1, "expected_matches": 0.8676675856113434, "share_with_match": 0.0, "top_tenth_exposure": 0.6666666666666666}	{"auc": null, "gamma": -0.17, "held_out": 0, "log_loss": null, "calibration": [], "evaluations": 1, "coefficients": {"age": -0.026, "score": 0.832, "height": 0.055, "own_age": 0.0, "age_above": -0.002, "age_below": -0.0009, "education": 0.061, "intercept": 0.10344625752632536, "own_score": 0.0, "same_race": 0.0, "own_height": 0.0, "score_above": 0.012, "score_below": -0.011, "height_above": 0.002, "height_below": -0.004, "own_education": 0.0, "same_religion": 0.0, "education_above": -0.0008, "education_below": -0.077}, "kept_previous": false, "rival_log_loss": null}	\N
+1	1	published	1	1	\N	2026-12-20 03:36:58.304296+00	2026-12-20 03:36:58.388348+00	2026-12-20 03:36:58.388348+00	2026-12-20 03:36:59.781227+00	1	{"name": "dh-int", "options": {}}	0.2850739359855652	0.2850739359855652	0	1.386	\N	{"shows": 4, "users": 3, "backlog": 0, "timings": {"read": 0.0552, "solve": 0.9437, "prepare": 0.344, "publish": 0.0427, "store_potentials": 0.0}, "potentials": 2, "expected_matches": 0.2850739359855652, "share_with_match": 0.0, "top_tenth_exposure": 0.5}	\N	{"answers": 0, "matches": 0, "openings": 1, "answers_liked": 0, "openings_liked": 1}
+4	2	published	1	1	\N	2026-12-20 03:37:03.024693+00	2026-12-20 03:37:03.073177+00	2026-12-20 03:37:03.073177+00	2026-12-20 03:37:03.861905+00	2	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.773	\N	{"shows": 21, "users": 8, "backlog": 2, "timings": {"read": 0.0818, "solve": 0.672, "prepare": 0.0008, "publish": 0.0188, "store_potentials": 0.0}, "potentials": 10, "expected_matches": 2.5470451582223177, "share_with_match": 0.375, "top_tenth_exposure": 0.14285714285714285}	\N	\N
+3	2	published	1	1	\N	2026-12-20 03:37:01.447108+00	2026-12-20 03:37:01.483444+00	2026-12-20 03:37:01.483444+00	2026-12-20 03:37:02.932631+00	1	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	1.443	\N	{"shows": 24, "users": 8, "backlog": 1, "timings": {"read": 0.0586, "solve": 1.3601, "prepare": 0.0004, "publish": 0.0235, "store_potentials": 0.0}, "potentials": 15, "expected_matches": 3.430000014603138, "share_with_match": 0.0, "top_tenth_exposure": 0.16666666666666666}	\N	{"answers": 0, "matches": 2, "openings": 6, "answers_liked": 0, "openings_liked": 5}
 \.
 
 
@@ -145,7 +145,7 @@ COPY public.carries (market_key, name, run_id, data) FROM stdin;
 --
 
 COPY public.comparisons (id, market_key, status, attempt, tries, error, created_at, touched_at, started_at, finished_at, request, period, results) FROM stdin;
-1	2	done	1	1	\N	2026-12-20 02:55:42.705123+00	2026-12-20 02:55:42.763522+00	2026-12-20 02:55:42.763522+00	2026-12-20 02:55:42.861397+00	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}]}	2	[{"policy": "greedy", "options": {}, "difference": {"low": 0.0, "high": 0.0, "mean": 0.0}, "expected_matches": {"low": 3.155524732545018, "high": 3.155524732545018, "mean": 3.155524732545018}}]
+1	2	done	1	1	\N	2026-12-20 03:37:03.881624+00	2026-12-20 03:37:03.935639+00	2026-12-20 03:37:03.935639+00	2026-12-20 03:37:03.993945+00	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}]}	2	[{"policy": "greedy", "options": {}, "difference": {"low": 0.0, "high": 0.0, "mean": 0.0}, "in_backlog": {"low": -1.0194877072747224, "high": 1.1936667397196763, "mean": 0.08708951622247696}, "expected_matches": {"low": 3.155524732545018, "high": 3.155524732545018, "mean": 3.155524732545018}}]
 \.
 
 
@@ -154,14 +154,14 @@ COPY public.comparisons (id, market_key, status, attempt, tries, error, created_
 --
 
 COPY public.evaluations (user_key, profile_key, at, market_key, period, recorded_period, chance, chance_back, was_potential, liked, historical, answer, matched, request_keys) FROM stdin;
-3	1	2026-12-20 02:55:34.638989+00	1	1	1	\N	\N	t	t	f	f	f	\N
+3	1	2026-12-20 03:36:59.795902+00	1	1	1	\N	\N	t	t	f	f	f	\N
 7	11	\N	2	-1000000000	0	0.4	0.7	t	t	t	f	f	\N
-8	4	2026-12-20 02:55:41.327516+00	2	1	1	0.1	0.1	t	t	f	f	f	\N
-4	8	2026-12-20 02:55:41.335448+00	2	1	1	0.1	0.1	t	t	f	f	t	\N
-8	5	2026-12-20 02:55:41.355473+00	2	1	1	0.8	0.6	t	t	f	f	f	\N
-5	8	2026-12-20 02:55:41.361444+00	2	1	1	0.6	0.8	t	t	f	f	t	\N
-6	9	2026-12-20 02:55:41.402275+00	2	1	1	0.7	0.7	t	t	f	f	f	\N
-10	7	2026-12-20 02:55:41.477565+00	2	1	1	0.6	0.8	t	f	f	f	f	\N
+8	4	2026-12-20 03:37:02.97184+00	2	1	1	0.1	0.1	t	t	f	f	f	\N
+4	8	2026-12-20 03:37:02.975017+00	2	1	1	0.1	0.1	t	t	f	f	t	\N
+8	5	2026-12-20 03:37:02.979535+00	2	1	1	0.8	0.6	t	t	f	f	f	\N
+5	8	2026-12-20 03:37:02.982113+00	2	1	1	0.6	0.8	t	t	f	f	t	\N
+6	9	2026-12-20 03:37:02.994103+00	2	1	1	0.7	0.7	t	t	f	f	f	\N
+10	7	2026-12-20 03:37:03.016459+00	2	1	1	0.6	0.8	t	f	f	f	f	\N
 \.
 
 
@@ -170,8 +170,8 @@ COPY public.evaluations (user_key, profile_key, at, market_key, period, recorded
 --
 
 COPY public.matches (low_key, high_key, at, "position", market_key, period, historical) FROM stdin;
-5	8	2026-12-20 02:55:41.361444+00	\N	2	1	f
-4	8	2026-12-20 02:55:41.335448+00	1797735342971681	2	1	f
+5	8	2026-12-20 03:37:02.982113+00	\N	2	1	f
+4	8	2026-12-20 03:37:02.975017+00	1797737824073044	2	1	f
 \.
 
 
@@ -238,7 +238,7 @@ SELECT pg_catalog.setval('public.markets_key_seq', 2, true);
 -- Name: match_positions; Type: SEQUENCE SET; Schema: public; Owner: requite
 --
 
-SELECT pg_catalog.setval('public.match_positions', 1797735342971681, true);
+SELECT pg_catalog.setval('public.match_positions', 1797737824073044, true);
 
 
 --
@@ -259,5 +259,5 @@ SELECT pg_catalog.setval('public.users_key_seq', 11, true);
 -- PostgreSQL database dump complete
 --
 
-\unrestrict NKavNVceCez5PAgGyd868exKY5bai2xTgwBU4tT1AddamOXR7ENrTEKqL50nw2k
+\unrestrict bB4uB6oyIYVdSlUmUMFWvCjURC65qf5Bw3RKiQkiPQZgC333GW4ZmL1f5TVrkDO
 
