@@ -14,6 +14,7 @@ from app.core.policies.outlook import Forecast, Outlook
 from app.core.policies.outlook_program import forecast_of, outlook_program, with_shows
 from app.core.policies.programs import answer_prices, shows_now
 from app.core.snapshot import Snapshot
+from app.core.solver.program import Solution
 
 # Far from the end, most of the program is a forecast that is never shown and needs no polish.
 GAP = 0.01
@@ -39,19 +40,24 @@ class DHPlus(Policy):
             if report:
                 report(first)
             forecast = Forecast.of(first.carry, snapshot.user_count)
-        return self._plan(snapshot, forecast)
+        return self._plan(snapshot, forecast, report)
 
-    def _plan(self, snapshot: Snapshot, forecast: Forecast) -> Plan:
+    def _plan(self, snapshot: Snapshot, forecast: Forecast, report: Report | None = None) -> Plan:
         from app.core.solver.solve import solve
 
         outlook = Outlook.of(snapshot, forecast, self.fairness)
         program = outlook_program(snapshot, outlook)
-        quick = outlook.periods > 1
-        solution = solve(program, gap=GAP, sweeps=SWEEPS) if quick else solve(program)
-        shows, prices = shows_now(snapshot, solution.ways), answer_prices(snapshot, solution.prices)
-        if self.fill:
-            shows = filled(snapshot, shows, prices)
-        objective = with_shows(snapshot, program, solution.ways, shows).worth(program.capacity)
-        forecast = forecast.updated(forecast_of(snapshot, outlook, solution.ways))
-        carry = Carry(users=vars(forecast))
-        return Plan(shows, objective, max(solution.bound, objective), prices, carry)
+
+        def planned(solution: Solution) -> Plan:
+            ways, prices = solution.ways, answer_prices(snapshot, solution.prices)
+            shows = shows_now(snapshot, ways)
+            if self.fill:
+                shows = filled(snapshot, shows, prices)
+            objective = with_shows(snapshot, program, ways, shows).worth(program.capacity)
+            carry = Carry(users=vars(forecast.updated(forecast_of(snapshot, outlook, ways))))
+            return Plan(shows, objective, max(solution.bound, objective), prices, carry)
+
+        early = report and (lambda solution: report(planned(solution)))
+        if outlook.periods > 1:
+            return planned(solve(program, early, gap=GAP, sweeps=SWEEPS))
+        return planned(solve(program, early))

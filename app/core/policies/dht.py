@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from app.core.arrays import Ints, locate, pair_keys
+from app.core.arrays import Bools, Ints, locate, pair_keys
 from app.core.plan import Carry, Plan, Shows
 from app.core.policies.base import Fill, Policy, Report
 from app.core.policies.fill import filled
@@ -51,13 +51,18 @@ class DHT(Policy):
         ways = ways[ways.kind == Kind.MUTUAL]
         mutuals = snapshot.potentials[ways.pair[np.argsort(-ways.value, kind="stable")]]
         return Carry(
-            users={"prices": solution.prices[pools(snapshot, 1)[0]]},
+            users={
+                "prices": solution.prices[pools(snapshot, 1)[0]],
+                "initiator": np.where(_has_potentials(snapshot), snapshot.initiator, np.nan),
+            },
             pairs={
                 "openings": np.stack([opens.viewer, opens.profile], axis=1),
                 "mutuals": np.stack([mutuals.a, mutuals.b], axis=1),
             },
             numbers={
+                "first": snapshot.period,
                 "last": last,
+                "simultaneous": float(snapshot.simultaneous),
                 "horizon": snapshot.horizon or 0,
                 "objective": solution.objective,
                 "bound": solution.bound,
@@ -65,13 +70,33 @@ class DHT(Policy):
         )
 
 
+def _has_potentials(snapshot: Snapshot) -> Bools:
+    paired = np.zeros(snapshot.user_count, bool)
+    paired[snapshot.potentials.a] = paired[snapshot.potentials.b] = True
+    return paired
+
+
 def _in_force(snapshot: Snapshot, carry: Carry) -> bool:
-    """Whether `carry` holds a schedule, made for this horizon, that has not run out."""
-    return (
+    """Whether `carry` holds a schedule, made for this horizon and design, that has not run out.
+
+    Nobody waits to be scheduled for longer than they would without a horizon.
+    """
+    numbers = carry.numbers
+    if not (
         carry.pairs.keys() >= {"openings", "mutuals"}
-        and carry.numbers.keys() >= {"last", "horizon", "objective", "bound"}
-        and carry.numbers["horizon"] == (snapshot.horizon or 0)
-        and snapshot.period <= carry.numbers["last"]
+        and "initiator" in carry.users
+        and numbers.keys() >= {"first", "last", "horizon", "simultaneous", "objective", "bound"}
+    ):
+        return False
+    initiator = carry.users["initiator"]
+    known = ~np.isnan(initiator)
+    is_old = snapshot.period - numbers["first"] >= PERIODS_WITHOUT_HORIZON
+    return bool(
+        numbers["horizon"] == (snapshot.horizon or 0)
+        and snapshot.period <= numbers["last"]
+        and numbers["simultaneous"] == snapshot.simultaneous
+        and (initiator == snapshot.initiator)[known].all()
+        and not (is_old and (_has_potentials(snapshot) & ~known).any())
     )
 
 

@@ -11,8 +11,12 @@ from app.core.snapshot import Snapshot
 
 
 def filled(snapshot: Snapshot, shows: Shows, answer_prices: Floats | None = None) -> Shows:
-    """`shows` and their fillers: the backlog first, then by what each show adds at these prices."""
-    idle = idle_slots(snapshot, shows) > 0
+    """`shows` and their fillers: the backlog first, then by what each show adds at these prices.
+
+    Users past a threshold get none: they would refuse everyone, and so close pairs that can match
+    once their matches have left the window.
+    """
+    idle = (idle_slots(snapshot, shows) > 0) & np.isfinite(snapshot.shift(answering=False))
     pairs = snapshot.potentials
     near = replace(snapshot, potentials=pairs[idle[pairs.a] | idle[pairs.b]])
     prices = np.zeros(snapshot.user_count) if answer_prices is None else answer_prices

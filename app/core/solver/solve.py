@@ -17,6 +17,7 @@ GAP = 0.005
 TINY = 100  # ways: up to here SCIP proves the optimum in a few hundredths of a second
 LARGE = 2_000_000  # ways
 HUGE = 10_000_000
+CROWDED = 10  # ways of the core for each pool; about 6 is usual
 ITERATIONS = 48  # of PDLP: enough for the prices, and for shares that are only to be rounded
 SWEEPS = 5
 
@@ -95,14 +96,16 @@ def _solutions(program: Program, gap: float, sweeps: int) -> Iterator[Solution]:
         yield best()
         return
 
-    search(core, sweeps)
+    # Ties crowd the core. A sweep then takes long, and those after the second add little.
+    huge = len(program.ways) > HUGE
+    search(core, 2 if huge and len(core) > CROWDED * len(program.capacity) else sweeps)
     yield best()
     bounds, loose = tighter_bounds(program, found, 1 - objective / bound), bound
     bound = min(bound, next(bounds, bound))
     yield best()
     # Where packing explains little of the gap, many ways tie and the rounding is more to blame.
     tied = loose - bound < 0.2 * (loose - objective)
-    if tied and len(program.ways) > HUGE:
+    if tied and huge:
         return  # among so many ties, all that follows takes minutes and gains next to nothing
     if tied and far():
         search(core_of(program, found, breadth=4), 2 * sweeps, relieving=True)
