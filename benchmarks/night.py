@@ -84,19 +84,20 @@ def past_decisions(folder: MarketFolder) -> Decisions:
 @click.command()
 @click.option("--scale", default=1.0, show_default=True)
 @click.option("--folder", "path", type=Path)
-def main(scale: float, path: Path | None) -> None:
+@click.option("--periods", default=1, show_default=True)
+def main(scale: float, path: Path | None, periods: int) -> None:
     folder = read_market(path, skip_invalid=True) if path else generate(scale)
     with live("--concurrency", "1") as (stack, service):
         configure(service, "bench", folder.settings.model_copy(update={"plan_at": None}), None)
-        upload, past = Upload(service, "bench", folder.ids), past_decisions(folder)
+        upload, past = Upload(service, "bench", folder.ids), past_decisions(folder).ordered()
         rate(
             "users",
             len(folder.ids),
             timed(upload.users, {i: folder.profiles[i] for i in folder.ids}),
         )
         rate("potentials", len(folder.potentials), timed(upload.potentials, folder.potentials))
-        rate("evaluations", len(past), timed(upload.evaluations, past, historical=True))
-        for period in (1, 2):
+        rate("evaluations", len(past), timed(upload.history, past))
+        for period in range(1, periods + 1):
             run, peak = run_with_peak_memory(stack, service, period)
             stages = run["summary"]["timings"]
             copy_out, copy_in = raw_copy(stack, period)

@@ -28,7 +28,7 @@ class Upload:
         self._service, self._market, self._advance = service, market, advance
         self._ids = np.array(ids, object)
 
-    def _send(self, route: str, bodies: Iterator[list[Any]], width: int = 2) -> list[Any]:
+    def _send(self, route: str, bodies: Iterator[list[Any]], width: int = 3) -> list[Any]:
         def post(body: list[Any]) -> Any:
             answer = self._service.call("POST", route, body)
             self._advance(len(body))
@@ -57,18 +57,15 @@ class Upload:
         rows = self._rows(names, pairs.a, pairs.b, pairs.a_likes_b, pairs.b_likes_a)
         self._send(path("markets", self._market, "potentials"), rows)
 
-    def evaluations(self, decisions: Decisions, *, historical: bool) -> list[dict[str, Any]]:
-        """Oldest first and in turn, so that an answer follows its like. Gives each one's result."""
-        log = decisions[np.argsort(decisions.at.view(np.int64), kind="stable")]
+    def history(self, log: Decisions) -> list[dict[str, Any]]:
+        """Past evaluations. Gives each one's result."""
         at = np.full(len(log), None)
         dated = ~np.isnat(log.at)
         at[dated] = np.datetime_as_string(log.at[dated], timezone="UTC")
         names = ("user_id", "profile_id", "decision", "at", "historical")
         decision = np.array(["dislike", "like"], object)[log.liked.astype(int)]
-        rows = self._rows(
-            names, log.viewer, log.profile, decision, at, np.full(len(log), historical)
-        )
-        answers = self._send("/evaluations/bulk", rows, width=1)
+        rows = self._rows(names, log.viewer, log.profile, decision, at, np.ones(len(log), bool))
+        answers = self._send("/evaluations/bulk", rows)
         return [result for answer in answers for result in answer["items"]]
 
     def blocks(self, blocks: Blocks) -> None:
@@ -126,5 +123,5 @@ def import_folder(
     upload.users(profiles)
     upload.potentials(folder.potentials)
     upload.blocks(folder.blocks)
-    results = upload.evaluations(folder.evaluations, historical=True)
+    results = upload.history(folder.evaluations)
     return Counter(result["detail"] for result in results if result["status"] >= 400)

@@ -65,6 +65,8 @@ def evaluate(
     log.answer[locate(arc_keys(viewer, profile), log.keys)[1]] = liked_back & (
         their_period < period
     )
+    # History comes in any order, so the answer to a like may be there already.
+    log.answer[reverse_at[has_reverse & liked & (their_period > period)]] = True
     # Where both likes are new, the pair appears twice: count it from its lower user.
     reverse_is_new = locate(arc_keys(profile, viewer), arc_keys(viewer, profile))[0]
     matched = liked & liked_back & (~reverse_is_new | (viewer < profile))

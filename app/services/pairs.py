@@ -13,12 +13,12 @@ from app.store.blocks import Kind
 from app.store.users import Locked
 
 
-def _lock_listed(
+def _pin_listed(
     connection: Connection, market: str, pairs: Sequence[tuple[str, str]], fields: tuple[str, str]
 ) -> tuple[int, list[tuple[int, int]]]:
     """The market's key and each pair's keys, if all pairs are of two users in that market."""
-    found = markets.keep(connection, {market}).get(market) or markets.get(connection, market)
-    known = users.lock(connection, {id_ for pair in pairs for id_ in pair})
+    known = users.pin(connection, {id_ for pair in pairs for id_ in pair})
+    found = markets.get(connection, market)
     keys = {id_: user.key for id_, user in known.items() if user.market_key == found.key}
     for place, (one, other) in enumerate(pairs):
         if one in keys and other in keys and one != other:
@@ -40,11 +40,13 @@ def supply_potentials(
     """All or nothing. Gives how many pairs were past being opened."""
     with backend.db.transaction() as connection:
         named = [row[:2] for row in rows]
-        market_key, keys = _lock_listed(connection, market, named, ("user_a", "user_b"))
+        market_key, keys = _pin_listed(connection, market, named, ("user_a", "user_b"))
         chances = np.array([row[2:] for row in rows], np.float64).reshape(-1, 2)
         pairs = Potentials.between(*np.array(keys, np.int32).reshape(-1, 2).T, *chances.T)
         if not np.diff(pairs.keys).all():
             raise _listed_twice(named)
+        # One user of each pair is enough to keep its evaluations out, and lets lists overlap.
+        users.lock_keys(connection, np.unique(pairs.a), market_key)
         return potentials.supply(connection, market_key, pairs)
 
 
@@ -60,7 +62,8 @@ def _listed_twice(pairs: Sequence[tuple[str, str]]) -> InvalidInput:
 def add_blocks(backend: Backend, market: str, rows: Sequence[tuple[str, str, Kind]]) -> None:
     with backend.db.transaction() as connection:
         named = [row[:2] for row in rows]
-        _, keys = _lock_listed(connection, market, named, ("user_id", "other_id"))
+        market_key, keys = _pin_listed(connection, market, named, ("user_id", "other_id"))
+        users.lock_keys(connection, np.unique(np.array(keys, np.int32)), market_key)
         blocks.add(connection, [(*pair, row[2]) for pair, row in zip(keys, rows, strict=True)])
 
 

@@ -10,9 +10,11 @@ _NAMESPACE = 0x52455155  # keeps clear of other programs that share the database
 class Lock(IntEnum):
     MIGRATION = 1
     MATCH_FEED = 2
-    REMOVAL = 3  # two removals would meet in their shared pairs in opposite orders
+    # For erasing and moving users. Two at once would meet in their pairs in opposite orders.
+    REMOVAL = 3
     LONE_JOB = 4
 
 
-def take(connection: Connection, lock: Lock) -> None:
-    connection.execute(select(func.pg_advisory_xact_lock(_NAMESPACE, int(lock))))
+def take(connection: Connection, lock: Lock, *, shared: bool = False) -> None:
+    function = func.pg_advisory_xact_lock_shared if shared else func.pg_advisory_xact_lock
+    connection.execute(select(function(_NAMESPACE, int(lock))))

@@ -1,4 +1,4 @@
-"""Writing potentials. Pairs hold users' keys, and the caller has locked those users."""
+"""Writing potentials. Pairs hold users' keys, and the caller has locked at least the lower."""
 
 import numpy as np
 from sqlalchemy import Connection, text

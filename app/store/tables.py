@@ -1,6 +1,6 @@
 """The tables. A test compares them with what the migrations build.
 
-Two rules hold everywhere. Whoever changes a pair first locks both its users, in order of key
+Two rules hold everywhere. Whoever changes a pair first locks its users, in order of key
 (`users.lock`), so changes to one pair take turns and cannot deadlock. And a pair is in
 `potentials` while open, in `backlogs` while waiting, and in neither once closed, so the pairs
 that a run plans over do not grow with the market's age.

@@ -10,6 +10,7 @@ from sqlalchemy import Connection, Row, select, text
 from app.core.arrays import Ints
 from app.core.errors import NotFound
 from app.core.profile import Profile
+from app.store import locks
 from app.store.arrays import binary_cursor, read_columns
 from app.store.markets import Market
 from app.store.tables import markets, users
@@ -44,9 +45,18 @@ class Locked(NamedTuple):
 
 def lock(connection: Connection, ids: Collection[str]) -> dict[str, Locked]:
     """Lock those of the users that exist."""
-    query = """SELECT id, key, market_key, last_visit FROM users
-        WHERE id IN (SELECT json_array_elements_text(CAST(%s AS json)))
-        ORDER BY key FOR NO KEY UPDATE"""
+    return _find(connection, ids, "ORDER BY key FOR NO KEY UPDATE")
+
+
+def pin(connection: Connection, ids: Collection[str]) -> dict[str, Locked]:
+    """The same without row locks: nobody at all is erased or moved until the transaction ends."""
+    locks.take(connection, locks.Lock.REMOVAL, shared=True)
+    return _find(connection, ids, "")
+
+
+def _find(connection: Connection, ids: Collection[str], locking: str) -> dict[str, Locked]:
+    query = f"""SELECT id, key, market_key, last_visit FROM users
+        WHERE id IN (SELECT json_array_elements_text(CAST(%s AS json))) {locking}"""
     with binary_cursor(connection) as cursor:
         _by_index(cursor)
         rows = cursor.execute(query, [orjson.dumps(list(ids)).decode()], prepare=False).fetchall()

@@ -95,6 +95,11 @@ BEGIN
         theirs.period := long_ago;  -- it was counted on another market's clock
     END IF;
 
+    -- History comes in any order, so the answer to this like may be here already.
+    IF likes AND theirs.period > its_period THEN
+        UPDATE evaluations e SET answer = true WHERE e.user_key = profile AND e.profile_key = viewer;
+    END IF;
+
     IF theirs.liked IS NULL THEN
         DELETE FROM potentials p
         WHERE p.market_key = market

@@ -57,7 +57,7 @@ class DHPlus(Policy):
             carry = Carry(users=vars(forecast.updated(forecast_of(snapshot, outlook, ways))))
             return Plan(shows, objective, max(solution.bound, objective), prices, carry)
 
-        early = report and (lambda solution: report(planned(solution)))
+        early = (lambda solution: report(planned(solution))) if report else None
         if outlook.periods > 1:
             return planned(solve(program, early, gap=GAP, sweeps=SWEEPS))
         return planned(solve(program, early))
