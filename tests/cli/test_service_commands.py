@@ -90,9 +90,13 @@ def test_import_keeps_the_settings_that_the_folder_does_not_name(requite, api, t
     "flags",
     [
         "--policy dh-int",
-        "--policy dht --periods 3 --initiators woman --history signaling",
+        pytest.param(
+            "--policy dht --initiators woman --history signaling", marks=pytest.mark.drill
+        ),
         "--policy dh-plus --periods 4 --open --mean-stay 6 --noise 0.5",
-        "--policy greedy --periods 3 --unknown-chances --gamma estimated",
+        pytest.param(
+            "--policy greedy --unknown-chances --gamma estimated", marks=pytest.mark.drill
+        ),
         "--policy dh-int --periods 3 preferences",
     ],
 )

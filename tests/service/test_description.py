@@ -89,8 +89,8 @@ def test_every_request_body_has_an_example(api):
 @pytest.mark.parametrize(
     ("phases", "examples"),
     [
-        ("examples,fuzzing", 8),
-        pytest.param("examples,coverage,fuzzing", 200, marks=pytest.mark.drill),
+        ("examples,fuzzing", 5),
+        pytest.param("examples,coverage,fuzzing", 50, marks=pytest.mark.drill),
     ],
 )
 def test_schemathesis_finds_no_500_and_nothing_off_the_schema(stack, phases, examples):

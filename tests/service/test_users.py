@@ -98,7 +98,7 @@ def test_export_gives_a_persons_own_data_and_nobody_elses_decisions(api, town):
     ]
     assert [match["id"] for match in data["matches"]] == [town.id("m0")]
     assert data["blocks"] == [{"id": town.id("w1"), "kind": "block"}]
-    assert len(data["shown"]) == 3
+    assert {show["id"] for show in data["shown"]} == {town.id("m0"), town.id("m1")}
 
 
 def test_erasing_leaves_nothing_of_a_person_in_any_table(service, api, town):
