@@ -27,8 +27,8 @@ def plan_all(service: Service, names: list[str], period: int) -> dict[str, float
 
 
 @click.command()
-@click.option("--small", default=12, show_default=True, help="How many, each of 575 users.")
-@click.option("--huge-scale", default=30.0, show_default=True)
+@click.option("--small", default=8, show_default=True, help="How many, each of 575 users.")
+@click.option("--huge-scale", default=20.0, show_default=True)
 def main(small: int, huge_scale: float) -> None:
     names = [f"small-{number}" for number in range(small)]
     with live("--concurrency", "2") as (_, service):
