@@ -16,7 +16,7 @@ def fresh_pairs(state: State, user: int, strangers: Ints, list_lengths: Ints) ->
     known = np.concatenate([state.potentials.keys, state.blocked])
     suits = compatible(state.users, me, strangers) & ~np.isin(pair_keys(me, strangers), known)
     has_room = suits & (list_lengths < state.settings.max_potentials)
-    enough = has_room.sum() >= (state.users.batch_size[user] or state.settings.batch_size)
+    enough = has_room.sum() >= state.batch_sizes()[user]
     chosen = has_room if enough else suits
     unknown = np.full(chosen.sum(), np.nan)
     return Potentials.between(me[chosen], strangers[chosen], unknown, unknown)

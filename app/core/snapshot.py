@@ -44,15 +44,13 @@ class Snapshot:
                 keep &= ~locate(pair_keys(one, other), state.blocked)[0]
             return slice(None) if keep.all() else keep
 
-        own_size = state.users.batch_size
-        sizes = np.where(own_size > 0, own_size, settings.batch_size) * active
         return cls(
             period=period,
             horizon=settings.horizon,
             seed=settings.seed,
             simultaneous=settings.simultaneous,
             initiator=state.users.with_gender(settings.initiators),
-            batch_size=sizes.astype(np.int32),
+            batch_size=(state.batch_sizes() * active).astype(np.int32),
             potentials=state.potentials[in_play(state.potentials.a, state.potentials.b)],
             backlog=state.backlog[in_play(state.backlog.viewer, state.backlog.profile)],
             history=settings.history,

@@ -132,6 +132,11 @@ class State:
         away = self.period - np.maximum(self.activity.last_visit, self.activity.awake_since)
         return ~self.users.paused & (limit is None or away < limit)
 
+    def batch_sizes(self) -> Ints:
+        """Each user's own, or else the market's."""
+        own = self.users.batch_size
+        return np.where(own > 0, own, self.settings.batch_size).astype(np.int32)
+
     def recent_matches(self, period: int) -> Ints:
         """Each user's matches in the history window before `period`."""
         age = period - self.matches.period

@@ -61,11 +61,9 @@ def work_on(
     With `alone`, it stays queued while another job of its kind is running.
     """
     with backend.db.transaction() as connection:
-        job = (
-            None
-            if alone and jobs.any_running(connection, table)
-            else jobs.claim(connection, table, id_)
-        )
+        if alone and jobs.any_running(connection, table):
+            return
+        job = jobs.claim(connection, table, id_)
     if job is None:
         return
     lease, done = Lease(backend, table, job), threading.Event()

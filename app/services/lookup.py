@@ -53,7 +53,7 @@ def of_user(backend: Backend, user_id: str) -> UserView:
     shows = [
         {**show, "reason": Reason(show.reason), "fate": _fate(show, present)} for show in planned
     ]
-    size = user.batch_size or market.settings.batch_size
+    size = int(around.state.batch_sizes()[around.me])
     if user.paused:
         why = ["the user is paused"]
     elif run is None:

@@ -29,7 +29,7 @@ def _due(state: State, sizes: Ints) -> Bools:
     unless the list is about to run out or so few are short that it costs nothing.
     """
     settings, active = state.settings, state.active()
-    batch = np.where(state.users.batch_size > 0, state.users.batch_size, settings.batch_size)
+    batch = state.batch_sizes()
     short = active & (sizes < settings.max_potentials / 2)
     is_new = state.activity.awake_since >= state.period
     urgent = short & ((sizes < 2 * batch) | is_new | (short.sum() <= _FEW_USERS))
