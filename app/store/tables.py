@@ -135,6 +135,10 @@ users = Table(
     Column("max_distance_km", Double),
     Column("batch_size", SmallInteger),
     Column("card", JSON(none_as_null=True)),
+    _required("hidden", Boolean, "false"),
+    Column("birth_date", Date),
+    Column("attributes", _Object),
+    Column("filters", _Object),
     # For a joiner's search among strangers.
     Index(
         "users_place_idx",
