@@ -12,8 +12,6 @@ import numpy as np
 
 from requite.errors import Conflict, InvalidInput, NotFound
 from requite.files.columns import cell_text
-from requite.files.doubts import gender_notes
-from requite.files.emptiness import why_empty
 from requite.files.folder import MarketFolder
 from requite.files.frames import TableLike, read_frame
 from requite.files.pairs import read_blocks, read_decisions, read_potentials
@@ -83,6 +81,7 @@ class Market:
         build_policy(self._policy, folder.settings)
         self._folder = folder
         self._platform: LocalPlatform | None = None
+        self._just_logged = set(folder.notes)
 
     @classmethod
     def read(
@@ -213,13 +212,10 @@ class Market:
         if horizon is not None and period >= horizon:
             raise Conflict(f"the market has reached its horizon, period {horizon}")
         run = platform.run(period + 1)
-        if not self._platform:  # only now is it known which genders the market has
-            notes = gender_notes(self._folder.profiles, self._folder.settings.initiators)
-            for note in (note for note in notes if note not in self._folder.notes):
-                log.warning("%s", note)
-        if not run.shows:
-            log.warning("the plan is empty: %s", why_empty(self._folder, platform.state))
-        self._platform = platform
+        for warning in run.warnings:
+            if warning not in self._just_logged:
+                log.warning("%s", warning)
+        self._platform, self._just_logged = platform, set(run.warnings)
         return run
 
     def batches(self, ids: Iterable[Any]) -> dict[str, list[str]]:

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from app.cli.options import Reader, reader_options
 from requite.errors import InvalidInput
-from requite.files.emptiness import why_empty
 from requite.files.folder import Decisions, MarketFolder
 from requite.files.problems import quoted
+from requite.model.diagnosis import why_empty
 from requite.model.settings import PolicyChoice
 from requite.model.state import State
 from requite.model.summary import totals
@@ -87,7 +87,7 @@ def _nobody_to_meet(folder: MarketFolder, state: State) -> Iterator[str]:
         examples and f", such as {examples}"
     )
     if not len(pairs) + len(backlog):
-        yield f"every plan is empty: {why_empty(folder, prepared.state)}"
+        yield f"every plan is empty: {why_empty(prepared.state)}"
 
 
 @click.command("check")

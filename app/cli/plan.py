@@ -7,7 +7,7 @@ import click
 
 from app.cli.options import SEED, Overrides, Reader, market_options, reader_options
 from app.cli.progress import progress_bar
-from requite.files.emptiness import plain_obstacle, why_empty
+from requite.files.emptiness import plain_obstacle
 from requite.files.escape import escape
 from requite.files.writer import write_csv
 from requite.simulation.local import LocalPlatform
@@ -45,8 +45,10 @@ def command(
     with progress_bar() as progress:
         progress(f"Planning with {choice.name}", 0)
         run = platform.run(1)
-    if not run.shows and not plain_obstacle(folder):  # the reader has named a plain one
-        click.echo(f"The plan is empty: {why_empty(folder, platform.state)}", err=True)
+    if run.shows or not plain_obstacle(folder):  # the reader has named a plain one
+        for warning in run.warnings:
+            if warning not in folder.notes:
+                click.echo(warning, err=True)
     if out:
         batches = zip(folder.ids, platform.batches(folder.ids), strict=True)
         shows = ([escape(user), escape(profile)] for user, batch in batches for profile in batch)
@@ -57,7 +59,8 @@ def command(
         figures = {"objective": run.objective, "bound": run.bound, "gap": run.gap}
         sizes = {"users": users, "potentials": run.potentials, "shows": run.shows}
         seconds = round(run.seconds, 3)
-        click.echo(json.dumps({"policy": run.policy, **figures, "seconds": seconds, **sizes}))
+        report = {"policy": run.policy, **figures, "seconds": seconds, **sizes}
+        click.echo(json.dumps(report | {"warnings": run.warnings}))
         return
     click.echo(
         f"{run.policy}: {run.shows:,} shows for {users:,} users with {run.potentials:,} potentials"

@@ -20,6 +20,12 @@ def history(backend: Backend, user_id: str, after: str, limit: int) -> list[list
         return lists.history(connection, users.get(connection, user_id), after, limit)
 
 
+def blocks(backend: Backend, user_id: str, after: str, limit: int) -> list[lists.OwnBlock]:
+    with backend.db.transaction() as connection:
+        user = users.get(connection, user_id)
+        return lists.blocks(connection, user, after, limit, with_unmatches=False)
+
+
 def backlog(
     backend: Backend, user_id: str, after: str, limit: int, *, as_user: bool
 ) -> list[lists.WaitingLike]:

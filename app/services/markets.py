@@ -2,8 +2,12 @@
 
 from collections.abc import Generator
 from contextlib import closing
+from types import NoneType
+from typing import Any, get_args
 
 import orjson
+from pydantic import BaseModel
+from sqlalchemy import Connection
 
 from app.services import audit
 from app.services.backend import Backend
@@ -11,6 +15,7 @@ from app.store import export, locks, markets, stats, users
 from app.store.markets import Market
 from requite.errors import InvalidInput
 from requite.model.clock import next_run_at
+from requite.model.fields import validated
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.policies.registry import build_policy
 
@@ -28,17 +33,46 @@ def list_all(backend: Backend) -> list[Market]:
 def put(backend: Backend, actor: str, name: str, settings: MarketSettings) -> Market:
     with audit.change(backend, actor, "set market", name, settings.model_dump()) as connection:
         markets.create_if_missing(connection, name)
+        return _set_settings(connection, markets.get(connection, name, lock=True), settings)
+
+
+def patch(backend: Backend, actor: str, name: str, changes: dict[str, Any]) -> Market:
+    """`changes` is a JSON merge patch of known settings. The lock keeps two from losing one."""
+    with audit.change(backend, actor, "change market", name, changes) as connection:
         market = markets.get(connection, name, lock=True)
-        try:
-            build_policy(market.policy, settings)
-        except InvalidInput as error:
-            raise InvalidInput(f"{error}. Switch the policy first") from error
-        markets.set_settings(connection, market.key, settings)
-        before = market.settings
-        if (before.timezone, before.plan_at) != (settings.timezone, settings.plan_at):
-            due = next_run_at(settings, markets.now(connection), market.last_run_date)
-            markets.set_schedule(connection, market.key, market.last_run_date, due)
-        return markets.get(connection, name)
+        settings = validated(MarketSettings, _merged(market.settings, changes))
+        return _set_settings(connection, market, settings)
+
+
+def _merged(present: BaseModel, changes: dict[str, Any]) -> dict[str, Any]:
+    """As in RFC 7396, null removes a value, so that it takes its default.
+
+    Where null is itself a value, it is kept. Or no patch could turn `plan_at` off.
+    """
+    merged, fields = present.model_dump(), type(present).model_fields
+    for name, change in changes.items():
+        before = getattr(present, name)
+        if isinstance(before, BaseModel) and isinstance(change, dict):
+            merged[name] = _merged(before, change)
+        elif change is None and NoneType not in get_args(fields[name].annotation):
+            del merged[name]
+        else:
+            merged[name] = change
+    return merged
+
+
+def _set_settings(connection: Connection, market: Market, settings: MarketSettings) -> Market:
+    """The market is locked."""
+    try:
+        build_policy(market.policy, settings)
+    except InvalidInput as error:
+        raise InvalidInput(f"{error}. Switch the policy first") from error
+    markets.set_settings(connection, market.key, settings)
+    before = market.settings
+    if (before.timezone, before.plan_at) != (settings.timezone, settings.plan_at):
+        due = next_run_at(settings, markets.now(connection), market.last_run_date)
+        markets.set_schedule(connection, market.key, market.last_run_date, due)
+    return markets.get(connection, market.key)
 
 
 def switch_policy(backend: Backend, actor: str, name: str, choice: PolicyChoice) -> None:

@@ -24,6 +24,7 @@ from app.store.ranks import Ranks
 from app.store.runs import Run
 from requite.likes.model import LikeModel
 from requite.model.batches import Batches, arrange
+from requite.model.diagnosis import warnings_of
 from requite.model.plan import Carry, Plan
 from requite.model.settings import PolicyChoice
 from requite.model.state import Potentials
@@ -168,6 +169,7 @@ def _publish(
     if prepared.model:
         for_later_runs[carries.LIKE_MODEL] = prepared.model.to_carry()
     summary: dict[str, Any] = summarise(prepared.snapshot, arranged)
+    warnings = warnings_of(prepared.state, prepared.snapshot, plan.shows)
 
     with lease.transaction() as connection:
         locks.prevent_removal(connection, market_key)  # or an erasure would miss the new batch
@@ -183,6 +185,7 @@ def _publish(
             plan,
             seconds=round(sum(watch.laps.values()), 3),
             fallback=fallback,
+            warnings=warnings,
             summary=summary | {"timings": watch.laps},
             fit=prepared.fit.model_dump(mode="json") if prepared.fit else None,
         )

@@ -31,6 +31,15 @@ def get(backend: Backend, id_: str) -> dict[str, Any]:
         return describe(users.get(connection, id_))
 
 
+def in_market(
+    backend: Backend, market: str, prefix: str, after: str, limit: int
+) -> list[dict[str, Any]]:
+    """A page of those whose id starts with `prefix`, in order of id."""
+    with backend.db.transaction() as connection:
+        key = markets.get(connection, market).key
+        return [describe(user) for user in users.in_market(connection, key, prefix, after, limit)]
+
+
 def _require_market(found: dict[str, Market], name: str, field: str = "market") -> Market:
     if name not in found:
         raise InvalidInput(f"{field}: there is no market {name!r}", field=field)

@@ -123,12 +123,19 @@ def history(
 
 
 def blocks(
-    connection: Connection, user: User, after: str = "", limit: int | None = None
+    connection: Connection,
+    user: User,
+    after: str = "",
+    limit: int | None = None,
+    *,
+    with_unmatches: bool = True,
 ) -> list[OwnBlock]:
     """Only those that the user made."""
     sql = """SELECT other.id, mine.kind
         FROM blocks mine JOIN users other ON other.key = mine.other_key
         WHERE mine.user_key = %(user)s"""
+    if not with_unmatches:
+        sql += " AND mine.kind = 'block'"
     return _page(connection, OwnBlock, sql, user, after, limit)
 
 

@@ -14,7 +14,7 @@ from requite.model.plan import Plan
 from requite.model.settings import PolicyChoice
 
 _COLUMNS = f"""{JOB_COLUMNS}, job.period, job.policy, job.objective, job.bound, job.gap,
-    job.seconds, job.fallback, job.summary, job.fit, job.outcome"""
+    job.seconds, job.fallback, job.warnings, job.summary, job.fit, job.outcome"""
 _SELECT = f"SELECT {_COLUMNS} FROM runs job JOIN markets m ON m.key = job.market_key"
 
 
@@ -22,6 +22,7 @@ _SELECT = f"SELECT {_COLUMNS} FROM runs job JOIN markets m ON m.key = job.market
 class Run(Job):
     period: int
     policy: PolicyChoice
+    warnings: list[str]  # sentences from `requite.model.diagnosis`; empty until it is published
     # These are None until it is published.
     objective: float | None
     bound: float | None
@@ -103,11 +104,13 @@ def set_result(
     *,
     seconds: float,
     fallback: str | None,
+    warnings: list[str],
     summary: dict[str, Any],
     fit: dict[str, Any] | None,
 ) -> None:
     sql = """UPDATE runs SET objective = %(objective)s, bound = %(bound)s, gap = %(gap)s,
-            seconds = %(seconds)s, fallback = %(fallback)s, summary = %(summary)s, fit = %(fit)s
+            seconds = %(seconds)s, fallback = %(fallback)s, warnings = %(warnings)s,
+            summary = %(summary)s, fit = %(fit)s
         WHERE id = %(id)s"""
     query.execute(
         connection,
@@ -118,6 +121,7 @@ def set_result(
         gap=plan.gap,
         seconds=seconds,
         fallback=fallback,
+        warnings=warnings,
         summary=query.jsonb(summary),
         fit=query.jsonb(fit),
     )

@@ -247,6 +247,7 @@ runs = Table(
     Column("gap", Double),
     Column("seconds", Double),
     Column("fallback", Text),
+    _required("warnings", ARRAY(Text), "'{}'"),
     Column("summary", _Object),
     Column("fit", _Object),
     Column("outcome", _Object),  # `stats.PeriodCounts`

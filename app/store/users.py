@@ -1,5 +1,6 @@
 """Queries on users."""
 
+import sys
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -26,6 +27,12 @@ _COLUMNS_TO_ERASE = {
     "matches": ["low_key", "high_key"],
     "users": ["key"],  # the other tables follow by their foreign keys
 }
+
+_SELECT = f"""SELECT u.key, u.id, u.market_key, m.name AS market, m.period,
+        u.first_period, u.awake_since, u.last_visit, u.visits, u.matches,
+        u.last_seen, u.seen_bits,
+        {", ".join(f"u.{name}" for name in PROFILE_COLUMNS)}
+    FROM users u JOIN markets m ON m.key = u.market_key"""
 
 # `json` keeps a card's fields in their order, which `jsonb` would not.
 _GIVEN = """json_populate_recordset(NULL::users, %(given)s) AS given
@@ -87,15 +94,22 @@ def _user(**columns: Any) -> User:
 
 
 def get(connection: Connection, id_: str) -> User:
-    sql = f"""SELECT u.key, u.id, u.market_key, m.name AS market, m.period,
-            u.first_period, u.awake_since, u.last_visit, u.visits, u.matches,
-            u.last_seen, u.seen_bits,
-            {", ".join(f"u.{name}" for name in PROFILE_COLUMNS)}
-        FROM users u JOIN markets m ON m.key = u.market_key WHERE u.id = %(id)s"""
-    user = query.first(connection, _user, sql, id=id_)
+    user = query.first(connection, _user, f"{_SELECT} WHERE u.id = %(id)s", id=id_)
     if user is None:
         raise NotFound(f"there is no user {id_!r}", field="id")
     return user
+
+
+def in_market(
+    connection: Connection, market_key: int, prefix: str, after: str, limit: int
+) -> list[User]:
+    """Those whose id starts with `prefix`, in order of id, beginning after the id `after`."""
+    sql = f"""{_SELECT} WHERE u.market_key = %(market)s AND u.id > %(after)s
+        AND u.id BETWEEN %(prefix)s AND %(end)s ORDER BY u.id LIMIT %(limit)s"""
+    end = prefix + chr(sys.maxunicode)  # which is not printable, and so in no id
+    return query.rows(
+        connection, _user, sql, market=market_key, prefix=prefix, end=end, after=after, limit=limit
+    )
 
 
 def keys_in(connection: Connection, market_key: int, among: Ints | None = None) -> Ints:

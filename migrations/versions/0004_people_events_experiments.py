@@ -19,8 +19,16 @@ def _people() -> None:
     op.add_column("users", sa.Column("filters", JSONB))
 
 
+def _warnings() -> None:
+    empty = sa.text("'{}'")
+    op.add_column(
+        "runs", sa.Column("warnings", sa.ARRAY(sa.Text), nullable=False, server_default=empty)
+    )
+
+
 def upgrade() -> None:
     _people()
+    _warnings()
 
     # This revision's copies of the functions that it changes: see app/store/sql/README.md.
     for file in sorted(Path(__file__).parent.glob(f"{revision}_*.sql")):

@@ -1,7 +1,6 @@
 """Notes on values that are allowed, but probably not what their writer meant."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from operator import attrgetter
@@ -13,6 +12,7 @@ from requite.files.escape import is_null_word
 from requite.files.problems import quoted
 from requite.files.table import Table
 from requite.model.arrays import Bools, Floats
+from requite.model.diagnosis import gender_warnings
 from requite.model.profile import Profile
 
 _NOT_CENTIMETRES = "is too small for centimetres. Is it in metres, feet or inches?"
@@ -76,22 +76,6 @@ def doubt_values(table: Table, profiles: Mapping[str, Profile], rows: Mapping[st
 
 
 def gender_notes(profiles: Mapping[str, Profile], initiators: str | None) -> Iterator[str]:
-    """Genders are compared exactly, so a slip in one leaves users without a batch."""
     present = {profile.gender for profile in profiles.values()}
-    sought = Counter(gender for profile in profiles.values() for gender in profile.seeking)
-    spellings: dict[str, list[str]] = {}
-    for gender in sorted(present | set(sought)):
-        plain = unicodedata.normalize("NFKC", gender).casefold().strip(" .")
-        spellings.setdefault(plain, []).append(quoted(gender))
-    for alike in [alike for alike in spellings.values() if len(alike) > 1][:5]:
-        yield f"{' and '.join(alike[:5])} count as different genders: they are compared exactly"
-    for gender, count in [item for item in sought.most_common() if item[0] not in present][:5]:
-        yield (
-            f"nobody's gender is {quoted(gender)}, which is sought by {count:,}: "
-            "in `seeking`, spell genders as in `gender`, and join several with |"
-        )
-    if initiators is not None and present and initiators not in present:
-        yield (
-            f"initiators is {quoted(initiators)}, which is nobody's gender, so it has no effect. "
-            f"The market has {', '.join(map(quoted, sorted(present)[:10]))}"
-        )
+    sought = Counter(gender for profile in profiles.values() for gender in set(profile.seeking))
+    return gender_warnings(present, sought, initiators)

@@ -13,6 +13,7 @@ from requite.model import dynamics
 from requite.model.arrays import Bools, Ints, Keys, locate, pair_keys
 from requite.model.attendance import Attendance
 from requite.model.batches import Batches, arrange
+from requite.model.diagnosis import warnings_of
 from requite.model.plan import Carry, Plan, Shows
 from requite.model.profile import Profile, upserted
 from requite.model.settings import PolicyChoice
@@ -114,6 +115,7 @@ class LocalPlatform:
             potentials=len(snapshot.potentials),
             shows=len(plan.shows),
             seconds=time.perf_counter() - started,
+            warnings=warnings_of(prepared.state, snapshot, plan.shows),
         )
 
     def batches(self, ids: Sequence[str]) -> Sequence[Sequence[str]]:

@@ -1,6 +1,6 @@
 """What planning one period in memory reports."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from requite.simulation.display import as_html
 
@@ -11,6 +11,7 @@ class Run:
 
     `objective` is what the plan is worth by its policy's own measure, and no plan is worth more
     than `bound`. `gap` is 1 − objective / bound. A policy that solves no program has neither.
+    `warnings` are sentences on what looks wrong, such as many empty batches, with the cure.
 
     >>> import requite
     >>> market = requite.Market({"horizon": 1})
@@ -32,6 +33,7 @@ class Run:
     potentials: int  # the open pairs between them
     shows: int
     seconds: float
+    warnings: list[str] = field(default_factory=list, hash=False)
 
     def _repr_html_(self) -> str:
         row = {

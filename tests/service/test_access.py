@@ -16,6 +16,7 @@ FOR_USERS = {
     ("GET", "/users/{id}/batch"),
     ("GET", "/users/{id}/matches"),
     ("GET", "/users/{id}/backlog"),
+    ("GET", "/users/{id}/blocks"),
     ("DELETE", "/users/{id}/matches/{other}"),
     ("PUT", "/users/{id}/blocks/{other}"),
     ("DELETE", "/users/{id}/blocks/{other}"),

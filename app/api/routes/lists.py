@@ -1,4 +1,4 @@
-"""A user's four lists, ordered by the other user's id, and the feed of new matches."""
+"""A user's lists, ordered by the other user's id, and the feed of new matches."""
 
 from operator import attrgetter
 from typing import Any
@@ -16,7 +16,14 @@ from app.api.schemas.common import (
     number_after,
     page,
 )
-from app.api.schemas.users import BacklogPage, HistoryPage, MatchFeed, MatchPage, PotentialPage
+from app.api.schemas.users import (
+    BacklogPage,
+    BlockPage,
+    HistoryPage,
+    MatchFeed,
+    MatchPage,
+    PotentialPage,
+)
 from app.services import lists
 
 mobile = guard.router(Role.USER, "mobile")
@@ -39,6 +46,15 @@ def list_backlog(
 ) -> Any:
     """Who has liked the user and waits for an answer. A token needs `sees_likes`."""
     items = lists.backlog(call.backend, user_id, id_after(after), limit + 1, as_user=call.by_user)
+    return page(items, limit, attrgetter("id"))
+
+
+@mobile.get("/users/{id}/blocks", response_model=BlockPage)
+def list_blocks(
+    call: Call, user_id: UserId, after: After = "", limit: Limit = DEFAULT_LIMIT
+) -> Any:
+    """The blocks that the user has made, and so can lift. Not who has blocked them."""
+    items = lists.blocks(call.backend, user_id, id_after(after), limit + 1)
     return page(items, limit, attrgetter("id"))
 
 

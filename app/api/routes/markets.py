@@ -14,7 +14,15 @@ from app.api import guard
 from app.api.call import Call
 from app.api.credentials import Role
 from app.api.schemas.common import DEFAULT_LIMIT, After, Limit, MarketName, id_after, page
-from app.api.schemas.markets import Market, MarketInput, MarketPage, PolicyPage, PolicySwitch, Stats
+from app.api.schemas.markets import (
+    Market,
+    MarketChanges,
+    MarketInput,
+    MarketPage,
+    PolicyPage,
+    PolicySwitch,
+    Stats,
+)
 from app.services import markets
 from requite.policies.options import options_model
 from requite.policies.registry import available
@@ -52,6 +60,16 @@ def put_market(
 ) -> Market:
     """Create a market or replace its settings. They apply from the next run."""
     return Market.of(markets.put(call.backend, call.caller.name, market, body))
+
+
+@admin.patch("/admin/markets/{market}")
+def patch_market(call: Call, market: MarketName, body: MarketChanges) -> Market:
+    """Change some settings and keep the rest. They apply from the next run.
+
+    The body is a JSON merge patch, and may be sent as `application/merge-patch+json`.
+    """
+    changes = body.model_dump(exclude_unset=True, warnings=False)
+    return Market.of(markets.patch(call.backend, call.caller.name, market, changes))
 
 
 @admin.get("/admin/markets/{market}")

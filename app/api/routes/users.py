@@ -1,5 +1,6 @@
 """Users."""
 
+from operator import itemgetter
 from typing import Annotated, Any
 
 from fastapi import Query
@@ -7,15 +8,38 @@ from fastapi import Query
 from app.api import guard
 from app.api.call import Call
 from app.api.credentials import Role
-from app.api.schemas.common import Bulk, UserId
-from app.api.schemas.users import Move, User, UserChanges, UserExport, UserInput, UsersUpserted
+from app.api.schemas.common import (
+    DEFAULT_LIMIT,
+    After,
+    Bulk,
+    Limit,
+    MarketName,
+    UserId,
+    id_after,
+    page,
+)
+from app.api.schemas.users import (
+    Move,
+    User,
+    UserChanges,
+    UserExport,
+    UserInput,
+    UserPage,
+    UsersUpserted,
+)
 from app.services import users
 from app.services.users import Member
 from requite.errors import InvalidInput
+from requite.model.fields import MAX_ID_LENGTH
 
 backend = guard.router(Role.SERVICE, "backend")
 bulk = guard.router(Role.SERVICE, "backend", bulk=True)
 ROUTERS = [backend, bulk]
+
+_Prefix = Annotated[
+    str,
+    Query(max_length=MAX_ID_LENGTH, pattern=r"^[^\x00]*$", description="Only ids that start so."),
+]
 
 
 def _same_id(given: str | None, user_id: str) -> None:
@@ -59,6 +83,19 @@ def export_user(call: Call, user_id: UserId) -> Any:
 def move_user(call: Call, user_id: UserId, body: Move) -> Any:
     """Move to another market. Matches, blocks and past decisions are kept."""
     return users.move(call.backend, user_id, body.market)
+
+
+@backend.get("/markets/{market}/users", response_model=UserPage)
+def list_users(
+    call: Call,
+    market: MarketName,
+    prefix: _Prefix = "",
+    after: After = "",
+    limit: Limit = DEFAULT_LIMIT,
+) -> Any:
+    """The market's users, in order of id."""
+    items = users.in_market(call.backend, market, prefix, id_after(after), limit + 1)
+    return page(items, limit, itemgetter("id"))
 
 
 @bulk.post("/users")

@@ -3,13 +3,14 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, Field, model_validator
+from pydantic import BaseModel, Field, SkipValidation, create_model, model_validator
 
 from app.api.schemas.common import Page, example
 from app.services.comparisons import PolicyForecast
 from app.store import markets, runs
 from requite.likes.report import FitReport
 from requite.model.fields import Checked, Numeric
+from requite.model.history import History
 from requite.model.settings import MAX_PERIOD, MarketSettings, PolicyChoice
 
 
@@ -24,19 +25,47 @@ class Market(MarketSettings):
         return cls(name=market.name, period=market.period, next_run_at=due, **vars(market.settings))
 
 
+def _without_reported(given: Any) -> Any:
+    """What GET gave can be edited and sent back."""
+    if not isinstance(given, dict):
+        return given
+    reported = Market.model_fields.keys() - MarketSettings.model_fields.keys()
+    return {name: value for name, value in given.items() if name not in reported}
+
+
 class MarketInput(MarketSettings):
     """Every setting that is left out takes its default."""
 
     model_config = example({"timezone": "America/Chicago", "plan_at": "04:00", "batch_size": 3})
 
-    @model_validator(mode="before")
-    @classmethod
-    def _accept_an_answer(cls, given: Any) -> Any:
-        """What GET gave can be edited and sent back."""
-        if not isinstance(given, dict):
-            return given
-        reported = Market.model_fields.keys() - cls.model_fields.keys()
-        return {name: value for name, value in given.items() if name not in reported}
+    _accept_an_answer = model_validator(mode="before")(_without_reported)
+
+
+def _changes_of(model: type[BaseModel], **nested: Any) -> dict[str, Any]:
+    """Its fields, each optional and nullable. Their values are checked once they are merged."""
+    fields = {}
+    for name, field in model.model_fields.items():
+        unchecked = Annotated[field.rebuild_annotation() | None, SkipValidation()]  # type: ignore[valid-type]
+        no_default = Field(default_factory=lambda: None, description=field.description)
+        fields[name] = (nested.get(name, unchecked), no_default)
+    return fields
+
+
+HistoryChanges = create_model("HistoryChanges", __base__=Checked, **_changes_of(History))
+
+
+class _MarketChanges(Checked):
+    model_config = example({"batch_size": 5})
+
+    _accept_an_answer = model_validator(mode="before")(_without_reported)
+
+
+MarketChanges = create_model(
+    "MarketChanges",
+    __doc__="The settings to change. Null clears a setting that may be null, and resets any other.",
+    __base__=_MarketChanges,
+    **_changes_of(MarketSettings, history=HistoryChanges | None),
+)
 
 
 class MarketPage(Page[Market]): ...
@@ -104,6 +133,7 @@ class Run(Job):
     gap: float | None = Field(description="1 − objective / bound.")
     seconds: float | None = Field(description="From reading the market to publishing.")
     fallback: str | None = Field(description="Why the policy's own plan was not published.")
+    warnings: list[str] = Field(description="Sentences on what looks wrong, with cause and cure.")
     summary: RunSummary | None
     fit: FitReport | None = Field(description="Null where the like model is not needed.")
 

@@ -45,6 +45,9 @@ UserChanges = create_model(  # type: ignore[call-overload]
 )
 
 
+class UserPage(Page[User]): ...
+
+
 class UsersUpserted(BaseModel):
     created: int
     updated: int
@@ -146,6 +149,9 @@ class MatchFeed(BaseModel):
 class OwnBlock(BaseModel):
     id: str
     kind: Literal["block", "unmatch"]
+
+
+class BlockPage(Page[OwnBlock]): ...
 
 
 class OwnActivity(BaseModel):
