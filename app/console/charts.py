@@ -1,134 +1,189 @@
-"""A market's charts, drawn by Matplotlib as SVG images."""
+"""Where a chart's marks go. `templates/charts.html` draws them as SVG, which needs no script.
 
-import base64
-import io
-import threading
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+Places are percentages of the plot's width and height, from its top left corner. So a chart fills
+any width while its text keeps its size.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, NamedTuple
-
-import matplotlib
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from typing import NamedTuple, Self
+from zoneinfo import ZoneInfo
 
 from app.console.market_view import Period
 from requite.likes.report import FitReport
 
-_COLOURS = ("#b4235a", "#2f6f8f")
-_MUTED = "#6b6570"
-_STYLE: Any = {
-    "svg.fonttype": "none",
-    "font.size": 9.5,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.spines.left": False,
-    "axes.edgecolor": "#cfc9d1",
-    "axes.labelcolor": _MUTED,
-    "axes.grid": True,
-    "axes.grid.axis": "y",
-    "grid.color": "#ece8ed",
-    "xtick.color": _MUTED,
-    "ytick.color": _MUTED,
-    "xtick.major.size": 0,
-    "ytick.major.size": 0,
-    "legend.frameon": False,
-}
-_drawing = threading.Lock()  # Matplotlib's style is global
+_MOST_STEPS = 5  # of an axis of values
+_MOST_DATES = 4  # as many as fit on a phone
+_COUNT, _SHARE = ",.0f", ".0%"
 
 
-class Chart(NamedTuple):
+@dataclass(frozen=True)
+class Axis:
+    """From a round number to a round number, in round steps, and always including 0."""
+
+    ticks: list[float]
+
+    @classmethod
+    def covering(cls, values: Sequence[float], least_step: float) -> Self:
+        low, high = min([0, *values]), max([0, *values])
+        rough = max((high - low) / _MOST_STEPS, least_step)
+        power = 10 ** math.floor(math.log10(rough))
+        step = next(power * digit for digit in (1, 2, 5, 10) if power * digit >= rough)
+        first = math.floor(low / step)
+        last = max(math.ceil(high / step), first + 1)
+        return cls([step * count for count in range(first, last + 1)])
+
+    def place(self, value: float) -> float:
+        return round(100 * (value - self.ticks[0]) / (self.ticks[-1] - self.ticks[0]), 2)
+
+
+class Point(NamedTuple):
+    x: float
+    y: float
+
+
+@dataclass(frozen=True)
+class Column:
+    """One place along the chart, with what hovering there shows."""
+
+    x: float
+    left: float
+    right: float
+    heading: str
+    values: list[str]  # one for each series
+
+
+@dataclass(frozen=True)
+class Chart:
     title: str
     note: str
-    image: str  # a data: URL
+    series: dict[str, list[Point | None]]
+    columns: list[Column]
+    x_ticks: dict[float, tuple[str, str]]  # two lines of text
+    y_ticks: dict[float, str]
+    switches: dict[float, str] = field(default_factory=dict)  # where a new policy began
 
 
-@contextmanager
-def _axes() -> Iterator[Axes]:
-    with _drawing, matplotlib.rc_context(_STYLE):
-        figure = Figure(figsize=(4.4, 2.6))
-        figure.subplots_adjust(left=0.13, right=0.98, bottom=0.17, top=0.89)
-        yield figure.subplots()
-
-
-def _image(axes: Axes) -> str:
-    drawn = io.BytesIO()
-    figure = axes.get_figure(root=True)
-    assert figure is not None
-    figure.savefig(drawn, format="svg", transparent=True)
-    return f"data:image/svg+xml;base64,{base64.b64encode(drawn.getvalue()).decode()}"
+def _columns(xs: list[float], headings: list[str], values: list[list[str]]) -> list[Column]:
+    edges = [0, *((a + b) / 2 for a, b in pairwise(xs)), 100]
+    return list(map(Column, xs, edges, edges[1:], headings, values))
 
 
 def _by_period(
     periods: Sequence[Period],
+    zone: ZoneInfo,
+    title: str,
+    note: str,
+    form: str,
     series: Mapping[str, Callable[[Period], float | None]],
-    *,
-    share: bool,
-) -> str:
-    with _axes() as axes:
-        for (label, value), colour in zip(series.items(), _COLOURS, strict=False):
-            values: Any = [value(period) for period in periods]
-            axes.plot([p.number for p in periods], values, "o-", c=colour, ms=3.5, label=label)
-        for before, after in pairwise(periods):
-            if before.policy != after.policy:
-                axes.axvline(after.number - 0.5, c=_MUTED, lw=1, ls=":")
-                top: Any = {"transform": axes.get_xaxis_transform(), "va": "top", "size": 8.5}
-                axes.text(after.number - 0.5, 1, f" {after.policy.name}", c=_MUTED, **top)
-        axes.set_xlabel("Period")
-        axes.set_xlim(periods[0].number - 0.6, periods[-1].number + 0.6)
-        axes.set_ylim(0, max(axes.get_ylim()[1] * 1.15, 0.05 if share else 1))
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        axes.yaxis.set_major_locator(MaxNLocator(5, integer=not share, steps=[1, 2, 5, 10]))
-        axes.yaxis.set_major_formatter(
-            PercentFormatter(1, 0) if share else StrMethodFormatter("{x:,.0f}")
-        )
-        if len(series) > 1:
-            axes.legend(loc="lower left", bbox_to_anchor=(-0.02, 0.98), ncols=2, borderaxespad=0)
-        return _image(axes)
-
-
-def _of_summary(name: str) -> Callable[[Period], float]:
-    return lambda period: period.summary[name]
-
-
-def of_periods(periods: Sequence[Period]) -> list[Chart]:
-    matches = {"Actual": Period.matches, "Expected": _of_summary("expected_matches")}
-    rates = {"Openings": Period.opening_like_rate, "Backlog": Period.answer_like_rate}
-    singles = [
-        ("Backlog", "Likes waiting for an answer as the period began.", "backlog", False),
-        (
-            "Users with a match",
-            "Of those planned for, as the period began.",
-            "share_with_match",
-            True,
+) -> Chart:
+    values = {label: [value(period) for period in periods] for label, value in series.items()}
+    known = [value for line in values.values() for value in line if value is not None]
+    axis = Axis.covering(known, least_step=0.01 if form == _SHARE else 1)
+    xs = [round(100 * (place + 0.5) / len(periods), 2) for place in range(len(periods))]
+    days = [period.began.astimezone(zone) for period in periods]
+    dated = range(len(periods) - 1, -1, -math.ceil(len(periods) / _MOST_DATES))
+    return Chart(
+        title,
+        note,
+        series={
+            label: [
+                None if value is None else Point(x, 100 - axis.place(value))
+                for x, value in zip(xs, line, strict=True)
+            ]
+            for label, line in values.items()
+        },
+        columns=_columns(
+            xs,
+            [
+                f"{day:%a} {day.day} {day:%b}, period {period.number}"
+                for day, period in zip(days, periods, strict=True)
+            ],
+            [
+                ["–" if value is None else format(value, form) for value in column]
+                for column in zip(*values.values(), strict=True)
+            ],
         ),
-        ("Exposure", "The most shown tenth's share of all shows.", "top_tenth_exposure", True),
-    ]
+        x_ticks={
+            xs[at]: (f"{days[at].day} {days[at]:%b}", f"period {periods[at].number}")
+            for at in reversed(dated)
+        },
+        y_ticks={100 - axis.place(tick): format(tick, form) for tick in axis.ticks},
+        switches={
+            round(100 * place / len(periods), 2): after.policy.name
+            for place, (before, after) in enumerate(pairwise(periods), 1)
+            if before.policy != after.policy
+        },
+    )
+
+
+def of_periods(periods: Sequence[Period], timezone: str) -> list[Chart]:
+    def chart(
+        title: str, note: str, form: str, **series: Callable[[Period], float | None]
+    ) -> Chart:
+        return _by_period(periods, ZoneInfo(timezone), title, note, form, series)
+
+    def summary(name: str) -> Callable[[Period], float | None]:
+        return lambda period: period.summary.get(name)
+
     return [
-        Chart(
+        chart(
             "Matches",
-            "Expected assumes that everyone evaluates their whole batch.",
-            _by_period(periods, matches, share=False),
+            "Expected is if everyone swiped their whole batch.",
+            _COUNT,
+            Made=Period.matches,
+            Expected=summary("expected_matches"),
         ),
-        Chart("Like rates", "Likes among evaluations.", _by_period(periods, rates, share=True)),
-        *(
-            Chart(title, note, _by_period(periods, {title: _of_summary(name)}, share=share))
-            for title, note, name, share in singles
+        chart(
+            "Swipes",
+            "Of the profiles that were planned.",
+            _COUNT,
+            Swiped=Period.swipes,
+            Planned=summary("shows"),
+        ),
+        chart(
+            "Like rates",
+            "An answer is a swipe on someone who liked first.",
+            _SHARE,
+            Openings=Period.opening_like_rate,
+            Answers=Period.answer_like_rate,
+        ),
+        chart(
+            "Backlog", "Likes that waited as the period began.", _COUNT, Likes=summary("backlog")
+        ),
+        chart(
+            "Users with a match",
+            "Ever, of those who were planned for.",
+            _SHARE,
+            Users=summary("share_with_match"),
+        ),
+        chart(
+            "Exposure",
+            "Shows of the most shown tenth. 10% is even.",
+            _SHARE,
+            Share=summary("top_tenth_exposure"),
         ),
     ]
 
 
 def of_calibration(fit: FitReport) -> Chart:
-    with _axes() as axes:
-        axes.plot([0, 1], [0, 1], c=_MUTED, lw=1, ls=":")
-        predicted = [part.predicted for part in fit.calibration]
-        axes.plot(
-            predicted, [part.observed for part in fit.calibration], "o-", c=_COLOURS[0], ms=3.5
-        )
-        axes.set(xlim=(0, 1.04), ylim=(0, 1.04), xlabel="Predicted chance")
-        axes.xaxis.set_major_formatter(PercentFormatter(1, 0))
-        axes.yaxis.set_major_formatter(PercentFormatter(1, 0))
-        auc = "" if fit.auc is None else f" AUC {fit.auc:.2f}."
-        note = f"Like rate of held-out evaluations, by the model's chance.{auc}"
-        return Chart("Like model's calibration", note, _image(axes))
+    bins = fit.calibration
+    axis = Axis.covering([1], least_step=0.01)
+    xs = [axis.place(part.predicted) for part in bins]
+    return Chart(
+        "Calibration",
+        "Held-out swipes, grouped by the model's chance. The closer the lines, the better.",
+        series={
+            "Liked": [Point(axis.place(b.predicted), 100 - axis.place(b.observed)) for b in bins],
+            "Predicted": [Point(x, 100 - x) for x in xs],
+        },
+        columns=_columns(
+            xs,
+            [f"{part.count:,} swipe{'s' * (part.count > 1)}" for part in bins],
+            [[format(part.observed, _SHARE), format(part.predicted, _SHARE)] for part in bins],
+        ),
+        x_ticks={axis.place(tick): (format(tick, _SHARE), "") for tick in axis.ticks},
+        y_ticks={100 - axis.place(tick): format(tick, _SHARE) for tick in axis.ticks},
+    )

@@ -2,22 +2,20 @@
 
 import hmac
 from collections.abc import Callable, Coroutine
-from typing import Any
-from urllib.parse import parse_qs
+from typing import Annotated, Any
+from urllib.parse import parse_qs, urlencode, urlsplit
 
-from fastapi import Request, Response
+from fastapi import APIRouter, Path, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import RedirectResponse
 from fastapi.routing import APIRoute
 
-from app.api.call import Call
 from app.api.guard import check_path
-from app.api.problems import status_of
+from app.api.schemas.common import MAX_NUMBER
 from app.console import session
-from app.console.pages import render
+from app.console.visit import Visit, go
 from requite.errors import Forbidden, NotFound, RequiteError
 
-LOGIN = "/console/login"
+HOME, LOGIN = "/console", "/console/login"
 _OPEN = {LOGIN, "/console/console.css"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; "
@@ -26,25 +24,31 @@ _HEADERS = {
     "Referrer-Policy": "same-origin",
 }
 
-
-class Visit(Call):
-    login: session.Session | None = None
-    posted: dict[str, list[str]]
-
-    def field(self, name: str) -> str:
-        return self.posted.get(name, [""])[0]
+Number = Annotated[int, Path(ge=0, le=MAX_NUMBER)]  # a row's id, in a page's path
 
 
-class ConsoleRoute(APIRoute):
+def _to_login(visit: Visit) -> Response:
+    """The login leads back to the page that was asked for, or to the one that a form was on."""
+    if visit.method == "POST":
+        wanted = urlsplit(visit.headers.get("referer", "").replace("[", "").replace("]", ""))
+        path, query = wanted.path, wanted.query
+    else:
+        path, query = (visit.scope[part].decode("latin-1") for part in ("raw_path", "query_string"))
+    back = f"{path}?{query}" if query else path
+    return go(LOGIN if back in ("", HOME) else f"{LOGIN}?{urlencode({'next': back})}")
+
+
+class _ConsoleRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
         async def admit(visit: Visit) -> Response:
-            visit.login = session.read(visit)
+            visit.login, visit.posted = session.read(visit), {}
             if self.path not in _OPEN and not (visit.login and visit.login.admin):
-                return RedirectResponse(LOGIN, 303)
+                return _to_login(visit)
             if visit.method == "POST":
-                visit.posted = parse_qs((await visit.body()).decode(errors="replace"))
+                body = (await visit.body()).decode(errors="replace")
+                visit.posted = parse_qs(body, keep_blank_values=True)
                 token = visit.field("csrf").encode()
                 if not (visit.login and hmac.compare_digest(token, visit.login.csrf.encode())):
                     raise Forbidden("this form is out of date: go back, reload, and try again")
@@ -59,8 +63,13 @@ class ConsoleRoute(APIRoute):
             try:
                 response = await admit(visit)
             except RequiteError as error:
-                response = render("error", visit.login, status=status_of(error), problem=str(error))
+                response = visit.page("error", error)
             response.headers.update(_HEADERS)
             return response
 
         return guarded
+
+
+def router() -> APIRouter:
+    """For one area's pages. List it in `app.console.routes`."""
+    return APIRouter(prefix=HOME, route_class=_ConsoleRoute, include_in_schema=False)

@@ -1,29 +1,31 @@
 """How a market has fared, period by period."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 from app.services.backend import Backend
-from app.services.health import MarketHealth
-from app.store import comparisons, markets, runs, stats
-from app.store.comparisons import Comparison
+from app.store import runs, stats
+from app.store.markets import Market
 from app.store.runs import Run
 from app.store.stats import PeriodCounts
-from requite.likes.report import FitReport
 from requite.model.settings import PolicyChoice
 
 _PERIODS_SHOWN = 90  # a quarter of a year, which a chart can still tell apart
-_COMPARISONS_SHOWN = 3  # their links share one line
 
 
 @dataclass(frozen=True)
 class Period:
     number: int
+    began: datetime
     policy: PolicyChoice
     summary: dict[str, float]
     counts: PeriodCounts | None  # None while the period is under way
 
     def matches(self) -> int | None:
         return self.counts.matches if self.counts else None
+
+    def swipes(self) -> int | None:
+        return self.counts.openings + self.counts.answers if self.counts else None
 
     def opening_like_rate(self) -> float | None:
         counts = self.counts
@@ -36,34 +38,22 @@ class Period:
 
 @dataclass(frozen=True)
 class MarketView:
-    health: MarketHealth
-    runs: list[Run]  # newest first
     periods: list[Period]  # oldest first
-    matches_today: int
-    fit: FitReport | None
-    comparisons: list[Comparison]
+    today: PeriodCounts
 
 
-def read(backend: Backend, name: str) -> MarketView:
+def read(backend: Backend, market: Market) -> MarketView:
     with backend.db.snapshot() as connection:
-        market = markets.get(connection, name)
-        listed = runs.latest(connection, market.key, market.period + 2, _PERIODS_SHOWN)
-        found = {(market.key, run.period): run for run in listed}
-        health = MarketHealth.from_runs(market, found, markets.now(connection))
 
-        def period(run: Run) -> Period:
+        def period(run: Run, began: datetime) -> Period:
             counts = run.counts
             # They are stored just after the next run publishes, unless the worker died just then.
             if counts is None and run.period < market.period:
                 counts = stats.of_period(connection, market.key, run.period)
-            return Period(run.period, run.policy, run.summary or {}, counts)
+            return Period(run.period, began, run.policy, run.summary or {}, counts)
 
-        fit = health.published.fit if health.published else None
+        listed = runs.latest(connection, market.key, market.period + 1, _PERIODS_SHOWN)
         return MarketView(
-            health=health,
-            runs=listed,
-            periods=[period(run) for run in reversed(listed) if run.status == "published"],
-            matches_today=stats.of_period(connection, market.key, market.period).matches,
-            fit=FitReport.model_validate(fit) if fit else None,
-            comparisons=comparisons.latest(connection, market.key, _COMPARISONS_SHOWN),
+            periods=[period(run, run.finished_at) for run in reversed(listed) if run.finished_at],
+            today=stats.of_period(connection, market.key, market.period),
         )

@@ -1,5 +1,6 @@
 """Templates, and how they write values."""
 
+import json
 from datetime import datetime, timedelta
 from typing import Any
 from urllib.parse import quote
@@ -8,30 +9,58 @@ from zoneinfo import ZoneInfo
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from app.console.session import Session
+# A link names one of these, so that nobody can craft a link that puts words on a page.
+NOTICES = {
+    "created": "The market is created.",
+    "saved": "Saved. It applies from the next run, and today's batches stay as they are.",
+    "unchanged": "Nothing was changed.",
+    "user": "The change is made, and holds at once.",
+    "erased": "The user is erased.",
+}
 
 
 def market_url(name: str) -> str:
     return f"/console/markets/{quote(name, safe='')}"
 
 
-def _user_url(id_: str) -> str:
-    return f"/console/users?id={quote(id_, safe='')}"
+def user_url(id_: str) -> str:
+    return f"/console/users/{quote(id_, safe='')}"
 
 
-def _number(value: float | None, form: str = ",.0f") -> str:
-    return "–" if value is None else format(value, form)
-
-
-def _local(moment: datetime | None, timezone: str) -> str:
-    return f"{moment.astimezone(ZoneInfo(timezone)):%d %b, %H:%M %Z}" if moment else "–"
-
-
-def _span(length: timedelta) -> str:
-    for unit, seconds in (("d", 86400), ("h", 3600), ("min", 60)):
+def span(length: timedelta) -> str:
+    for unit, seconds in (("days", 86400), ("h", 3600), ("min", 60)):
         if length.total_seconds() >= 2 * seconds:
             return f"{length.total_seconds() / seconds:.0f} {unit}"
     return f"{length.total_seconds():.0f} s"
+
+
+def sentence(text: object) -> str:
+    """From a message in the style of our errors. A field's name at its start is left as it is."""
+    words = str(text)
+    if words.partition(" ")[0].isalpha():
+        words = words[0].upper() + words[1:]
+    return words if words.endswith(".") else f"{words}."
+
+
+def _number(value: float | None, form: str = ",.0f") -> str:
+    return "–" if value is None else format(value, form).replace("-", "−")
+
+
+def _local(moment: datetime | None, timezone: str) -> str:
+    if moment is None:
+        return "–"
+    there = moment.astimezone(ZoneInfo(timezone))
+    year = "" if there.year == datetime.now(there.tzinfo).year else f" {there.year}"
+    return f"{there.day} {there:%b}{year}, {there:%H:%M %Z}"
+
+
+def _plain(value: Any) -> str:
+    """A JSON value for reading."""
+    if isinstance(value, list) and all(isinstance(part, str) for part in value):
+        return ", ".join(value) or "none"
+    if isinstance(value, float):
+        return f"{value:g}"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
 _templates = Environment(
@@ -43,15 +72,14 @@ _templates = Environment(
 )
 _templates.filters.update(
     market_url=market_url,
-    user_url=_user_url,
+    user_url=user_url,
     number=_number,
     local=_local,
-    span=_span,
-    sentence=lambda text: f"{text[:1].upper()}{text[1:]}.",
+    plain=_plain,
+    span=span,
+    sentence=sentence,
 )
 
 
-def render(page: str, login: Session | None, status: int = 200, **values: Any) -> HTMLResponse:
-    return HTMLResponse(
-        _templates.get_template(f"{page}.html").render(login=login, **values), status
-    )
+def render(template: str, status: int, values: dict[str, Any]) -> HTMLResponse:
+    return HTMLResponse(_templates.get_template(f"{template}.html").render(values), status)

@@ -1,21 +1,29 @@
-"""One user as an operator sees them: today's batch, and why it is what it is."""
+"""One user as an operator sees them: what they did, today's batch, and why it is what it is."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
 
 from app.services.backend import Backend
-from app.store import batches, lists, markets, neighbourhood, runs, users
+from app.store import batches, carries, directory, lists, markets, neighbourhood, runs, users
+from app.store.markets import Market
 from app.store.neighbourhood import Neighbourhood
 from app.store.users import User
-from requite.errors import NotFound
 from requite.model.batches import Reason
-from requite.model.fields import check_id
 from requite.model.snapshot import Snapshot
 from requite.preferences import compatible
+
+_SWIPES_SHOWN = 20
+
+
+class Presence(NamedTuple):
+    """What the attendance model made of the user at the last run."""
+
+    here_chance: float
+    visit_rate: float
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class ShowView:
 @dataclass(frozen=True)
 class UserView:
     user: User
+    market: Market
     status: str
     batch_size: int
     shows: list[ShowView]
@@ -35,14 +44,14 @@ class UserView:
     potentials: int
     backlog: list[lists.WaitingLike]
     matches: list[lists.Match]
+    presence: Presence | None  # None if they have joined since
+    swipes: list[directory.Swipe]
+    blocks_made: list[directory.Block]
+    blocks_received: list[directory.Block]
 
 
 def read(backend: Backend, user_id: str) -> UserView:
     """Looking changes nothing: it is no visit, and it makes no batch."""
-    try:
-        check_id(user_id)
-    except ValueError as error:
-        raise NotFound(str(error)) from None
     with backend.db.snapshot() as connection:
         user = users.get(connection, user_id)
         market = markets.get(connection, user.market_key)
@@ -54,6 +63,10 @@ def read(backend: Backend, user_id: str) -> UserView:
         run = runs.of_period(connection, market.key, market.period)
         backlog = lists.backlog(connection, user)
         matches = lists.matches(connection, user)
+        attendance = carries.read(connection, market.key, carries.ATTENDANCE)
+        swipes = directory.recent_swipes(connection, user.key, _SWIPES_SHOWN)
+        blocks_made = directory.blocks(connection, user.key, received=False)
+        blocks_received = directory.blocks(connection, user.key, received=True)
 
     served = orjson.loads(body or "")
     present = {profile["id"] for profile in served["profiles"]}
@@ -72,8 +85,28 @@ def read(backend: Backend, user_id: str) -> UserView:
         why = [*_why_withdrawn(shows)]
         if len(shows) < size:
             why += _why_idle(around, {show.id for show in planned if show.id}, run.policy.name)
-    status = "unplanned" if unplanned else served["status"]
-    return UserView(user, status, size, shows, why, len(around.state.potentials), backlog, matches)
+    return UserView(
+        user=user,
+        market=market,
+        status="unplanned" if unplanned else served["status"],
+        batch_size=size,
+        shows=shows,
+        why_short=why,
+        potentials=len(around.state.potentials),
+        backlog=backlog,
+        matches=matches,
+        presence=_presence(attendance, user),
+        swipes=swipes,
+        blocks_made=blocks_made,
+        blocks_received=blocks_received,
+    )
+
+
+def _presence(attendance: carries.StoredCarry | None, user: User) -> Presence | None:
+    if attendance is None or user.key not in attendance.keys:
+        return None
+    rank = int(np.argmax(attendance.keys == user.key))
+    return Presence(*(float(attendance.carry.users[name][rank]) for name in Presence._fields))
 
 
 def _fate(show: batches.Show, present: set[str]) -> str:

@@ -59,10 +59,6 @@ class MarketHealth:
     def fell_back(self) -> bool:
         return self.published is not None and self.published.fallback is not None
 
-    @property
-    def troubled(self) -> bool:
-        return self.failed or self.late or self.fell_back
-
 
 def of_markets(backend: Backend) -> list[MarketHealth]:
     with backend.db.snapshot() as connection:
@@ -71,6 +67,14 @@ def of_markets(backend: Backend) -> list[MarketHealth]:
         return [
             MarketHealth.from_runs(market, found, now) for market in markets.list_all(connection)
         ]
+
+
+def of_market(backend: Backend, name: str) -> MarketHealth:
+    with backend.db.snapshot() as connection:
+        market = markets.get(connection, name)
+        listed = runs.latest(connection, market.key, market.period + 2, 2)
+        found = {(market.key, run.period): run for run in listed}
+        return MarketHealth.from_runs(market, found, markets.now(connection))
 
 
 def fallbacks(backend: Backend) -> dict[int, int]:

@@ -13,7 +13,7 @@ from app.services import audit
 from app.services.backend import Backend
 from app.store import export, locks, markets, stats, users
 from app.store.markets import Market
-from requite.errors import InvalidInput
+from requite.errors import Conflict, InvalidInput
 from requite.model.clock import next_run_at
 from requite.model.fields import validated
 from requite.model.settings import MarketSettings, PolicyChoice
@@ -73,6 +73,17 @@ def _set_settings(connection: Connection, market: Market, settings: MarketSettin
         due = next_run_at(settings, markets.now(connection), market.last_run_date)
         markets.set_schedule(connection, market.key, market.last_run_date, due)
     return markets.get(connection, market.key)
+
+
+def create(backend: Backend, actor: str, name: str, settings: MarketSettings) -> None:
+    """Unlike `put`, it leaves a market of that name alone."""
+    with audit.change(backend, actor, "create market", name, settings.model_dump()) as connection:
+        if not markets.create_if_missing(connection, name):
+            raise Conflict(f"there is a market {name!r} already", field="market")
+        key = markets.get(connection, name).key
+        markets.set_settings(connection, key, settings)
+        due = next_run_at(settings, markets.now(connection), None)
+        markets.set_schedule(connection, key, None, due)
 
 
 def switch_policy(backend: Backend, actor: str, name: str, choice: PolicyChoice) -> None:

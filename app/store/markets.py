@@ -71,13 +71,13 @@ def lock_due(connection: Connection, now: datetime) -> list[Market]:
     return query.rows(connection, _market, sql, now=now)
 
 
-def create_if_missing(connection: Connection, name: str) -> None:
-    """A new market has the default settings and policy, and no nightly run."""
+def create_if_missing(connection: Connection, name: str) -> bool:
+    """Whether it was. A new market has the default settings and policy, and no nightly run."""
     sql = """INSERT INTO markets (name, settings, policy)
         VALUES (%(name)s, %(settings)s, %(policy)s) ON CONFLICT DO NOTHING"""
     settings = query.jsonb(MarketSettings(plan_at=None).model_dump())
     policy = query.jsonb(PolicyChoice().model_dump())
-    query.execute(connection, sql, name=name, settings=settings, policy=policy)
+    return query.execute(connection, sql, name=name, settings=settings, policy=policy) == 1
 
 
 def set_settings(connection: Connection, key: int, settings: MarketSettings) -> None:

@@ -59,6 +59,14 @@ def latest(connection: Connection, market_key: int, before_period: int, limit: i
     return query.rows(connection, _run, sql, market=market_key, before=before_period, limit=limit)
 
 
+def last_fitted(connection: Connection, market_key: int, fewest_held_out: int) -> Run | None:
+    """The newest whose like model was fitted, and tested on at least that many evaluations."""
+    sql = f"""{_SELECT} WHERE job.market_key = %(market)s
+        AND CAST(job.fit ->> 'held_out' AS integer) >= %(fewest)s
+        ORDER BY job.period DESC LIMIT 1"""
+    return query.first(connection, _run, sql, market=market_key, fewest=fewest_held_out)
+
+
 def in_force_and_next(connection: Connection) -> list[Run]:
     """For every market, the run in force and the one after it, where they exist."""
     sql = f"""SELECT {_COLUMNS} FROM markets m CROSS JOIN LATERAL (

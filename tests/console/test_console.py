@@ -1,149 +1,157 @@
-"""The console in headless Chromium, on a market whose names are all HTML."""
+"""The console's main paths in headless Chromium, with HTML in every text that users control."""
 
-import re
-import shutil
+import uuid
 
-import httpx
-import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from tests.stack import ADMIN_KEY, SERVICE_KEY
-from tests.town import Town, ok
-
-CHROMIUM = next(
-    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
-)
-MARKUP = """<img src=x onerror="alert('&')">"""
-WAIT = 60_000
-
-expect.set_options(timeout=WAIT)
+from app.client.service import path
+from app.console.pages import user_url
+from tests.console.browsing import MARKUP, follow, is_sound, log_in, press, url_of
+from tests.town import ok
 
 
-@pytest.fixture(scope="module")
-def browser():
-    if CHROMIUM is None:
-        pytest.skip("needs Chromium on PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM)
+def test_creating_a_market_keeps_what_was_typed_until_it_is_right(page, api, town):
+    page.goto("/console")
+    follow(page, "New market")
+    page.get_by_label("Name", exact=True).fill(town.name)
+    page.get_by_label("Time zone").fill("Mars")
+    page.get_by_label("Time of the nightly run").fill("")
+    page.get_by_label("Gender that opens").fill(MARKUP)
+    page.get_by_label("Drawn from preferences").check()
+    page.get_by_label("Two users may see each other").uncheck()
+    press(page, "Create")
+    expect(page.get_by_label("Time zone")).to_have_attribute("aria-invalid", "true")
+    assert is_sound(page)
+
+    page.get_by_label("Time zone").fill("Asia/Tokyo")
+    press(page, "Create")
+    expect(page.get_by_role("alert")).to_contain_text("already")
+    assert ok(api.get(town.route))["timezone"] == "UTC"
+
+    name = f"{uuid.uuid4().hex[:8]}?#%{MARKUP}"
+    page.get_by_label("Name", exact=True).fill(name)
+    press(page, "Create")
+    expect(page.get_by_role("heading", level=1)).to_have_text(name)
+    typed = {
+        "timezone": "Asia/Tokyo",
+        "plan_at": None,
+        "initiators": MARKUP,
+        "potentials": "preferences",
+        "simultaneous": False,
+    }
+    assert typed.items() <= ok(api.get(path("admin", "markets", name))).items()
 
 
-@pytest.fixture
-def page(browser, api):
-    """Logged in. Afterwards, it must have asked no other host for anything."""
-    with browser.new_context(base_url=api.url) as context:
-        page, requested = context.new_page(), []
-        page.set_default_timeout(WAIT)
-        page.on("request", lambda request: requested.append(request.url))
-        page.goto("/console")
-        page.get_by_label("Admin key").fill(ADMIN_KEY)
-        page.get_by_role("button", name="Log in").click()
-        expect(page.get_by_role("heading", name="Markets")).to_be_visible()
-        yield page
-        assert all(url.startswith((f"{api.url}/console", "data:")) for url in requested)
+def test_saving_a_setting_resets_no_other_even_one_changed_meanwhile(page, api, town):
+    page.goto(url_of(town, "settings"))
+    meanwhile = {"plan_at": None, "timezone": "Asia/Tokyo", "history": {"gamma": -0.3}}
+    before = ok(api.put(town.route, json=meanwhile))
+    page.get_by_label("Profiles in a batch").fill("5")
+    page.get_by_label("Window").fill("9")
+    page.get_by_label("Periods away until idle").fill("")
+    press(page, "Save")
+    expect(page.get_by_role("status")).to_contain_text("Saved")
+    changed = {"batch_size": 5, "idle_periods": None, "history": before["history"] | {"window": 9}}
+    assert ok(api.get(town.route)) == before | changed
 
 
-@pytest.fixture
-def town(api):
-    town = Town(api, name=f"{Town(api).prefix}{MARKUP}")
-    town.prefix += MARKUP
-    return town.populate(4, 2)
+def test_each_policy_has_a_form_for_its_own_options(page, api, town):
+    def choose(name):
+        page.locator("summary").filter(has=page.get_by_text(name, exact=True)).click()
+
+    page.goto(url_of(town, "policy"))
+    choose("dh-plus")
+    page.get_by_label("Fairness").fill("0.25")
+    press(page, "Switch to dh-plus")
+    expect(page.get_by_role("status")).to_contain_text("Saved")
+    chosen = {"name": "dh-plus", "options": {"fairness": 0.25}}
+    assert ok(api.get(f"{town.route}/policy")) == chosen
+    assert is_sound(page)
+
+    choose("greedy")
+    press(page, "Switch to greedy")
+    expect(page.locator("summary").filter(has_text="In use")).to_contain_text("greedy")
+    assert ok(api.get(f"{town.route}/policy")) == {"name": "greedy", "options": {}}
 
 
-def look_up(page, user_id):
-    page.get_by_label("User id").fill(user_id)
-    page.get_by_role("button", name="Look up").click()
+def test_a_run_is_confirmed_followed_and_charted(page, town):
+    town.run()
+    town.match("w0", "m0")
+    page.goto("/console")
+    follow(page, town.name)
+    follow(page, "Plan now…")
+    expect(page.get_by_role("heading", name="Replace today's batches?")).to_be_visible()
+    assert town.stats()["period"] == 1
+    press(page, "Plan period 2")
+    expect(page.get_by_text("Published")).to_be_visible()
+    expect(page.get_by_text("How far the objective is below the bound")).to_be_visible()
+    assert is_sound(page)
+
+    follow(page, "Overview")
+    first_period = page.locator("figure").first.locator(".column").first
+    expect(first_period.locator(".tip")).to_be_hidden()
+    first_period.hover()
+    expect(first_period.locator(".tip .value").first).to_be_visible()
+    expect(first_period.locator(".tip")).to_contain_text("period 1 Made1")
+    assert is_sound(page)
 
 
-def test_run_switch_and_compare(page, town):
-    page.reload()
-    page.get_by_role("link", name=town.name).click()
-    expect(page.get_by_role("heading", level=1)).to_have_text(town.name)
-    page.get_by_role("button", name="Plan period 1 now").click()
-    expect(page.get_by_role("button", name="Plan period 2 now")).to_be_enabled()
-    images = page.locator("figure img")
-    expect(images).to_have_count(5)
-    assert images.evaluate_all("all => all.every(image => image.naturalWidth > 0)")
-
-    page.get_by_label("Options").fill('{"speed": 9}')
-    page.get_by_role("button", name="Switch").click()
-    expect(page.get_by_role("alert")).to_contain_text("speed")
-
-    page.get_by_label("random", exact=True).check()
-    page.get_by_label("Periods").fill("2")
-    page.get_by_role("button", name="Compare").click()
-    expect(page.locator("tbody tr")).to_have_count(2)
-    assert ok(town.api.get(f"{town.route}/policy"))["name"] == "greedy"
-    page.get_by_role("button", name="Use random").click()
-    expect(page.locator("dd").first).to_have_text("random")
-    assert ok(town.api.get(f"{town.route}/policy"))["name"] == "random"
-
-
-def test_looking_up_a_user_explains_the_batch_and_is_no_visit(page, town):
-    ok(town.api.patch(town.at("m0"), json={"card": {"name": MARKUP}}))
+def test_a_user_is_found_explained_paused_and_erased(page, api, town):
+    card = {"name": f"{town.prefix}Bén", MARKUP: [MARKUP]}
+    ok(api.patch(town.at("m0"), json={"card": card, "gender": MARKUP, "max_age": 40}))
     ok(town.evaluate("m0", "w0"))
+    ok(api.put(town.at("w1", "blocks", "m0")))
     town.run()
-    look_up(page, town.id("w0"))
-    row = page.get_by_role("row").filter(has_text=town.id("m0"))
+
+    def search(text):
+        page.get_by_label("Find a user").fill(text)
+        page.keyboard.press("Enter")
+
+    def section(title):
+        return page.locator("section").filter(has=page.get_by_role("heading", name=title))
+
+    page.goto("/console")
+    search(town.id("w0"))
+    row = section("Batch").get_by_role("row").filter(has_text=town.id("m0"))
     expect(row).to_contain_text("An answer")
-    expect(row.locator("th small")).to_have_text(MARKUP)
     expect(page.get_by_role("alert")).to_contain_text("no other potentials")
-    expect(page.locator("img")).to_have_count(0)
-    assert ok(town.api.get(town.at("w0", "export")))["activity"]["visits"] == 0
+    assert ok(api.get(town.at("w0", "export")))["activity"]["visits"] == 0  # looking is no visit
 
-    page.set_viewport_size({"width": 360, "height": 700})
-    for step in (row.get_by_role("link"), page.locator(".back"), page.locator(".back")):
-        step.click()
-        page.wait_for_load_state()
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    search(card["name"].upper())
+    expect(page.locator("tbody tr")).to_have_count(1)
+    assert is_sound(page)
+    follow(page, town.id("m0"))
+    expect(section("Filters")).to_contain_text("up to 40")
+    expect(section("Recent swipes")).to_contain_text(town.id("w0"))
+    expect(section("Is blocked by")).to_contain_text(town.id("w1"))
+    assert is_sound(page)
 
-    look_up(page, "<b>nobody")
-    expect(page.get_by_role("alert")).to_contain_text("no user '<b>nobody'")
+    press(page, "Pause")
+    expect(page.get_by_role("button", name="Resume")).to_be_visible()
+    assert ok(api.get(town.at("m0")))["paused"]
+    page.goto("/console/changes")
+    expect(page.get_by_role("row").nth(1)).to_contain_text(town.id("m0"))
+    assert is_sound(page)
 
-
-def test_a_short_batch_says_which_rules_kept_people_out(page, api):
-    town = Town(api, initiators="woman", simultaneous=False).populate(3, 1)
-    ok(api.patch(town.at("w0"), json={"paused": True}))
-    town.run()
-    look_up(page, town.id("m0"))
-    expect(page.get_by_role("alert")).to_contain_text("1 blocked, paused or idle; 2 to open first")
-
-
-def test_trouble_is_flagged_on_the_overview(page, service, town):
-    town.run()
-    mine = "market_key = (SELECT key FROM markets WHERE name = %s)"
-    service.sql(f"UPDATE runs SET fallback = %s WHERE {mine}", MARKUP, town.name)
-    service.sql(
-        """INSERT INTO runs (market_key, period, policy, status, created_at, finished_at)
-        SELECT key, 2, policy, 'failed', now() - interval '3 hours', now()
-        FROM markets WHERE name = %s""",
-        town.name,
-    )
-    page.reload()
-    badges = page.get_by_role("row").filter(has_text=town.name).locator(".badge")
-    expect(badges).to_have_text(["Failed", "Late by 3 h", "Fallback"])
+    follow(page, town.id("m0"))
+    follow(page, "Erase…")
+    press(page, "Erase for good")
+    expect(page.get_by_role("status")).to_contain_text("erased")
+    assert api.get(town.at("m0")).status_code == 404
+    changes = [c for c in ok(api.get("/admin/changes"))["items"] if c["market"] == town.name]
+    assert [change["action"] for change in changes[:2]] == ["erase user", "pause user"]
+    assert "m0" not in str(changes)
 
 
-def test_the_cookie_is_safe_and_forms_need_their_token(api, town):
-    with httpx.Client(base_url=api.url, trust_env=False) as client:
+def test_a_deep_link_survives_the_login_and_a_link_from_another_site(stranger, api, town):
+    link = api.url + user_url(town.id("w0"))
+    stranger.goto(link)
+    stranger.get_by_label("Admin key").fill("a guess")
+    press(stranger, "Log in")
+    expect(stranger.get_by_role("alert")).to_contain_text("not the admin key")
+    log_in(stranger)
+    expect(stranger.get_by_role("heading", level=1)).to_have_text(town.id("w0"))
 
-        def token(url):
-            return re.search('name="csrf" value="(.*?)"', client.get(url).text)[1]
-
-        before_login = token("/console/login")
-        form = {"csrf": before_login, "key": SERVICE_KEY}
-        assert client.post("/console/login", data=form).status_code == 401
-        cookie = client.post("/console/login", data=form | {"key": ADMIN_KEY}).headers["set-cookie"]
-        assert "HttpOnly" in cookie
-        assert "SameSite=strict" in cookie
-        assert ADMIN_KEY not in cookie
-        assert client.get(town.route).status_code == 401  # it opens the console, not the API
-
-        switch = town.route.replace("/admin", "/console") + "/policy"
-        for forged in ({}, {"csrf": "ü"}, {"csrf": before_login}):
-            assert client.post(switch, data={"name": "naive", **forged}).status_code == 403
-        assert ok(api.get(f"{town.route}/policy"))["name"] == "greedy"
-
-        over_tls = {"X-Forwarded-Proto": "https"}
-        left = client.post("/console/logout", data={"csrf": token("/console")}, headers=over_tls)
-        assert "Secure" in left.headers["set-cookie"]
-        assert client.get("/console").status_code == 303
+    stranger.goto(f"data:text/html,<a href='{link.replace('%', '%25')}'>a chat</a>")
+    stranger.get_by_role("link").click()
+    expect(stranger.get_by_role("heading", level=1)).to_have_text(town.id("w0"))

@@ -1,41 +1,120 @@
-"""The pages show what the store holds. Unlike test_console.py, this needs no browser."""
+"""The pages say what is so. Unlike test_console.py, this needs no browser."""
 
+import json
 import re
 
-import httpx
-import pytest
+from app.console.pages import user_url
+from requite.likes.report import FitReport
+from tests.console.browsing import MARKUP, url_of, words
+from tests.town import Town, ok
 
-from tests.stack import ADMIN_KEY, until
-from tests.town import ok
-
-
-@pytest.fixture
-def read(api):
-    """Gives a page's words, as the logged-in operator sees them."""
-    with httpx.Client(base_url=api.url, trust_env=False) as client:
-        csrf = re.search('name="csrf" value="(.*?)"', client.get("/console/login").text)[1]
-        client.post("/console/login", data={"csrf": csrf, "key": ADMIN_KEY})
-
-        def words(url, **parameters):
-            page = client.get(url, params=parameters).raise_for_status()
-            return " ".join(re.sub("<[^>]*>", " ", page.text).split())
-
-        yield words
+MINE = "market_key = (SELECT key FROM markets WHERE name = %s)"
 
 
-def test_each_page_shows_its_rows(read, api, town):
-    ok(api.patch(town.at("m0"), json={"card": {"name": "Ben"}}))
-    ok(town.evaluate("m0", "w0"))
+def test_a_market_that_shows_nobody_anything_is_not_healthy(operator, api):
+    town = Town(api).join("w0", "m0")
     town.run()
-    user = read("/console/users", id=town.id("w0"))
-    assert "Gender woman Seeking man" in user
-    assert "Ben An answer" in user
+    page = operator.read(url_of(town))
+    assert "Healthy" not in page
+    assert "draw them from users' preferences" in page
+    assert f"{town.name} No potentials" in operator.read("/console")
+
+    ok(town.supply(("w0", "m0")))
+    town.run()
+    assert f"{town.name} Healthy" in operator.read("/console")
+
+
+def test_each_trouble_comes_with_its_cause_and_cure(operator, service, town):
+    town.run()
+    long_ago = "finished_at = now() - interval '3 days'"
+    service.sql(f"UPDATE runs SET fallback = %s, {long_ago} WHERE {MINE}", MARKUP, town.name)
+    assert f"{town.name} Fallback Old batches No swipes" in operator.read("/console")
 
     ok(town.evaluate("w0", "m0"))
-    assert "Matches this period 1" in read(town.route.replace("/admin", "/console"))
-    assert "Healthy greedy" in read("/console")
+    service.sql(
+        """INSERT INTO runs (market_key, period, policy, status, error, finished_at)
+        SELECT key, 2, policy, 'failed', 'the disk is full', now() FROM markets WHERE name = %s""",
+        town.name,
+    )
+    page = operator.read(url_of(town))
+    assert f"{town.name} Failed Fallback Plan now" in page
+    assert "failed: the disk is full. Remove the cause" in page
+    assert MARKUP in page
 
-    asked = {"policies": [{"name": "random"}], "periods": 1, "runs": 2}
-    number = ok(api.post(f"{town.route}/comparisons", json=asked))["id"]
-    until(lambda: ok(api.get(f"/admin/comparisons/{number}"))["results"])
-    assert "Means of 2 runs" in read(f"/console/comparisons/{number}")
+
+def test_only_a_page_with_nothing_to_type_in_reloads_itself(operator, service, town):
+    # As if a worker had it in hand, and would renew its lease for an hour.
+    ((run,),) = service.sql(
+        """INSERT INTO runs (market_key, period, policy, status, touched_at, created_at)
+        SELECT key, 1, policy, 'running', now() + interval '1 hour', now() - interval '3 hours'
+        FROM markets WHERE name = %s RETURNING id""",
+        town.name,
+    )
+    for tab in ("", "users", "runs", "model", "comparisons", "policy", "settings"):
+        page = operator.client.get(url_of(town, tab)).raise_for_status()
+        assert "Late by 3 h Planning" in words(page)
+        assert "http-equiv" not in page.text
+    waiting = operator.client.get(f"/console/runs/{run}").text
+    assert 'http-equiv="refresh"' in waiting
+    assert not re.search('<input (?!type="hidden")|<select|<textarea', waiting)
+    ok(town.api.delete(town.route))
+
+
+def test_a_quiet_period_leaves_the_last_test_and_the_coefficients(operator, service, town):
+    def fitted(score, held_out, **measures):
+        return FitReport(
+            coefficients={"score": score, MARKUP: 0.5},
+            gamma=-0.17,
+            evaluations=900,
+            held_out=held_out,
+            kept_previous=False,
+            **dict.fromkeys(["auc", "log_loss", "rival_log_loss"]) | measures,
+        )
+
+    bins = [{"count": 90, "predicted": 0.25, "observed": 0.3}]
+    for fit in (fitted(0.8, 90, auc=0.71, calibration=bins), fitted(0.9, 0, calibration=[])):
+        run = town.run()["id"]
+        service.sql("UPDATE runs SET fit = %s WHERE id = %s", json.dumps(fit.model_dump()), run)
+    page = operator.read(url_of(town, "model"))
+    assert "Its test in period 1" in page
+    assert "AUC 0.71" in page
+    assert "90 swipes 30% 25%" in page
+    assert "score +0.900 +0.832" in page
+    assert f"{MARKUP} +0.500" in page
+
+
+def test_a_short_batch_says_which_rules_kept_people_out(operator, api):
+    town = Town(api, initiators="woman", simultaneous=False).populate(3, 1)
+    ok(api.patch(town.at("w0"), json={"paused": True}))
+    town.run()
+    assert re.search(
+        "1 blocked, .* or idle; 2 to open first", operator.read(user_url(town.id("m0")))
+    )
+
+
+def test_the_chance_of_being_here_falls_for_someone_who_stays_away(operator, api):
+    town = Town(api).populate(2, 2)
+    for period in range(4):
+        town.run()
+        for name in ["m0", "m1", "w1", *["w0"] * (period == 0)]:
+            town.batch(name)
+    town.run()
+    away, regular = (
+        int(re.search(r"still being here (\d+)%", operator.read(user_url(town.id(name))))[1])
+        for name in ("w0", "w1")
+    )
+    assert away < 80 < regular
+
+
+def test_the_list_of_users_has_pages_and_takes_any_text_literally(operator, api):
+    town = Town(api).join(*(f"w{n:02}" for n in range(51)))
+    ok(api.patch(town.at("w07"), json={"paused": True}))
+    url = url_of(town, "users")
+    first = operator.read(url)
+    assert (first.count(f"{town.prefix}w"), "More users" in first) == (50, True)
+    assert operator.read(url, after=town.id("w49")).count(f"{town.prefix}w") == 1
+    assert operator.read(url, status="paused").count(f"{town.prefix}w") == 1
+    for text in ("%", "w_7", "'", "\\"):
+        assert "Nobody was found" in operator.read(url, q=text)
+    for bad in ({"q": "\0"}, {"q": "x" * 200}, {"status": "rich"}):
+        assert operator.client.get(url, params=bad).status_code == 404

@@ -70,7 +70,8 @@ def test_every_console_route_needs_the_login(api, method, route):
         if route in ("/console/login", "/console/console.css"):
             assert answer.status_code == (200 if method == "GET" else 403)
         else:
-            assert (answer.status_code, answer.headers["location"]) == (303, "/console/login")
+            assert answer.status_code == 303
+            assert answer.headers["location"].partition("?")[0] == "/console/login"
     api.cookies.clear()
 
 

@@ -1,0 +1,152 @@
+"""What is wrong with the service or a market, why, and what to do about it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Literal, NamedTuple
+
+from redis import RedisError
+
+from app.console.pages import sentence, span
+from app.jobs import presence
+from app.jobs.dispatch import LARGE_QUEUE, SMALL_QUEUE
+from app.services import health
+from app.services.backend import Backend
+from app.services.health import MarketHealth
+from app.store import vitals
+from app.store.vitals import Vitals
+
+_STALE_AFTER = timedelta(days=2)  # for the batches of a market without a nightly run
+
+
+class Finding(NamedTuple):
+    level: Literal["bad", "warn", ""]  # the last is no fault, only a step that is still to come
+    title: str
+    cause: str
+    cure: str
+    page: str = ""  # the market's page on which to start, such as "settings"
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    health: MarketHealth
+    findings: list[Finding]  # the market's own
+    of_service: list[Finding]
+
+    @property
+    def troubled(self) -> bool:
+        return any(finding.level for finding in self.findings)
+
+    @property
+    def badges(self) -> list[tuple[str, str]]:
+        """Each is a colour and a word or two. "Healthy" only ever stands alone."""
+        badges = [(finding.level, finding.title) for finding in self.findings]
+        if self.health.busy:
+            return [*badges, ("busy", "Planning")]
+        if badges:
+            return list(badges)
+        if self.health.market.finished:
+            return [("", "Finished")]
+        if any(finding.level == "bad" for finding in self.of_service):
+            return [("warn", "Next run at risk")]
+        return [("good", "Healthy") if self.health.published else ("", "No plan yet")]
+
+
+def of_service(backend: Backend) -> list[Finding]:
+    return list(_absent_roles(backend))
+
+
+def of_markets(backend: Backend, service: list[Finding]) -> list[Diagnosis]:
+    """Those in trouble come first."""
+    listed = _diagnose(backend, health.of_markets(backend), service)
+    return sorted(listed, key=lambda one: not one.troubled)
+
+
+def of_market(backend: Backend, name: str) -> Diagnosis:
+    return _diagnose(backend, [health.of_market(backend, name)], of_service(backend))[0]
+
+
+def _diagnose(
+    backend: Backend, markets: list[MarketHealth], service: list[Finding]
+) -> list[Diagnosis]:
+    with backend.db.snapshot() as connection:
+        signs = vitals.read(connection, [one.market.key for one in markets])
+    return [
+        Diagnosis(one, [*_of_runs(one), *_of_people(one, signs[one.market.key])], service)
+        for one in markets
+        if one.market.key in signs  # it may have been deleted just now
+    ]
+
+
+def _absent_roles(backend: Backend) -> Iterator[Finding]:
+    try:
+        small, large, scheduler = (
+            presence.is_present(backend.dispatcher.redis, name)
+            for name in (SMALL_QUEUE, LARGE_QUEUE, presence.SCHEDULER)
+        )
+    except RedisError:
+        cause = "No run can start. Batches are still served, and swipes recorded."
+        yield Finding("bad", "Redis is away", cause, "Check the server and REQUITE_REDIS_URL.")
+        return
+    cure = "Start “requite {}” with the same settings as the API, or read its log."
+    if not (small and large):
+        jobs = "large markets or comparisons" if small else "small markets" if large else "runs"
+        cause = f"None that takes {jobs} has given a sign of life, so those will wait."
+        yield Finding("bad", "No worker", cause, cure.format("worker"))
+    if not scheduler:
+        cause = "None has given a sign of life, so no nightly run will start."
+        yield Finding("bad", "No scheduler", cause, cure.format("scheduler"))
+
+
+def _of_runs(one: MarketHealth) -> Iterator[Finding]:
+    market, run, coming = one.market, one.published, one.coming
+    if coming and one.failed:
+        cause = f"The run for period {coming.period} failed: {coming.error or 'no cause is known'}"
+        cure = "Remove the cause, which the worker's log has in full, and plan the period again."
+        yield Finding("bad", "Failed", sentence(cause), cure, "runs")
+    elif one.late:
+        cause, cure = {
+            None: ("was due, and was never queued", "Check that a scheduler is at work."),
+            "queued": ("is queued, and no worker has taken it", "Start or add a worker."),
+        }.get(
+            coming.status if coming else None,
+            ("is still being planned", "Give the worker more processors, or split the market."),
+        )
+        cause = f"The run for period {market.period + 1} {cause}. Users keep their old batches."
+        yield Finding("bad", f"Late by {span(one.overdue)}", cause, cure, "runs")
+    if run is None or run.finished_at is None or market.finished:
+        return
+    if run.fallback:
+        cure = (
+            "If it ran out of time or memory, raise REQUITE_SOLVER_SECONDS or "
+            "REQUITE_SOLVER_MEMORY_MB. Otherwise read the worker's log, or choose another policy."
+        )
+        yield Finding("warn", "Fallback", sentence(run.fallback), cure, "policy")
+    age = one.now - run.finished_at
+    if market.settings.plan_at is None and age > _STALE_AFTER and coming is None:
+        cause = f"The batches are {span(age)} old, and runs start only on request."
+        yield Finding("warn", "Old batches", cause, "Set a time for the nightly run.", "settings")
+
+
+def _of_people(one: MarketHealth, signs: Vitals) -> Iterator[Finding]:
+    run, supplied = one.published, one.market.settings.potentials == "supplied"
+    if one.market.finished:
+        return
+    if not signs.has_users:
+        cure = "Add them with PUT /users/{id}, or load a folder with “requite import”."
+        yield Finding("", "No users yet", "Nobody has joined this market.", cure)
+    elif supplied and not signs.has_potentials:
+        cause = "The app is to supply the pairs who may meet, and there are none to show."
+        cure = (
+            "Send them to POST /markets/{market}/potentials, "
+            "or let Requite draw them from users' preferences."
+        )
+        yield Finding("warn", "No potentials", cause, cure, "settings")
+    elif run and run.summary and not run.summary["shows"]:
+        cause = f"The run for period {run.period} found nobody to show."
+        cure = "Open a user's page, which says what keeps their batch short."
+        yield Finding("warn", "Empty batches", cause, cure, "users")
+    elif signs.is_silent:
+        cause = "Batches have been out for over a day, and no swipe has come in."
+        cure = "Check that the app fetches batches, and sends swipes to POST /evaluations."
+        yield Finding("warn", "No swipes", cause, cure)

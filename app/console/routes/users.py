@@ -1,0 +1,78 @@
+"""Finding users, and looking after one."""
+
+from contextlib import suppress
+from typing import Annotated
+
+from fastapi import Query, Response
+from pydantic import BaseModel, Field
+
+from app.console import diagnosis, guard, user_view
+from app.console.pages import market_url, user_url
+from app.console.visit import ACTOR, Visit, go
+from app.services import moderation
+from app.store import directory
+from requite.errors import NotFound
+from requite.model.fields import MAX_ID_LENGTH, Checked, validated
+
+_USERS_A_PAGE = 50
+
+router = guard.router()
+
+_Text = Annotated[str, Field(max_length=MAX_ID_LENGTH, pattern=r"^[^\x00]*$")]
+
+
+class _Search(BaseModel):
+    q: _Text = ""
+    status: directory.Status = ""
+    after: _Text = ""  # the last id on the page before
+    jump: bool = False  # straight to the user, if `q` is a whole id
+
+
+class _Asked(Checked):
+    change: moderation.Change
+
+
+def _results(visit: Visit, search: _Search, market_key: int | None) -> dict[str, object]:
+    with visit.backend.db.snapshot() as connection:
+        found = directory.search(
+            connection, search.q.strip(), market_key, search.status, search.after, _USERS_A_PAGE + 1
+        )
+    return {"search": search, "found": found[:_USERS_A_PAGE], "more": len(found) > _USERS_A_PAGE}
+
+
+@router.get("/users")
+def find_users(visit: Visit, search: Annotated[_Search, Query()]) -> Response:
+    if search.jump:
+        with suppress(NotFound):
+            return go(user_url(moderation.find(visit.backend, search.q.strip()).id))
+    return visit.page("users", **_results(visit, search, None))
+
+
+@router.get("/markets/{market}/users")
+def find_in_market(visit: Visit, market: str, search: Annotated[_Search, Query()]) -> Response:
+    state = diagnosis.of_market(visit.backend, market)
+    results = _results(visit, search, state.health.market.key)
+    return visit.page("market/users", state=state, **results)
+
+
+@router.get("/users/{user}")
+def one_user(visit: Visit, user: str) -> Response:
+    return visit.page("user", view=user_view.read(visit.backend, user))
+
+
+@router.post("/users/{user}")
+def change_user(visit: Visit, user: str) -> Response:
+    asked = validated(_Asked, {"change": visit.field("change")})
+    moderation.change(visit.backend, ACTOR, user, asked.change)
+    return go(user_url(user), "user")
+
+
+@router.get("/users/{user}/erase")
+def confirm_erasure(visit: Visit, user: str) -> Response:
+    return visit.page("erase", user=moderation.find(visit.backend, user))
+
+
+@router.post("/users/{user}/erase")
+def erase_user(visit: Visit, user: str) -> Response:
+    erased = moderation.erase(visit.backend, ACTOR, user)
+    return go(f"{market_url(erased.market)}/users", "erased")

@@ -1,0 +1,44 @@
+"""What an operator does to a user, with a line in the log of admin changes.
+
+The log outlives an erasure, so it holds the user's key, which by then names nobody, and no id.
+"""
+
+from typing import Literal
+
+from app.services import audit, users
+from app.services.backend import Backend
+from app.store import users as stored_users
+from app.store.users import User
+
+Change = Literal["pause", "resume", "hide", "unhide"]
+
+_FIELDS = {
+    "pause": {"paused": True},
+    "resume": {"paused": False},
+    "hide": {"hidden": True},
+    "unhide": {"hidden": False},
+}
+
+
+def find(backend: Backend, id_: str) -> User:
+    with backend.db.transaction() as connection:
+        return stored_users.get(connection, id_)
+
+
+def change(backend: Backend, actor: str, id_: str, what: Change) -> None:
+    user = find(backend, id_)
+    users.patch(backend, id_, _FIELDS[what])
+    _record(backend, actor, what, user)
+
+
+def erase(backend: Backend, actor: str, id_: str) -> User:
+    """Gives the user as they were."""
+    user = find(backend, id_)
+    users.erase(backend, id_)
+    _record(backend, actor, "erase", user)
+    return user
+
+
+def _record(backend: Backend, actor: str, verb: str, user: User) -> None:
+    with audit.change(backend, actor, f"{verb} user", user.market, {"user_key": user.key}):
+        pass  # the change had a transaction of its own
