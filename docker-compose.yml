@@ -4,6 +4,8 @@ name: requite
 x-servers: &servers
   REQUITE_DATABASE_URL: postgresql://requite:${POSTGRES_PASSWORD:?}@postgres/requite
   REQUITE_REDIS_URL: redis://redis/0
+  REQUITE_WEBHOOK_URL: ${REQUITE_WEBHOOK_URL:-}
+  REQUITE_WEBHOOK_SECRET: ${REQUITE_WEBHOOK_SECRET:-}
 
 x-settings: &settings
   - {path: .env, required: false}

@@ -30,6 +30,8 @@ class Config(BaseSettings):
     jwks_url: str | None = Field(None, pattern="^https?://")
     jwt_issuer: str | None = None
     jwt_audience: str | None = None
+    webhook_url: SecretStr | None = None
+    webhook_secret: SecretStr | None = None
 
     rate_limit: int = Field(600, ge=0)
     pool_size: int = Field(10, ge=1)

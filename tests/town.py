@@ -139,3 +139,15 @@ class Town:
                 if item["market"] == self.name
             ]
         return pairs, after
+
+    def events(self, after=""):
+        """This town's events after the cursor, each as `brief` has it, and the next cursor."""
+        found, params = [], {"market": self.name, "limit": 1000}
+        while (page := ok(self.api.get("/events", params={"after": after, **params})))["items"]:
+            found, after = found + list(map(self.brief, page["items"])), page["next"]
+        return found, after
+
+    def brief(self, event):
+        """Such as "like m0 w0", "match m0 w0" or "batches"."""
+        names = [id_ for field, id_ in event["data"].items() if field != "period"]
+        return " ".join([event["type"].partition(".")[0], *names]).replace(self.prefix, "")

@@ -13,7 +13,17 @@ from app.api.credentials import Credentials
 from app.api.guard import GuardedRoute
 from app.api.observe import Observe
 from app.api.rate_limit import RateLimit
-from app.api.routes import batches, evaluations, lists, markets, operations, pairs, runs, users
+from app.api.routes import (
+    batches,
+    evaluations,
+    feeds,
+    lists,
+    markets,
+    operations,
+    pairs,
+    runs,
+    users,
+)
 from app.api.waiting_room import WaitingRoom
 from app.config import Config
 from app.jobs.redis_url import RedisUrl
@@ -21,7 +31,7 @@ from app.services.backend import Backend
 from app.store.fast_lane import FastLane
 
 # Routes are matched in order, so the busy ones come first.
-_MODULES = (batches, evaluations, lists, pairs, users, markets, runs, operations)
+_MODULES = (batches, evaluations, lists, pairs, feeds, users, markets, runs, operations)
 
 
 def create(config: Config) -> FastAPI:

@@ -18,7 +18,7 @@ _SCHEMES = {
 _PROBLEMS = {
     "401": "No credential, or a bad one.",
     "403": "The credential does not reach this.",
-    "404": "Something named in the path does not exist.",
+    "404": "Something named in the URL does not exist.",
     "409": "It contradicts what is recorded.",
     "413": "The body is too large.",
     "415": "The body is not JSON.",
@@ -32,7 +32,7 @@ def _statuses(route: GuardedRoute) -> list[str]:
     if route.role is Role.ANYONE:
         return ["503"]
     applies = {
-        "404": "{" in route.path,
+        "404": "{" in route.path or any(q.name == "market" for q in route.dependant.query_params),
         "409": route.methods != {"GET"},
         "413": route.body_field,
         "415": route.body_field,

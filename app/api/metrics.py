@@ -8,7 +8,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.multiprocess import MultiProcessCollector
 from prometheus_client.registry import Collector
 
-from app.services import health
+from app.services import health, webhook
 from app.services.backend import Backend
 from requite.errors import Unavailable
 
@@ -40,10 +40,13 @@ class _Markets(Collector):
     def collect(self) -> Iterator[Metric]:
         try:
             markets, fallbacks = health.of_markets(self._backend), health.fallbacks(self._backend)
-            up = 1
+            lag, up = webhook.lag(self._backend), 1
         except Unavailable:
-            markets, fallbacks, up = [], {}, 0
+            markets, fallbacks, lag, up = [], {}, None, 0
         yield GaugeMetricFamily("requite_database_up", "1 if the database answers.", up)
+        if lag is not None:
+            text = "How long the next event for the webhook has waited; 0 if there is none."
+            yield GaugeMetricFamily("requite_webhook_lag_seconds", text, lag.total_seconds())
         gauges = {
             name: GaugeMetricFamily(f"requite_{name}", text, labels=["market"])
             for name, text in _GAUGES.items()

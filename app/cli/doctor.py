@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 from app.api import jwks
 from app.api.credentials import Credentials
 from app.config import Config
-from app.jobs import broker, presence
+from app.jobs import broker, presence, receiver
 from app.jobs.dispatch import LARGE_QUEUE, SMALL_QUEUE
 from app.jobs.redis_url import RedisUrl
 from app.services import health
@@ -43,7 +43,7 @@ def _connection(config: Config) -> Iterator[Connection]:
 
 
 def _settings(config: Config) -> list[Finding]:
-    return _findings(Config.misspellings(), "all are well formed")
+    return _findings([*Config.misspellings(), *receiver.problems(config)], "all are well formed")
 
 
 def _database(config: Config) -> list[Finding]:

@@ -17,7 +17,7 @@ from workers import scheduler
 @click.command("scheduler")
 @alive_file
 def command(alive_file: Path | None) -> None:
-    """Start each market's nightly run, and recover lost ones. Several may run at once."""
+    """Start nightly runs, recover lost ones, and push events. Several may run at once."""
     config = Config.from_environment()
     stop = threading.Event()
     for ending in (signal.SIGINT, signal.SIGTERM):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from app import logs
 from app.config import Config
-from app.jobs import broker
+from app.jobs import broker, receiver
 from app.services.backend import Backend
 
 log = logging.getLogger("requite.settings")
@@ -18,5 +18,6 @@ def start_up(config: Config, own_warnings: Sequence[str] = ()) -> None:
     """
     Backend.connect(config).close()
     logs.configure(config.log_level)
-    for warning in (*Config.misspellings(), *own_warnings, *broker.problems(config)):
+    shared = (*Config.misspellings(), *receiver.problems(config), *broker.problems(config))
+    for warning in (*own_warnings, *shared):
         log.warning(warning)

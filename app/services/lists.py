@@ -1,7 +1,7 @@
-"""A user's lists, and the backend's feed of matches."""
+"""A user's lists."""
 
 from app.services.backend import Backend
-from app.store import feed, lists, users
+from app.store import lists, users
 from requite.errors import Forbidden
 
 
@@ -37,8 +37,3 @@ def backlog(
         if user.profile.sees_likes:
             lists.record_sightings(connection, user.key, [item.id for item in items])
         return items
-
-
-def new_matches(backend: Backend, after: int, limit: int) -> list[feed.NewMatch]:
-    with backend.db.transaction() as connection:
-        return feed.read(connection, after, limit)

@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from app.services import audit
 from app.services.backend import Backend
-from app.store import export, locks, markets, stats, users
+from app.store import export, feed, locks, markets, stats, users
 from app.store.markets import Market
 from requite.errors import Conflict, InvalidInput
 from requite.model.clock import next_run_at
@@ -100,6 +100,7 @@ def delete(backend: Backend, actor: str, name: str) -> None:
         markets.prevent_joining(connection, key)
         members = users.lock_keys(connection, users.keys_in(connection, key), key)
         users.erase(connection, members, key)
+        feed.drop_publications(connection, key)
         markets.delete(connection, key)
 
 

@@ -17,7 +17,7 @@ from app.jobs.leases import Lease, work_on
 from app.jobs.solver_process import SolverJob
 from app.jobs.solver_supervisor import SolverSupervisor
 from app.services.backend import Backend
-from app.store import batches, carries, locks, markets, potentials, runs, state, stats, users
+from app.store import batches, carries, feed, locks, markets, potentials, runs, state, stats, users
 from app.store.jobs import JobKind
 from app.store.markets import Market
 from app.store.ranks import Ranks
@@ -175,6 +175,7 @@ def _publish(
         locks.prevent_removal(connection, market_key)  # or an erasure would miss the new batch
         batches.write(connection, market_key, night.run.period, keys, planned, arranged)
         markets.set_period(connection, market_key, night.run.period)
+        feed.add_publication(connection, market_key, night.run.period)
         for name, carry in for_later_runs.items():
             carries.write(connection, market_key, night.run.id, name, carry, keys)
         watch.lap("publish")

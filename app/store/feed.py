@@ -1,60 +1,159 @@
-"""The feed of new matches.
+"""The feed of events. `GET /events`, `GET /matches` and the webhook all read it.
 
-A match gets its position not when it is made but when a reader first sees it committed, under
-a lock. So positions appear strictly in order, and a cursor cannot pass a match that commits late.
-A cursor does pass a match that a block hides. That match loses its position, and gets a new one
-if the block is lifted.
+An event is written in the transaction that causes it, but without a position. It gets one when a
+reader first sees it committed, under a lock. So positions appear strictly in order, and a cursor
+cannot pass an event that commits late.
+
+An event is *held* while a block or a hidden user keeps it quiet. It gets no position then. If it
+has one already and a cursor passes over it, it loses that position, and so comes again, under a
+new one, once the obstacle is lifted.
+
+A position is also a time: the microsecond, since 1970, at which it was given.
 """
 
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
+from typing import Literal
 
 from sqlalchemy import Connection
 
 from app.store import query
-from app.store.fragments import not_blocked
 from app.store.locks import Lock, take
 
-_VISIBLE = not_blocked("m.low_key", "m.high_key")
-# Restoring a backup rewinds the sequence but not the readers' cursors, so it follows the clock.
-_CATCH_UP_WITH_CLOCK = """SELECT setval('match_positions', greatest(
-    last_value, CAST(extract(epoch FROM clock_timestamp()) * 1e6 AS bigint)
-)) FROM match_positions"""
-_GIVE_POSITIONS = f"""UPDATE matches SET position = fresh.position FROM (
-    SELECT low_key, high_key, nextval('match_positions') AS position FROM (
-        SELECT low_key, high_key FROM matches m
-        WHERE position IS NULL AND NOT historical AND {_VISIBLE}
-        ORDER BY at LIMIT %(limit)s FOR NO KEY UPDATE SKIP LOCKED) AS unannounced
-) AS fresh WHERE matches.low_key = fresh.low_key AND matches.high_key = fresh.high_key"""
+Type = Literal["batches.published", "like.received", "match.made"]
 
-# An unmatch is never lifted, so its match would only wait among the unannounced for ever.
-_TAKE_BACK_POSITIONS = """UPDATE matches m SET position = NULL
-    WHERE position > %(after)s AND position < %(last)s AND position <> ALL (%(listed)s)
-      AND NOT EXISTS (
-          SELECT FROM blocks WHERE kind = 'unmatch'
-          AND (user_key, other_key) IN ((m.low_key, m.high_key), (m.high_key, m.low_key)))"""
+_AT_A_TIME = 2000  # events, so that nobody holds the lock for long
+
+_THEIR_MATCH = """m.low_key = least(e.user_key, e.profile_key)
+    AND m.high_key = greatest(e.user_key, e.profile_key)"""
+# OFFSET 0 keeps the planner from reading all blocks into a hash, to test a few events.
+_NO_BLOCK = """NOT EXISTS (
+    SELECT FROM hidden_pairs h WHERE h.one = e.user_key AND h.other = e.profile_key OFFSET 0)"""
+# A match is `secret` if a block or a hidden user has stood in its way ever since it was made.
+_NOT_HELD = f"""CASE e.type
+    WHEN 'like.received' THEN (SELECT NOT hidden FROM users WHERE key = e.user_key)
+        AND (SELECT NOT hidden FROM users WHERE key = e.profile_key) AND {_NO_BLOCK}
+    WHEN 'match.made' THEN (SELECT NOT m.secret FROM matches m WHERE {_THEIR_MATCH}) AND {_NO_BLOCK}
+    ELSE true END"""
+
+_CLOCK = "CAST(extract(epoch FROM clock_timestamp()) * 1e6 AS bigint)"
+# Restoring a backup rewinds the sequence but not the readers' cursors, so it follows the clock.
+_CATCH_UP_WITH_CLOCK = f"""SELECT setval('feed_positions', greatest(last_value, {_CLOCK}))
+    FROM feed_positions"""
+_GIVE_POSITIONS = f"""UPDATE feed_events SET position = fresh.position FROM (
+    SELECT key, nextval('feed_positions') AS position FROM (
+        SELECT key FROM feed_events e WHERE position IS NULL AND {_NOT_HELD}
+        ORDER BY key LIMIT {_AT_A_TIME} FOR NO KEY UPDATE SKIP LOCKED) AS unannounced
+) AS fresh WHERE feed_events.key = fresh.key"""
+
+_SELECT = f"""SELECT e.position, e.type, e.at, e.period,
+        (SELECT name FROM markets WHERE key = e.market_key) AS market,
+        (SELECT id FROM users WHERE key = e.user_key) AS user_id,
+        (SELECT id FROM users WHERE key = e.profile_key) AS profile_id,
+        (SELECT m.at FROM matches m WHERE e.type = 'match.made' AND {_THEIR_MATCH}) AS matched_at
+    FROM feed_events e"""
+
+# This table is now nearly empty and now very full, so its statistics are no guide.
+_USE_INDEXES = """SELECT set_config(name, 'off', true) FROM unnest(ARRAY[
+    'enable_seqscan', 'enable_bitmapscan', 'enable_hashjoin', 'enable_mergejoin', 'jit']) AS name"""
 
 
 @dataclass(frozen=True)
-class NewMatch:
+class Event:
     position: int
-    user_a: str
-    user_b: str
-    market: str | None  # None if it has been deleted
+    type: Type
+    at: datetime  # when it was recorded
     period: int
-    at: datetime
+    market: str | None  # None if it has been deleted
+    user_id: str | None  # whose like it was
+    profile_id: str | None  # and of whom
+    matched_at: datetime | None  # not `at`, if the backend dated the likes
 
 
-def read(connection: Connection, after: int, limit: int) -> list[NewMatch]:
-    take(connection, Lock.MATCH_FEED)
+@dataclass(frozen=True)
+class Selection:
+    """Which events a reader follows."""
+
+    only_matches: bool = False
+    market_key: int | None = None
+
+    @property
+    def condition(self) -> str:
+        of_type = "e.type = 'match.made'" if self.only_matches else "true"
+        return of_type if self.market_key is None else f"{of_type} AND e.market_key = %(market)s"
+
+
+def add_publication(connection: Connection, market_key: int, period: int) -> None:
+    """Likes and matches are added by `sql/apply_evaluation.sql`."""
+    sql = """INSERT INTO feed_events (type, market_key, period, at)
+        VALUES ('batches.published', %(market)s, %(period)s, clock_timestamp())"""
+    query.execute(connection, sql, market=market_key, period=period)
+
+
+def drop_publications(connection: Connection, market_key: int) -> None:
+    """A market's other events go with their users."""
+    sql = "DELETE FROM feed_events WHERE user_key IS NULL AND market_key = %(market)s"
+    query.execute(connection, sql, market=market_key)
+
+
+def lock(connection: Connection) -> None:
+    """Take it before `give_positions`, `read` and the pruning. Writers of events never need it."""
+    take(connection, Lock.FEED)
+    query.execute(connection, _USE_INDEXES)
+
+
+def give_positions(connection: Connection) -> bool:
+    """To some of the events that wait for one. Gives whether those were all."""
     query.execute(connection, _CATCH_UP_WITH_CLOCK)
-    query.execute(connection, _GIVE_POSITIONS, limit=limit)
-    sql = f"""SELECT m.position, least(a.id, b.id) AS user_a, greatest(a.id, b.id) AS user_b,
-            markets.name AS market, m.period, m.at
-        FROM matches m JOIN users a ON a.key = m.low_key JOIN users b ON b.key = m.high_key
-        LEFT JOIN markets ON markets.key = m.market_key
-        WHERE m.position > %(after)s AND {_VISIBLE} ORDER BY m.position LIMIT %(limit)s"""
-    page = query.rows(connection, NewMatch, sql, after=after, limit=limit)
-    if listed := [match.position for match in page]:
-        query.execute(connection, _TAKE_BACK_POSITIONS, after=after, last=listed[-1], listed=listed)
+    return query.execute(connection, _GIVE_POSITIONS) < _AT_A_TIME
+
+
+def read(connection: Connection, selection: Selection, after: int, limit: int) -> list[Event]:
+    """Those that have a position and are not held."""
+    chosen = f"e.position > %(after)s AND {selection.condition}"
+    given = {"after": after, "market": selection.market_key}
+    sql = f"{_SELECT} WHERE {chosen} AND {_NOT_HELD} ORDER BY e.position LIMIT %(limit)s"
+    page = query.rows(connection, Event, sql, limit=limit, **given)
+    if listed := [event.position for event in page]:
+        passed_over = f"{chosen} AND e.position < %(last)s AND e.position <> ALL (%(listed)s)"
+        sql = f"UPDATE feed_events e SET position = NULL WHERE {passed_over}"
+        query.execute(connection, sql, last=listed[-1], listed=listed, **given)
     return page
+
+
+def longest_wait(connection: Connection, after: int) -> timedelta:
+    """The age of the first event that a reader with this cursor has yet to get."""
+    query.execute(connection, _USE_INDEXES)
+    first = f"SELECT e.at FROM feed_events e WHERE {_NOT_HELD}"
+    sql = f"""SELECT greatest(now() - least(
+        ({first} AND e.position > %(after)s ORDER BY e.position LIMIT 1),
+        ({first} AND e.position IS NULL ORDER BY e.key LIMIT 1)), interval '0')"""
+    return query.value(connection, sql, after=after)
+
+
+def position_ago(connection: Connection, age: timedelta) -> int:
+    return query.value(connection, f"SELECT {_CLOCK}") - age // timedelta(microseconds=1)
+
+
+def prune(connection: Connection, after: int, up_to: int) -> int:
+    """Deletes the first few events between these positions, and gives how far it came.
+
+    Those of matches stay, because `GET /matches` lists every match, however old.
+    """
+    sql = f"""WITH old AS (
+            SELECT key, type, position FROM feed_events
+            WHERE position > %(after)s AND position <= %(up_to)s
+            ORDER BY position LIMIT {_AT_A_TIME}
+        ), gone AS (
+            DELETE FROM feed_events WHERE key IN (SELECT key FROM old WHERE type <> 'match.made')
+        ) SELECT coalesce(max(position), %(after)s) FROM old"""
+    return query.value(connection, sql, after=after, up_to=up_to)
+
+
+def prune_held(connection: Connection, age: timedelta) -> None:
+    """Deletes likes that are still held at this age, and what an unmatch holds for ever."""
+    sql = f"""DELETE FROM feed_events e WHERE e.position IS NULL AND (
+        e.type = 'like.received' AND e.at < now() - %(age)s AND NOT {_NOT_HELD}
+        OR EXISTS (SELECT FROM blocks b WHERE b.kind = 'unmatch' AND (b.user_key, b.other_key)
+            IN ((e.user_key, e.profile_key), (e.profile_key, e.user_key)) OFFSET 0))"""
+    query.execute(connection, sql, age=age)

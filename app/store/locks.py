@@ -13,14 +13,20 @@ _REMOVALS = 0x52455152  # "REQR"; the second key is a market's
 
 class Lock(IntEnum):
     MIGRATION = 1
-    MATCH_FEED = 2
+    FEED = 2
     # For starting a job of a kind that runs one at a time.
     LONE_JOB = 4
+    WEBHOOK = 5
 
 
 def take(connection: Connection, lock: Lock) -> None:
     sql = "SELECT pg_advisory_xact_lock(%(namespace)s, %(lock)s)"
     query.execute(connection, sql, namespace=_NAMESPACE, lock=int(lock))
+
+
+def try_to_take(connection: Connection, lock: Lock) -> bool:
+    sql = "SELECT pg_try_advisory_xact_lock(%(namespace)s, %(lock)s)"
+    return query.value(connection, sql, namespace=_NAMESPACE, lock=int(lock))
 
 
 def begin_removal(connection: Connection, market_key: int) -> None:

@@ -212,19 +212,46 @@ matches = Table(
     metadata,
     *_busy_pair("low_key", "high_key"),
     Column("at", _Time),
-    Column("position", BigInteger),  # in the feed; given when the feed is next read
     _required("market_key", Integer),
     _required("period", Integer),
     _required("historical", Boolean),
     _required("secret", Boolean, "false"),  # made behind a block, and hidden ever since
     CheckConstraint("low_key < high_key", name="ordered"),
     Index(None, "market_key", "period"),
+)
+
+# Not `events`, which an app that shares the schema is likely to have. `feed.py` explains them.
+feed_events = Table(
+    "feed_events",
+    metadata,
+    Column("key", BigInteger, Identity(), primary_key=True),
+    Column("position", BigInteger),
+    Column("at", _Time, nullable=False, server_default=func.now()),
+    _required("market_key", Integer),
+    _required("period", Integer),
+    # The like that caused it, if one did. Without foreign keys, as in `_busy_pair`.
+    Column("user_key", Integer, index=True),
+    Column("profile_key", Integer, index=True),
+    _required("type", Text),
+    Index("feed_events_unannounced_idx", "key", postgresql_where=text("position IS NULL")),
     Index(None, "position", unique=True, postgresql_where=text("position IS NOT NULL")),
+    Index(None, "market_key", "position", postgresql_where=text("position IS NOT NULL")),
     Index(
-        "matches_unannounced_idx",
-        "at",
-        postgresql_where=text("position IS NULL AND NOT historical"),
+        "feed_events_matches_idx",
+        "position",
+        postgresql_where=text("position IS NOT NULL AND type = 'match.made'"),
     ),
+)
+
+feed_progress = Table(
+    "feed_progress",
+    metadata,
+    Column("only_row", Boolean, primary_key=True, server_default=text("true")),
+    _required("pruned_to", BigInteger, "0"),
+    _required("has_webhook", Boolean, "false"),
+    _required("delivered_to", BigInteger, "0"),
+    _required("failures", Integer, "0"),
+    Column("retry_at", _Time),
 )
 
 # An unmatch is a block that nobody can lift.

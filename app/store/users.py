@@ -25,6 +25,7 @@ _COLUMNS_TO_ERASE = {
     "evaluations": ["user_key", "profile_key"],
     "backlogs": ["user_key", "profile_key"],
     "matches": ["low_key", "high_key"],
+    "feed_events": ["user_key", "profile_key"],
     "users": ["key"],  # the other tables follow by their foreign keys
 }
 

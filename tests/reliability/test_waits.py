@@ -14,7 +14,7 @@ WAITERS = 24  # more than any pool has connections
 
 
 def lock_feed(connection, _key):
-    locks.take(connection, locks.Lock.MATCH_FEED)
+    locks.take(connection, locks.Lock.FEED)
 
 
 def lock_members(connection, key):

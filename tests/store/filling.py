@@ -11,6 +11,7 @@ from pathlib import Path
 
 from app.cli.embedded.postgres import binaries
 from app.client.service import path
+from app.services import events
 from app.store import schema
 from app.store.tables import metadata
 from tests.stack import Stack, until
@@ -45,7 +46,7 @@ def fill(api):
 
 
 def answers(api):
-    routes = ["/matches", "/admin/markets", "/admin/changes", "/admin/comparisons/1"]
+    routes = ["/matches", "/events", "/admin/markets", "/admin/changes", "/admin/comparisons/1"]
     for market in ok(api.get("/admin/markets"))["items"]:
         route = path("admin", "markets", market["name"])
         routes += [f"{route}/{part}" for part in ("policy", "stats", "runs")]
@@ -61,6 +62,7 @@ def record():
     with tempfile.TemporaryDirectory() as scratch, Stack(Path(scratch)) as stack:
         stack.start("worker")
         fill(stack.serve())
+        events.prune(stack.backend.db, has_webhook=True)  # as a scheduler would
         lines = (
             f"{json.dumps(route)}: {json.dumps(said)}" for route, said in answers(stack.api).items()
         )

@@ -1,4 +1,4 @@
-"""A user's lists, ordered by the other user's id, and the feed of new matches."""
+"""A user's lists, ordered by the other user's id."""
 
 from operator import attrgetter
 from typing import Any
@@ -11,16 +11,13 @@ from app.api.schemas.common import (
     After,
     Limit,
     UserId,
-    cursor,
     id_after,
-    number_after,
     page,
 )
 from app.api.schemas.users import (
     BacklogPage,
     BlockPage,
     HistoryPage,
-    MatchFeed,
     MatchPage,
     PotentialPage,
 )
@@ -74,10 +71,3 @@ def list_history(
     """The user's own likes and dislikes."""
     items = lists.history(call.backend, user_id, id_after(after), limit + 1)
     return page(items, limit, attrgetter("id"))
-
-
-@backend.get("/matches", response_model=MatchFeed)
-def read_match_feed(call: Call, after: After = "", limit: Limit = DEFAULT_LIMIT) -> Any:
-    """New matches in all markets, each once. Poll with the last `next` that was not null."""
-    items = lists.new_matches(call.backend, number_after(after, 0), limit)
-    return {"items": items, "next": cursor(items[-1].position) if items else None}

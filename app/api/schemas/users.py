@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, Field, create_model
 
 from app.api.schemas.common import Page, example
+from app.services.event_types import Event
 from requite.model.fields import Checked, Id
 from requite.model.profile import Profile
 
@@ -143,6 +144,11 @@ class HistoryPage(Page[PastEvaluation]): ...
 
 class MatchFeed(BaseModel):
     items: list[NewMatch] = Field(description="Empty when there is nothing new.")
+    next: str | None = Field(description="The next `after`. When null, keep the last one.")
+
+
+class EventFeed(BaseModel):
+    items: list[Event] = Field(description="Empty when there is nothing new.")
     next: str | None = Field(description="The next `after`. When null, keep the last one.")
 
 

@@ -23,6 +23,8 @@
 --        disliked          nothing: it is closed  changes nothing
 --
 -- 8. Stores the evaluation, with the pair's chances, from which an undo restores the pair.
+-- 9. Adds an event for a live like that joined a backlog or made a match. Whether a block or a
+--    hidden user holds it back is decided when it is read, in app/store/feed.py.
 --
 -- Names in the body:
 --
@@ -175,6 +177,11 @@ BEGIN
         coalesce(theirs.liked AND theirs.period < its_period, false), announce,
         CASE WHEN request IS NOT NULL AND NOT likes THEN ARRAY[request] END
     );
+    IF likes AND NOT is_history AND theirs.liked IS NOT false THEN
+        INSERT INTO feed_events (type, market_key, period, user_key, profile_key)
+        VALUES (CASE WHEN theirs.liked THEN 'match.made' ELSE 'like.received' END,
+                market, today, viewer, profile);
+    END IF;
     RETURN CASE WHEN announce THEN 'matched' ELSE 'recorded' END;
 END
 $$;

@@ -13,5 +13,6 @@ BEGIN
     INSERT INTO backlogs SELECT * FROM backlogs WHERE false;
     INSERT INTO matches SELECT * FROM matches WHERE false;
     INSERT INTO evaluations SELECT * FROM evaluations WHERE false;
+    INSERT INTO feed_events SELECT * FROM feed_events WHERE false;
 END
 $$;

@@ -2,7 +2,7 @@
 -- PostgreSQL database dump
 --
 
-\restrict BueaZ6VvFuqZavSeAZn1udVQW4RBSZcZItFoXETiYnqKwqpxuJ8iJWduEfDhEG7
+\restrict gw7RevByczGpNwPTwVt4Ns50zzYTKPnAUdXz9pAmaUAmIs7WBjwTQLe1nolud8U
 
 -- Dumped from database version 16.15
 -- Dumped by pg_dump version 16.15
@@ -23,15 +23,15 @@ SET row_security = off;
 --
 
 COPY public.admin_changes (id, at, actor, action, market, detail) FROM stdin;
-1	2026-12-20 09:44:53.517962+00	admin key	set market	845b4b12-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}
-2	2026-12-20 09:44:53.540109+00	admin key	switch policy	845b4b12-town	{"name": "dh-int", "options": {}}
-3	2026-12-20 09:44:53.557062+00	admin key	start run	845b4b12-town	{"period": 1}
-4	2026-12-20 09:44:55.252353+00	admin key	start run	845b4b12-town	{"period": 2}
-5	2026-12-20 09:44:55.483901+00	admin key	set market	39c73870-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}
-6	2026-12-20 09:44:55.49424+00	admin key	switch policy	39c73870-town	{"name": "dht", "options": {}}
-7	2026-12-20 09:44:55.540005+00	admin key	start run	39c73870-town	{"period": 1}
-8	2026-12-20 09:44:55.862621+00	admin key	start run	39c73870-town	{"period": 2}
-9	2026-12-20 09:44:55.957649+00	admin key	compare policies	39c73870-town	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}]}
+1	2026-12-20 09:49:47.574253+00	admin key	set market	a3fed24a-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}
+2	2026-12-20 09:49:47.598846+00	admin key	switch policy	a3fed24a-town	{"name": "dh-int", "options": {}}
+3	2026-12-20 09:49:47.630016+00	admin key	start run	a3fed24a-town	{"period": 1}
+4	2026-12-20 09:49:49.274559+00	admin key	start run	a3fed24a-town	{"period": 2}
+5	2026-12-20 09:49:49.458496+00	admin key	set market	536b0c1e-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}
+6	2026-12-20 09:49:49.467958+00	admin key	switch policy	536b0c1e-town	{"name": "dht", "options": {}}
+7	2026-12-20 09:49:49.515985+00	admin key	start run	536b0c1e-town	{"period": 1}
+8	2026-12-20 09:49:49.858979+00	admin key	start run	536b0c1e-town	{"period": 2}
+9	2026-12-20 09:49:49.994515+00	admin key	compare policies	536b0c1e-town	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}]}
 \.
 
 
@@ -81,8 +81,8 @@ COPY public.batches (user_key, period, market_key, profiles, reasons, like_chanc
 --
 
 COPY public.markets (key, name, settings, policy, period, next_run_at, last_run_date, created_at) FROM stdin;
-1	845b4b12-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}	{"name": "dh-int", "options": {}}	2	\N	\N	2026-12-20 09:44:53.517962+00
-2	39c73870-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}	{"name": "dht", "options": {}}	2	\N	\N	2026-12-20 09:44:55.483901+00
+1	a3fed24a-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}	{"name": "dh-int", "options": {}}	2	\N	\N	2026-12-20 09:49:47.574253+00
+2	536b0c1e-town	{"seed": 0, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "use_race_and_religion": false}	{"name": "dht", "options": {}}	2	\N	\N	2026-12-20 09:49:49.458496+00
 \.
 
 
@@ -91,17 +91,17 @@ COPY public.markets (key, name, settings, policy, period, next_run_at, last_run_
 --
 
 COPY public.users (key, market_key, first_period, awake_since, last_visit, visits, matches, paused, sees_likes, id, gender, seeking, age, height_cm, education, race, religion, score, latitude, longitude, min_age, max_age, min_height_cm, max_height_cm, max_distance_km, batch_size, card, last_seen, seen_bits, hidden, birth_date, attributes, filters) FROM stdin;
-4	2	1	0	2	2	1	f	f	39c73870-m0	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
-5	2	1	0	2	2	1	f	f	39c73870-m1	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
-6	2	1	0	2	2	0	f	f	39c73870-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
-7	2	1	0	2	1	0	f	f	39c73870-m3	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N
-8	2	1	0	2	2	2	f	f	39c73870-w0	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
-9	2	1	0	2	1	0	f	t	39c73870-w1	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	{"name":"Zoë"}	2	1	f	\N	\N	\N
-10	2	1	0	2	2	0	f	f	39c73870-w2	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
-11	2	1	0	2	1	0	f	f	39c73870-w3	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N
-1	1	1	0	2	1	0	f	f	845b4b12-m0	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N
-2	1	1	0	2	1	0	f	f	845b4b12-m1	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N
-3	1	1	0	2	2	0	f	f	845b4b12-w0	woman	{man}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
+4	2	1	0	2	2	1	f	f	536b0c1e-m0	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
+5	2	1	0	2	2	1	f	f	536b0c1e-m1	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
+6	2	1	0	2	2	0	f	f	536b0c1e-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
+7	2	1	0	2	1	0	f	f	536b0c1e-m3	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N
+8	2	1	0	2	2	2	f	f	536b0c1e-w0	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
+9	2	1	0	2	1	0	f	t	536b0c1e-w1	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	{"name":"Zoë"}	2	1	f	\N	\N	\N
+10	2	1	0	2	2	0	f	f	536b0c1e-w2	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
+11	2	1	0	2	1	0	f	f	536b0c1e-w3	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N
+1	1	1	0	2	1	0	f	f	a3fed24a-m0	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N
+2	1	1	0	2	1	0	f	f	a3fed24a-m1	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N
+3	1	1	0	2	2	0	f	f	a3fed24a-w0	woman	{man}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N
 \.
 
 
@@ -120,10 +120,10 @@ COPY public.blocks (user_key, other_key, kind) FROM stdin;
 --
 
 COPY public.runs (id, market_key, status, attempt, tries, error, created_at, touched_at, started_at, finished_at, period, policy, objective, bound, gap, seconds, fallback, summary, fit, outcome, warnings) FROM stdin;
-2	1	published	1	1	\N	2026-12-20 09:44:55.252353+00	2026-12-20 09:44:55.293915+00	2026-12-20 09:44:55.293915+00	2026-12-20 09:44:55.459406+00	2	{"name": "dh-int", "options": {}}	0.2530115619301796	0.2530115619301796	0	0.161	\N	{"shows": 3, "users": 3, "backlog": 1, "timings": {"read": 0.0353, "solve": 0.0149, "prepare": 0.0867, "publish": 0.0236, "store_potentials": 0.0}, "potentials": 1, "expected_matches": 0.8676675856113434, "share_with_match": 0.0, "top_tenth_exposure": 0.6666666666666666}	{"auc": null, "gamma": -0.17, "held_out": 0, "log_loss": null, "calibration": [], "evaluations": 1, "coefficients": {"age": -0.026, "score": 0.832, "height": 0.055, "own_age": 0.0, "age_above": -0.002, "age_below": -0.0009, "education": 0.061, "intercept": 0.10344627133820744, "own_score": 0.0, "same_race": 0.0, "own_height": 0.0, "score_above": 0.012, "score_below": -0.011, "height_above": 0.002, "height_below": -0.004, "own_education": 0.0, "same_religion": 0.0, "education_above": -0.0008, "education_below": -0.077}, "kept_previous": false, "rival_log_loss": null}	\N	{}
-1	1	published	1	1	\N	2026-12-20 09:44:53.557062+00	2026-12-20 09:44:53.631749+00	2026-12-20 09:44:53.631749+00	2026-12-20 09:44:55.194567+00	1	{"name": "dh-int", "options": {}}	0.21821166574954987	0.21821166574954987	0	1.556	\N	{"shows": 4, "users": 3, "backlog": 0, "timings": {"read": 0.0918, "solve": 0.9086, "prepare": 0.546, "publish": 0.0101, "store_potentials": 0.0}, "potentials": 2, "expected_matches": 0.2850739359855652, "share_with_match": 0.0, "top_tenth_exposure": 0.5}	\N	{"answers": 0, "matches": 0, "openings": 1, "answers_liked": 0, "openings_liked": 1}	{}
-4	2	published	1	1	\N	2026-12-20 09:44:55.862621+00	2026-12-20 09:44:55.892549+00	2026-12-20 09:44:55.892549+00	2026-12-20 09:44:55.93647+00	2	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.038	\N	{"shows": 21, "users": 8, "backlog": 2, "timings": {"read": 0.0149, "solve": 0.012, "prepare": 0.0049, "publish": 0.006, "store_potentials": 0.0}, "potentials": 10, "expected_matches": 2.5470451582223177, "share_with_match": 0.375, "top_tenth_exposure": 0.14285714285714285}	\N	\N	{}
-3	2	published	1	1	\N	2026-12-20 09:44:55.540005+00	2026-12-20 09:44:55.57249+00	2026-12-20 09:44:55.57249+00	2026-12-20 09:44:55.792787+00	1	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.216	\N	{"shows": 24, "users": 8, "backlog": 1, "timings": {"read": 0.0298, "solve": 0.1742, "prepare": 0.0057, "publish": 0.0067, "store_potentials": 0.0}, "potentials": 15, "expected_matches": 3.430000014603138, "share_with_match": 0.0, "top_tenth_exposure": 0.16666666666666666}	\N	{"answers": 0, "matches": 2, "openings": 6, "answers_liked": 0, "openings_liked": 5}	{}
+2	1	published	1	1	\N	2026-12-20 09:49:49.274559+00	2026-12-20 09:49:49.310248+00	2026-12-20 09:49:49.310248+00	2026-12-20 09:49:49.439521+00	2	{"name": "dh-int", "options": {}}	0.2530115619301796	0.2530115619301796	0	0.125	\N	{"shows": 3, "users": 3, "backlog": 1, "timings": {"read": 0.032, "solve": 0.0071, "prepare": 0.0694, "publish": 0.0163, "store_potentials": 0.0}, "potentials": 1, "expected_matches": 0.8676675856113434, "share_with_match": 0.0, "top_tenth_exposure": 0.6666666666666666}	{"auc": null, "gamma": -0.17, "held_out": 0, "log_loss": null, "calibration": [], "evaluations": 1, "coefficients": {"age": -0.026, "score": 0.832, "height": 0.055, "own_age": 0.0, "age_above": -0.002, "age_below": -0.0009, "education": 0.061, "intercept": 0.10344627133820744, "own_score": 0.0, "same_race": 0.0, "own_height": 0.0, "score_above": 0.012, "score_below": -0.011, "height_above": 0.002, "height_below": -0.004, "own_education": 0.0, "same_religion": 0.0, "education_above": -0.0008, "education_below": -0.077}, "kept_previous": false, "rival_log_loss": null}	\N	{}
+1	1	published	1	1	\N	2026-12-20 09:49:47.630016+00	2026-12-20 09:49:47.718639+00	2026-12-20 09:49:47.718639+00	2026-12-20 09:49:49.238667+00	1	{"name": "dh-int", "options": {}}	0.21821166574954987	0.21821166574954987	0	1.517	\N	{"shows": 4, "users": 3, "backlog": 0, "timings": {"read": 0.119, "solve": 0.9134, "prepare": 0.4756, "publish": 0.0088, "store_potentials": 0.0}, "potentials": 2, "expected_matches": 0.2850739359855652, "share_with_match": 0.0, "top_tenth_exposure": 0.5}	\N	{"answers": 0, "matches": 0, "openings": 1, "answers_liked": 0, "openings_liked": 1}	{}
+4	2	published	1	1	\N	2026-12-20 09:49:49.858979+00	2026-12-20 09:49:49.897276+00	2026-12-20 09:49:49.897276+00	2026-12-20 09:49:49.951737+00	2	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.049	\N	{"shows": 21, "users": 8, "backlog": 2, "timings": {"read": 0.0209, "solve": 0.0084, "prepare": 0.0063, "publish": 0.0131, "store_potentials": 0.0001}, "potentials": 10, "expected_matches": 2.5470451582223177, "share_with_match": 0.375, "top_tenth_exposure": 0.14285714285714285}	\N	\N	{}
+3	2	published	1	1	\N	2026-12-20 09:49:49.515985+00	2026-12-20 09:49:49.554879+00	2026-12-20 09:49:49.554879+00	2026-12-20 09:49:49.778577+00	1	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.212	\N	{"shows": 24, "users": 8, "backlog": 1, "timings": {"read": 0.0396, "solve": 0.1481, "prepare": 0.0106, "publish": 0.014, "store_potentials": 0.0}, "potentials": 15, "expected_matches": 3.430000014603138, "share_with_match": 0.0, "top_tenth_exposure": 0.16666666666666666}	\N	{"answers": 0, "matches": 2, "openings": 6, "answers_liked": 0, "openings_liked": 5}	{}
 \.
 
 
@@ -147,7 +147,7 @@ COPY public.carries (market_key, name, run_id, data) FROM stdin;
 --
 
 COPY public.comparisons (id, market_key, status, attempt, tries, error, created_at, touched_at, started_at, finished_at, request, period, results) FROM stdin;
-1	2	done	1	1	\N	2026-12-20 09:44:55.957649+00	2026-12-20 09:44:55.991696+00	2026-12-20 09:44:55.991696+00	2026-12-20 09:44:56.046991+00	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}]}	2	[{"policy": "greedy", "options": {}, "difference": {"low": 0.0, "high": 0.0, "mean": 0.0}, "in_backlog": {"low": -4.515146165226844, "high": 5.286556928490547, "mean": 0.3857053816318512}, "expected_matches": {"low": -8.895216864192902, "high": 10.414960805917202, "mean": 0.7598719708621502}}]
+1	2	done	1	1	\N	2026-12-20 09:49:49.994515+00	2026-12-20 09:49:50.045985+00	2026-12-20 09:49:50.045985+00	2026-12-20 09:49:50.121185+00	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}]}	2	[{"policy": "greedy", "options": {}, "difference": {"low": 0.0, "high": 0.0, "mean": 0.0}, "in_backlog": {"low": -13.347445555781727, "high": 17.14744550809801, "mean": 1.899999976158142}, "expected_matches": {"low": -1.5767883392315898, "high": 2.182464233998636, "mean": 0.302837947383523}}]
 \.
 
 
@@ -156,14 +156,39 @@ COPY public.comparisons (id, market_key, status, attempt, tries, error, created_
 --
 
 COPY public.evaluations (user_key, profile_key, at, market_key, period, recorded_period, chance, chance_back, was_potential, liked, historical, answer, matched, request_keys) FROM stdin;
-3	1	2026-12-20 09:44:55.241762+00	1	1	1	\N	\N	t	t	f	f	f	\N
+3	1	2026-12-20 09:49:49.26224+00	1	1	1	\N	\N	t	t	f	f	f	\N
 7	11	\N	2	-1000000000	0	0.4	0.7	t	t	t	f	f	\N
-8	4	2026-12-20 09:44:55.806356+00	2	1	1	0.1	0.1	t	t	f	f	f	\N
-4	8	2026-12-20 09:44:55.816816+00	2	1	1	0.1	0.1	t	t	f	f	t	\N
-8	5	2026-12-20 09:44:55.822244+00	2	1	1	0.8	0.6	t	t	f	f	f	\N
-5	8	2026-12-20 09:44:55.825049+00	2	1	1	0.6	0.8	t	t	f	f	t	\N
-6	9	2026-12-20 09:44:55.836934+00	2	1	1	0.7	0.7	t	t	f	f	f	\N
-10	7	2026-12-20 09:44:55.853769+00	2	1	1	0.6	0.8	t	f	f	f	f	\N
+8	4	2026-12-20 09:49:49.805961+00	2	1	1	0.1	0.1	t	t	f	f	f	\N
+4	8	2026-12-20 09:49:49.809442+00	2	1	1	0.1	0.1	t	t	f	f	t	\N
+8	5	2026-12-20 09:49:49.814624+00	2	1	1	0.8	0.6	t	t	f	f	f	\N
+5	8	2026-12-20 09:49:49.817523+00	2	1	1	0.6	0.8	t	t	f	f	t	\N
+6	9	2026-12-20 09:49:49.832032+00	2	1	1	0.7	0.7	t	t	f	f	f	\N
+10	7	2026-12-20 09:49:49.846716+00	2	1	1	0.6	0.8	t	f	f	f	f	\N
+\.
+
+
+--
+-- Data for Name: feed_events; Type: TABLE DATA; Schema: public; Owner: requite
+--
+
+COPY public.feed_events (key, "position", at, market_key, period, user_key, profile_key, type) FROM stdin;
+1	1797760190247554	2026-12-20 09:49:49.233652+00	1	1	\N	\N	batches.published
+2	1797760190247555	2026-12-20 09:49:49.26224+00	1	1	3	1	like.received
+3	1797760190247556	2026-12-20 09:49:49.428141+00	1	2	\N	\N	batches.published
+4	1797760190247557	2026-12-20 09:49:49.769517+00	2	1	\N	\N	batches.published
+5	1797760190247558	2026-12-20 09:49:49.805961+00	2	1	8	4	like.received
+6	1797760190247559	2026-12-20 09:49:49.809442+00	2	1	4	8	match.made
+9	1797760190247560	2026-12-20 09:49:49.832032+00	2	1	6	9	like.received
+10	1797760190247561	2026-12-20 09:49:49.945292+00	2	2	\N	\N	batches.published
+\.
+
+
+--
+-- Data for Name: feed_progress; Type: TABLE DATA; Schema: public; Owner: requite
+--
+
+COPY public.feed_progress (only_row, pruned_to, has_webhook, delivered_to, failures, retry_at) FROM stdin;
+t	0	t	0	0	\N
 \.
 
 
@@ -171,9 +196,9 @@ COPY public.evaluations (user_key, profile_key, at, market_key, period, recorded
 -- Data for Name: matches; Type: TABLE DATA; Schema: public; Owner: requite
 --
 
-COPY public.matches (low_key, high_key, at, "position", market_key, period, historical, secret) FROM stdin;
-5	8	2026-12-20 09:44:55.825049+00	\N	2	1	f	f
-4	8	2026-12-20 09:44:55.816816+00	1797759896098572	2	1	f	f
+COPY public.matches (low_key, high_key, at, market_key, period, historical, secret) FROM stdin;
+4	8	2026-12-20 09:49:49.809442+00	2	1	f	f
+5	8	2026-12-20 09:49:49.817523+00	2	1	f	f
 \.
 
 
@@ -230,17 +255,24 @@ SELECT pg_catalog.setval('public.comparisons_id_seq', 1, true);
 
 
 --
+-- Name: feed_events_key_seq; Type: SEQUENCE SET; Schema: public; Owner: requite
+--
+
+SELECT pg_catalog.setval('public.feed_events_key_seq', 10, true);
+
+
+--
+-- Name: feed_positions; Type: SEQUENCE SET; Schema: public; Owner: requite
+--
+
+SELECT pg_catalog.setval('public.feed_positions', 1797760190259242, true);
+
+
+--
 -- Name: markets_key_seq; Type: SEQUENCE SET; Schema: public; Owner: requite
 --
 
 SELECT pg_catalog.setval('public.markets_key_seq', 2, true);
-
-
---
--- Name: match_positions; Type: SEQUENCE SET; Schema: public; Owner: requite
---
-
-SELECT pg_catalog.setval('public.match_positions', 1797759896098572, true);
 
 
 --
@@ -261,5 +293,5 @@ SELECT pg_catalog.setval('public.users_key_seq', 11, true);
 -- PostgreSQL database dump complete
 --
 
-\unrestrict BueaZ6VvFuqZavSeAZn1udVQW4RBSZcZItFoXETiYnqKwqpxuJ8iJWduEfDhEG7
+\unrestrict gw7RevByczGpNwPTwVt4Ns50zzYTKPnAUdXz9pAmaUAmIs7WBjwTQLe1nolud8U
 

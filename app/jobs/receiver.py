@@ -1,0 +1,106 @@
+"""The webhook's far end, and the signature of the Standard Webhooks specification."""
+
+import asyncio
+import base64
+import hmac
+import time
+from contextlib import suppress
+from functools import cached_property
+from typing import Self
+
+import httpx
+
+from app.config import Config
+from requite.errors import InvalidInput
+
+ANSWER_SECONDS = 15  # for the whole exchange; the specification advises 15 to 30
+_SHORTEST_KEY_BYTES = 24  # as the specification asks
+_MOST_ANSWER_BYTES = 2**16
+_MAKE_A_SECRET = 'make one with `echo "whsec_$(openssl rand -base64 32)"`'
+
+
+def _url(text: str) -> httpx.URL:
+    with suppress(httpx.InvalidURL, ValueError):
+        url = httpx.URL(text)
+        has_port = url.port is None or 0 < url.port < 2**16
+        if url.scheme in ("http", "https") and url.host and has_port and " " not in text:
+            return url
+    # Not quoted, for it may hold a password.
+    raise InvalidInput("REQUITE_WEBHOOK_URL is not an http:// or https:// URL")
+
+
+def _key(secret: str) -> bytes:
+    encoded = secret.removeprefix("whsec_").rstrip("=")
+    with suppress(ValueError):
+        if key := base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True):
+            return key
+    raise InvalidInput(f"REQUITE_WEBHOOK_SECRET is not `whsec_` and base64: {_MAKE_A_SECRET}")
+
+
+def problems(config: Config) -> list[str]:
+    """Raises for settings that cannot work, and gives warnings of those that look wrong."""
+    if config.webhook_secret is None and config.webhook_url is None:
+        return []
+    if Receiver.of(config) is None:
+        return ["REQUITE_WEBHOOK_SECRET has no effect without REQUITE_WEBHOOK_URL"]
+    if len(_key(config.required("webhook_secret"))) < _SHORTEST_KEY_BYTES:
+        return [f"REQUITE_WEBHOOK_SECRET has under {_SHORTEST_KEY_BYTES} bytes: {_MAKE_A_SECRET}"]
+    return []
+
+
+class Receiver:
+    """For one thread."""
+
+    def __init__(self, url: str, secret: str) -> None:
+        self._url, self._key = _url(url), _key(secret)
+        # Only asyncio can bound a whole exchange. The timeouts of httpx start anew with each byte.
+        self._loop = asyncio.Runner()
+
+    @classmethod
+    def of(cls, config: Config) -> Self | None:
+        if config.webhook_url is None:
+            return None
+        if config.webhook_secret is None:
+            raise InvalidInput(
+                f"REQUITE_WEBHOOK_URL needs REQUITE_WEBHOOK_SECRET: {_MAKE_A_SECRET}"
+            )
+        return cls(config.required("webhook_url"), config.required("webhook_secret"))
+
+    def send(self, id_: str, body: bytes) -> str | None:
+        """Gives why the receiver did not take it, or None if it did."""
+        try:
+            status = self._loop.run(self._post(self._headers(id_, body), body))
+        except TimeoutError:
+            return f"no answer came within {ANSWER_SECONDS} s"
+        except (httpx.HTTPError, OSError) as error:
+            return f"{type(error).__name__}: {error}"
+        return None if httpx.codes.is_success(status) else f"the answer was {status}"
+
+    def _headers(self, id_: str, body: bytes) -> dict[str, str]:
+        now = str(int(time.time()))
+        signature = hmac.digest(self._key, f"{id_}.{now}.".encode() + body, "sha256")
+        return {
+            "content-type": "application/json",
+            "webhook-id": id_,
+            "webhook-timestamp": now,
+            "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
+        }
+
+    @cached_property
+    def _client(self) -> httpx.AsyncClient:
+        return httpx.AsyncClient(timeout=None, headers={"user-agent": "Requite"})
+
+    async def _post(self, headers: dict[str, str], body: bytes) -> int:
+        async with (
+            asyncio.timeout(ANSWER_SECONDS),
+            self._client.stream("POST", self._url, headers=headers, content=body) as answer,
+        ):
+            # The body means nothing to us, but once it is read the connection can be used again.
+            async for _ in answer.aiter_raw():
+                if answer.num_bytes_downloaded > _MOST_ANSWER_BYTES:
+                    break
+            return answer.status_code
+
+    def close(self) -> None:
+        self._loop.run(self._client.aclose())
+        self._loop.close()

@@ -1,0 +1,61 @@
+"""Events as the app's backend gets them, from `GET /events` and from the webhook alike."""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, Field, TypeAdapter
+
+from app.store import feed
+
+
+class Publication(BaseModel):
+    period: int = Field(description="The one that has begun.")
+
+
+class Like(BaseModel):
+    user_id: str = Field(description="Who liked. Tell it only to a user with `sees_likes`.")
+    profile_id: str = Field(description="Whom they liked: the one to notify.")
+    period: int
+
+
+class MatchedPair(BaseModel):
+    user_a: str
+    user_b: str
+    period: int
+
+
+class _Event(BaseModel):
+    id: int = Field(description="It rises from event to event, and works as `after` too.")
+    market: str | None = Field(description="Where it happened; null if that market is gone.")
+    at: datetime = Field(description="When it was recorded.")
+
+
+class BatchesPublished(_Event):
+    type: Literal["batches.published"]
+    data: Publication
+
+
+class LikeReceived(_Event):
+    """A like that waits for an answer: not one that makes a match, nor one that meets a dislike."""
+
+    type: Literal["like.received"]
+    data: Like
+
+
+class MatchMade(_Event):
+    type: Literal["match.made"]
+    data: MatchedPair
+
+
+Event = Annotated[BatchesPublished | LikeReceived | MatchMade, Field(discriminator="type")]
+_EVENT: TypeAdapter[Event] = TypeAdapter(Event)
+
+
+def matched_pair(event: feed.Event) -> dict[str, Any]:
+    user_a, user_b = sorted(filter(None, (event.user_id, event.profile_id)))
+    return {"user_a": user_a, "user_b": user_b, "period": event.period}
+
+
+def describe(event: feed.Event) -> Event:
+    data = matched_pair(event) if event.type == "match.made" else vars(event)
+    return _EVENT.validate_python(vars(event) | {"id": event.position, "data": data})

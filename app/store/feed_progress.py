@@ -1,0 +1,53 @@
+"""How far the feed has been pruned and pushed. It is one row, which the first write makes."""
+
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from sqlalchemy import Connection
+
+from app.store import query
+
+
+@dataclass(frozen=True)
+class Progress:
+    pruned_to: int = 0  # a position
+    has_webhook: bool = False  # as the schedulers say; other roles need not have the settings
+    delivered_to: int = 0  # the position of the last event that the webhook's receiver took
+    failures: int = 0  # of deliveries since then
+    may_deliver: bool = True  # False during the pause after a failure
+
+    @property
+    def webhook_cursor(self) -> int:
+        return max(self.delivered_to, self.pruned_to)
+
+
+def get(connection: Connection) -> Progress:
+    sql = """SELECT pruned_to, has_webhook, delivered_to, failures,
+        coalesce(retry_at <= clock_timestamp(), true) AS may_deliver FROM feed_progress"""
+    return query.first(connection, Progress, sql) or Progress()
+
+
+def _update(connection: Connection, assignments: str, **parameters: Any) -> None:
+    sql = f"UPDATE feed_progress SET {assignments}"
+    if not query.execute(connection, sql, **parameters):
+        query.execute(connection, "INSERT INTO feed_progress DEFAULT VALUES ON CONFLICT DO NOTHING")
+        query.execute(connection, sql, **parameters)
+
+
+def set_pruned_to(connection: Connection, position: int) -> None:
+    _update(connection, "pruned_to = %(position)s", position=position)
+
+
+def set_has_webhook(connection: Connection, has_webhook: bool) -> None:
+    _update(connection, "has_webhook = %(has_webhook)s", has_webhook=has_webhook)
+
+
+def record_delivery(connection: Connection, position: int) -> None:
+    assignments = "delivered_to = %(position)s, failures = 0, retry_at = NULL"
+    _update(connection, assignments, position=position)
+
+
+def record_failure(connection: Connection, pause: timedelta) -> None:
+    assignments = "failures = failures + 1, retry_at = clock_timestamp() + %(pause)s"
+    _update(connection, assignments, pause=pause)

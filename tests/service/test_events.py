@@ -1,0 +1,150 @@
+"""`GET /events`, and what it shares with `GET /matches`."""
+
+from datetime import timedelta
+
+import pytest
+
+from app.services import events
+from app.store import feed, feed_progress
+from tests.town import Town, ok, refused
+
+
+def hide(stack, town, name, hidden=True):
+    stack.sql("UPDATE users SET hidden = %s WHERE id = %s", hidden, town.id(name))
+
+
+def test_events_come_in_order_and_a_matching_like_is_only_a_match(api, town):
+    town.run()
+    town.match("w0", "m0")
+    ok(town.evaluate("w0", "m0"), 200)
+    page = ok(api.get("/events", params={"market": town.name}))
+    w0, m0 = town.id("w0"), town.id("m0")
+    assert [(event["type"], event["market"], event["data"]) for event in page["items"]] == [
+        ("batches.published", town.name, {"period": 1}),
+        ("like.received", town.name, {"user_id": w0, "profile_id": m0, "period": 1}),
+        ("match.made", town.name, {"user_a": m0, "user_b": w0, "period": 1}),
+    ]
+    first, second, third = page["items"]
+    assert first["id"] < second["id"] < third["id"] < 2**53  # or JavaScript would round it
+    assert town.events(second["id"]) == (["match m0 w0"], page["next"])
+    assert town.events(page["next"])[0] == []
+    (match,) = ok(api.get("/matches", params={"market": town.name}))["items"]
+    assert match == third["data"] | {"market": town.name, "at": third["at"]}
+
+
+def test_history_dislikes_and_likes_that_cannot_be_answered_are_no_events(town):
+    ok(town.evaluate("w0", "m0", historical=True))
+    ok(town.evaluate("m0", "w0", historical=True))
+    ok(town.evaluate("w1", "m1", "dislike"))
+    ok(town.evaluate("m1", "w1"))
+    ok(town.evaluate("w2", "m2", historical=True))
+    ok(town.evaluate("m2", "w2"))
+    assert town.events()[0] == ["match m2 w2"]
+
+
+@pytest.mark.parametrize("route", ["/events", "/matches"])
+def test_bad_questions(api, route):
+    refused(api.get(route, params={"market": "atlantis"}), 404, "atlantis")
+    refused(api.get(route, params={"market": "a\0"}), 422, "market")
+    refused(api.get(route, params={"after": "nonsense"}), 422, "after")
+
+
+def test_reading_one_market_or_only_matches_disturbs_no_other_reader(api, town):
+    other = Town(api).populate(1, 1)
+    town.match("w0", "m0")
+    other.match("w0", "m0")
+    town.match("w1", "m1")
+    _, cursor = other.events()
+    assert len(ok(api.get("/matches", params={"market": town.name}))["items"]) == 2
+    found, own_cursor = town.events()
+    assert found == ["like w0 m0", "match m0 w0", "like w1 m1", "match m1 w1"]
+    town.feed()
+    assert other.events(cursor)[0] == town.events(own_cursor)[0] == []
+
+
+def test_a_cursor_does_not_pass_a_like_that_commits_late(service, town):
+    with service.connection() as slow, slow.transaction():
+        like = "SELECT record_evaluation(%s, %s, true, NULL, NULL, NULL, false)"
+        slow.execute(like, (town.id("m0"), town.id("w0")))
+        ok(town.evaluate("m1", "w1"))
+        found, cursor = town.events()
+        assert found == ["like m1 w1"]
+    assert town.events(cursor)[0] == ["like m0 w0"]
+
+
+def test_a_block_holds_events_and_those_that_were_passed_over_come_again(api, town):
+    town.match("w0", "m0")
+    assert town.events()[0] == ["like w0 m0", "match m0 w0"]
+    for man in ("m0", "m1"):
+        ok(api.put(town.at("w0", "blocks", man)))
+    ok(town.evaluate("m1", "w0"))
+    ok(town.evaluate("m2", "w2"))
+    found, cursor = town.events()
+    assert found == ["like m2 w2"]
+    for man in ("m0", "m1"):
+        ok(api.delete(town.at("w0", "blocks", man)))
+    assert town.events(cursor)[0] == ["like w0 m0", "match m0 w0", "like m1 w0"]
+
+
+def test_likes_by_and_of_a_hidden_user_wait_until_it_is_lifted(service, town):
+    town.match("m0", "w2")
+    _, cursor = town.events()
+    hide(service, town, "m0")
+    for pair in (("m0", "w0"), ("w1", "m0"), ("m1", "w0")):
+        ok(town.evaluate(*pair))
+    found, cursor = town.events(cursor)
+    assert found == ["like m1 w0"]
+    assert town.feed()[0] == [("m0", "w2")]
+    hide(service, town, "m0", False)
+    assert town.events(cursor)[0] == ["like m0 w0", "like w1 m0"]
+
+
+def test_nothing_is_left_of_the_erased(service, api, town):
+    town.run()
+    town.match("w0", "m0")
+    town.events()
+    ok(town.evaluate("m0", "w1"))
+    ok(town.evaluate("m1", "w1"))
+    ok(api.delete(town.at("m0")))
+    town.join("m0")
+    assert town.events()[0] == ["batches", "like m1 w1"]
+    ((key,),) = service.sql("SELECT key FROM markets WHERE name = %s", town.name)
+    ok(api.delete(town.route))
+    assert service.sql("SELECT type FROM feed_events WHERE market_key = %s", key) == []
+
+
+def test_a_match_behind_many_likes_is_on_the_first_page(service, town, monkeypatch):
+    monkeypatch.setattr(feed, "_AT_A_TIME", 2)
+    for woman in town.women:
+        for man in town.men:
+            ok(town.evaluate(woman, man))
+    ok(town.evaluate("m0", "w0"))
+    assert len(events.new_matches(service.backend, town.name, 0, 10)) == 1
+
+
+def test_pruning_keeps_every_match_and_what_the_webhook_owes(stack, monkeypatch):
+    town, db = Town(stack.serve()).populate(3, 3), stack.backend.db
+
+    def prune(has_webhook):
+        while not events.prune(db, has_webhook=has_webhook):
+            pass
+
+    for pair in (("w0", "m0"), ("w2", "m2")):
+        town.match(*pair)
+    ok(town.api.delete(town.at("w2", "matches", "m2")))
+    ok(town.api.put(town.at("w0", "blocks", "m1")))
+    for pair in (("m1", "w0"), ("w1", "m1")):
+        ok(town.evaluate(*pair))
+    everything = town.events()[0]
+    prune(has_webhook=False)
+    assert town.events()[0] == everything == ["like w0 m0", "match m0 w0", "like w1 m1"]
+
+    monkeypatch.setattr(events, "KEPT_FOR", timedelta())
+    with db.transaction() as connection:
+        feed_progress.record_delivery(connection, ok(town.api.get("/events"))["items"][1]["id"])
+    prune(has_webhook=True)
+    assert town.events()[0] == ["like w1 m1"]
+    prune(has_webhook=False)
+    assert town.events()[0] == []
+    assert town.feed()[0] == [("m0", "w0")]
+    assert stack.sql("SELECT type FROM feed_events") == [("match.made",)]

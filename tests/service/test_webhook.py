@@ -1,0 +1,163 @@
+"""The webhook, against a receiver on loopback that checks it with the specification's library."""
+
+import base64
+import threading
+import time
+from contextlib import closing, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+from standardwebhooks import Webhook
+
+from app.config import Config
+from app.jobs import receiver
+from app.services import webhook
+from requite.errors import InvalidInput
+from tests.stack import until
+from tests.town import Town, ok
+
+SECRET = "whsec_" + base64.b64encode(bytes(range(200, 232))).decode()
+
+
+class Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+
+    def do_POST(self):
+        body = self.rfile.read(int(self.headers["content-length"]))
+        event = Webhook(SECRET).verify(body, dict(self.headers))
+        assert self.headers["webhook-id"] == str(event["id"])
+        self.server.tries.append(event)
+        self.server.is_answering.wait(60)
+        if (status := self.server.status) == 204:
+            self.server.taken.append(event)
+        with suppress(OSError):
+            self.send_response(status)
+            self.send_header("Content-Length", "0")
+            self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def app(monkeypatch):
+    """The app's backend."""
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.tries, server.taken, server.status = [], [], 204
+        server.is_answering = threading.Event()
+        server.is_answering.set()
+        server.url = f"http://127.0.0.1:{server.server_port}/hook"
+        threading.Thread(target=server.serve_forever, args=(0.02,)).start()
+        yield server
+        server.is_answering.set()
+        server.shutdown()
+
+
+def lag(api):
+    lines = api.get("/metrics").text.splitlines()
+    return next((float(x.split()[1]) for x in lines if x.startswith("requite_webhook_lag")), None)
+
+
+def test_events_are_pushed_in_order_and_retried_until_taken_or_erased(stack, app):
+    town = Town(stack.serve()).populate(3, 3)
+    assert lag(town.api) is None
+    app.status = 500
+    ok(town.evaluate("m2", "w2"))
+    town.match("w0", "m0")
+    scheduler = stack.start("scheduler", webhook_url=app.url, webhook_secret=SECRET)
+    until(lambda: len(app.tries) >= 2)
+    assert app.tries[0] == app.tries[1]
+    assert lag(town.api) > 1  # the pause after the first failure
+    assert "the answer was 500" in scheduler.log.read_text()
+
+    ok(town.api.delete(town.at("m2")))
+    app.status = 204
+    until(lambda: lag(town.api) == 0)
+    assert app.taken == ok(town.api.get("/events"))["items"]
+    assert list(map(town.brief, app.taken)) == ["like w0 m0", "match m0 w0"]
+
+
+def test_a_silent_receiver_is_given_up_on_and_a_redirect_is_a_failure(app, monkeypatch):
+    monkeypatch.setattr(receiver, "ANSWER_SECONDS", 0.3)
+    with closing(receiver.Receiver(app.url, SECRET)) as far_end:
+        app.is_answering.clear()
+        assert "no answer" in far_end.send("1", b'{"id": 1}')
+        app.status = 302
+        app.is_answering.set()
+        monkeypatch.setattr(receiver, "ANSWER_SECONDS", 15)
+        assert far_end.send("1", b'{"id": 1}') == "the answer was 302"
+
+
+@pytest.mark.drill
+def test_the_pause_grows_with_each_failure_and_ends_with_a_delivery(stack, app):
+    Town(stack.serve()).populate(1, 1).match("w0", "m0")
+    app.status, pauses = 503, []
+    with closing(receiver.Receiver(app.url, SECRET)) as far_end:
+        for _ in range(8):
+            assert not webhook.deliver_next(stack.backend.db, far_end)
+            pauses += stack.sql(
+                "SELECT ceil(extract(epoch FROM retry_at - now())) FROM feed_progress"
+            )
+            assert not webhook.deliver_next(stack.backend.db, far_end)
+            stack.sql("UPDATE feed_progress SET retry_at = now()")
+        assert len(app.tries) == 8
+        assert [seconds for (seconds,) in pauses] == [1, 2, 4, 8, 15, 30, 60, 60]
+        app.status = 204
+        assert webhook.deliver_next(stack.backend.db, far_end)
+    assert stack.sql("SELECT failures FROM feed_progress") == [(0,)]
+
+
+@pytest.mark.drill
+def test_a_hanging_receiver_delays_nothing_and_a_killed_scheduler_loses_nothing(stack, app):
+    stack.settings |= {"webhook_url": app.url, "webhook_secret": SECRET, "pool_size": 1}
+    stack.start("worker")
+    town = Town(stack.serve()).populate(6, 6)
+    town.run()
+    app.is_answering.clear()
+    first = stack.start("scheduler")
+    until(lambda: app.tries)
+
+    for woman, man in zip(town.women, town.men, strict=True):
+        town.match(woman, man)
+    stack.sql("""UPDATE markets SET next_run_at = now(),
+        settings = jsonb_set(settings, '{plan_at}', '"04:00"')""")
+    until(lambda: town.stats()["period"] == 2)
+    assert len(town.events()[0]) == 14
+    assert app.taken == []
+    snapshots = """SELECT backend_xmin, backend_xid FROM pg_stat_activity WHERE pid IN (
+        SELECT pid FROM pg_locks WHERE locktype = 'advisory' AND objid = 5)"""
+    assert until(lambda: stack.sql(snapshots)) == [(None, None)]
+
+    others = [stack.start("scheduler") for _ in range(2)]
+    first.process.kill()
+    app.status = 500
+    app.is_answering.set()
+    time.sleep(0.5)  # for the requests that hung
+    app.status = 204
+    until(lambda: lag(town.api) == 0)
+    assert app.taken == ok(town.api.get("/events"))["items"]
+    assert all(other.process.poll() is None for other in others)
+
+
+@pytest.mark.parametrize(
+    ("url", "secret", "named"),
+    [
+        ("http://127.0.0.1/hook", None, "needs REQUITE_WEBHOOK_SECRET"),
+        ("http://127.0.0.1/hook", "whsec_not base64", "REQUITE_WEBHOOK_SECRET is not"),
+        ("http://127.0.0.1/hook", "whsec_", "REQUITE_WEBHOOK_SECRET is not"),
+        ("127.0.0.1/hook", SECRET, "REQUITE_WEBHOOK_URL is not"),
+        ("http://127.0.0.1:99999", SECRET, "REQUITE_WEBHOOK_URL is not"),
+        ("https://", SECRET, "REQUITE_WEBHOOK_URL is not"),
+    ],
+)
+def test_settings_that_cannot_work_are_refused(url, secret, named):
+    with pytest.raises(InvalidInput, match=named):
+        receiver.problems(Config(webhook_url=url, webhook_secret=secret))
+
+
+def test_settings_that_look_wrong_get_a_warning():
+    url = "http://127.0.0.1/hook"
+    assert receiver.problems(Config(webhook_url=url, webhook_secret=SECRET.rstrip("="))) == []
+    assert "under 24" in receiver.problems(Config(webhook_url=url, webhook_secret="whsec_YWJj"))[0]
+    assert "no effect" in receiver.problems(Config(webhook_secret=SECRET))[0]
