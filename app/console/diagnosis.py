@@ -40,11 +40,13 @@ class Diagnosis:
     @property
     def badges(self) -> list[tuple[str, str]]:
         """Each is a colour and a word or two. "Healthy" only ever stands alone."""
-        badges = [(finding.level, finding.title) for finding in self.findings]
+        badges: list[tuple[str, str]] = list(
+            dict.fromkeys((one.level, one.title) for one in self.findings)
+        )
         if self.health.busy:
             return [*badges, ("busy", "Planning")]
         if badges:
-            return list(badges)
+            return badges
         if self.health.market.finished:
             return [("", "Finished")]
         if any(finding.level == "bad" for finding in self.of_service):
@@ -135,6 +137,13 @@ def _of_people(one: MarketHealth, signs: Vitals) -> Iterator[Finding]:
     if not signs.has_users:
         cure = "Add them with PUT /users/{id}, or load a folder with “requite import”."
         yield Finding("", "No users yet", "Nobody has joined this market.", cure)
+    elif run and run.warnings:
+        cure = "This is as the last run found it, and goes with the first run after the cure."
+        empty = run.summary and not run.summary["shows"]
+        for warning in run.warnings:
+            yield Finding(
+                "warn", "Nobody is shown" if empty else "Warning", warning, cure, "settings"
+            )
     elif supplied and not signs.has_potentials:
         cause = "The app is to supply the pairs who may meet, and there are none to show."
         cure = (
@@ -142,10 +151,10 @@ def _of_people(one: MarketHealth, signs: Vitals) -> Iterator[Finding]:
             "or let Requite draw them from users' preferences."
         )
         yield Finding("warn", "No potentials", cause, cure, "settings")
-    elif run and run.summary and not run.summary["shows"]:
+    elif run and run.summary and not run.summary["shows"]:  # before runs had warnings
         cause = f"The run for period {run.period} found nobody to show."
         cure = "Open a user's page, which says what keeps their batch short."
-        yield Finding("warn", "Empty batches", cause, cure, "users")
+        yield Finding("warn", "Nobody is shown", cause, cure, "users")
     elif signs.is_silent:
         cause = "Batches have been out for over a day, and no swipe has come in."
         cure = "Check that the app fetches batches, and sends swipes to POST /evaluations."

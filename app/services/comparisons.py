@@ -1,24 +1,27 @@
-"""Forecasting policies from a market's present state, which is only read."""
+"""Forecasting policies, batch sizes and designs. The market is only read."""
 
+import json
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import ConfigDict, Field
 
 from app.jobs.leases import Lease, work_on
 from app.services import audit
 from app.services.backend import Backend
+from app.services.forecasts import Estimate, FairCount, PolicyForecast, gain
 from app.services.planning import read_prepared
-from app.store import comparisons, markets
+from app.store import comparisons, directory, markets
 from app.store.comparisons import Comparison
 from app.store.jobs import JobKind
 from app.store.markets import Market
 from requite.errors import Conflict, InvalidInput, RejectedPlan
 from requite.model.attendance import Attendance
-from requite.model.fields import Checked, Numeric
+from requite.model.fields import BatchSize, Checked, Label, Numeric
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Evaluations, State
 from requite.policies.registry import build_policy
@@ -27,54 +30,85 @@ from requite.simulation.outcome import Outcome
 from requite.simulation.scenario import Scenario
 from requite.simulation.statistics import Interval
 
-_EXAMPLE: Any = {"policies": [{"name": "dh-int"}, {"name": "dh-plus"}], "periods": 7, "runs": 5}
+_EXAMPLE: Any = {
+    "policies": [{"name": "recent"}, {"name": "dh-plus"}],
+    "variants": [{"policy": {"name": "dh-plus"}, "batch_size": 5}],
+    "periods": 7,
+    "runs": 5,
+}
+
+
+class Design(Checked):
+    """As in a market's settings."""
+
+    initiators: Label | None
+    simultaneous: bool
+
+
+class Variant(Checked):
+    """A policy, in the market with other settings. What is left out stays as it is."""
+
+    policy: PolicyChoice
+    batch_size: BatchSize | None = None
+    design: Design | None = None
+
+    def changes(self) -> dict[str, Any]:
+        sized = {} if self.batch_size is None else {"batch_size": self.batch_size}
+        return sized | (self.design.model_dump() if self.design else {})
+
+    def applied_to(self, settings: MarketSettings) -> MarketSettings:
+        return settings.model_copy(update=self.changes())
+
+    def label(self, present: MarketSettings) -> str:
+        notes = [f"{name} = {json.dumps(value)}" for name, value in self.policy.options.items()]
+        own = self.applied_to(present)
+        if own.batch_size != present.batch_size:
+            notes.append(f"K = {own.batch_size}")
+        if own.initiators != present.initiators:
+            notes.append(f"{own.initiators or 'anyone'} opens")
+        if own.simultaneous != present.simultaneous:
+            notes.append("at once allowed" if own.simultaneous else "never at once")
+        return f"{self.policy.name} ({', '.join(notes)})" if notes else self.policy.name
 
 
 class ComparisonRequest(Checked):
     model_config = ConfigDict(json_schema_extra={"examples": [_EXAMPLE]})
 
     policies: list[PolicyChoice] = Field(
-        min_length=1, max_length=20, description="The first is the baseline."
+        min_length=1, max_length=20, description="The first is the baseline, usually `recent`."
+    )
+    variants: list[Variant] = Field(
+        default_factory=list, max_length=20, description="Their results follow the policies'."
     )
     periods: Annotated[int, Field(ge=1, le=28), Numeric] = 7
     runs: Annotated[int, Field(ge=2, le=30), Numeric] = 5
 
-
-class Estimate(BaseModel):
-    """A mean over runs, with its 95% interval."""
-
-    mean: float
-    low: float
-    high: float
-
-    @classmethod
-    def of(cls, values: list[float]) -> Self:
-        interval = Interval.of_mean(values)
-        mean, margin = interval.mean, interval.margin or 0
-        return cls(mean=mean, low=mean - margin, high=mean + margin)
-
-
-class PolicyForecast(BaseModel):
-    policy: str
-    options: dict[str, Any]
-    expected_matches: Estimate = Field(description="Between people who are both still there.")
-    difference: Estimate = Field(description="From the baseline, paired run by run.")
-    in_backlog: Estimate = Field(
-        description="Not counted above: the matches that one more period of answers would make."
-    )
+    def candidates(self) -> list[Variant]:
+        return [*(Variant(policy=policy) for policy in self.policies), *self.variants]
 
 
 def request(backend: Backend, actor: str, name: str, asked: ComparisonRequest) -> Comparison:
     values = asked.model_dump()
     with audit.change(backend, actor, "compare policies", name, values) as connection:
         market = markets.get(connection, name, lock=True)
-        for choice in asked.policies:
-            build_policy(choice, market.settings)
+        for candidate in asked.candidates():
+            settings = candidate.applied_to(market.settings)
+            build_policy(candidate.policy, settings)
+            if settings.initiators not in (None, market.settings.initiators):
+                _require_gender(settings.initiators, directory.genders(connection, market.key))
         if market.finished:
             raise Conflict("the market has reached its horizon, so there is nothing to forecast")
         comparison = comparisons.get(connection, comparisons.create(connection, market.key, values))
     backend.dispatcher.send(JobKind.COMPARISON, comparison.id)
     return comparison
+
+
+def _require_gender(initiators: str | None, genders: list[str]) -> None:
+    """Or a slip would be reported as a design that makes no difference."""
+    if initiators not in genders:
+        known = ", ".join(map(repr, genders[:10])) or "no users"
+        cause = f"nobody's gender is {initiators!r}: the market has {known}"
+        raise InvalidInput(f"variants: {cause}", field="variants")
 
 
 def get(backend: Backend, id_: int) -> Comparison:
@@ -120,25 +154,45 @@ def _compare(backend: Backend, lease: Lease) -> None:
         if time.monotonic() - began > (limit := backend.config.solver_seconds):
             raise InvalidInput(f"it took over {limit:g} s: ask for fewer policies, periods or runs")
 
-    def play(choice: PolicyChoice, run: int) -> Outcome:
+    def play(candidate: Variant, run: int) -> Outcome:
+        start, choice = (
+            replace(state, settings=candidate.applied_to(state.settings)),
+            candidate.policy,
+        )
         seed = market.settings.seed
         try:
-            return resume(state, choice, scenario, seed, run, attendance=attendance, tick=check)
+            return resume(start, choice, scenario, seed, run, attendance=attendance, tick=check)
         except RejectedPlan as error:  # another try would fail too
             raise InvalidInput(f"{choice.name}: {error.reason}") from error
 
-    played = [[play(choice, run) for run in range(asked.runs)] for choice in asked.policies]
-    totals = [[run.expected_live_matches for run in runs] for runs in played]
-    results = [
-        PolicyForecast(
-            policy=choice.name,
-            options=choice.options,
-            expected_matches=Estimate.of(own),
-            difference=Estimate.of(np.subtract(own, totals[0]).tolist()),
-            in_backlog=Estimate.of([run.in_hand for run in runs]),
-        ).model_dump()
-        for choice, own, runs in zip(asked.policies, totals, played, strict=True)
-    ]
+    candidates = asked.candidates()
+    played = [[play(candidate, run) for run in range(asked.runs)] for candidate in candidates]
+    found = _forecasts(market, candidates, played, market_ends=scenario.sees_horizon)
+    results = [forecast.model_dump() for forecast in found]
     with lease.transaction() as connection:
         lease.finish(connection, "done")
         comparisons.set_results(connection, comparison.id, market.period, results)
+
+
+def _forecasts(
+    market: Market, candidates: list[Variant], played: list[list[Outcome]], *, market_ends: bool
+) -> Iterator[PolicyForecast]:
+    made = np.array([[run.expected_live_matches for run in runs] for runs in played])
+    waiting = np.array([[run.in_hand for run in runs] for runs in played])
+    fair = (made if market_ends else made + waiting).tolist()
+    for place, candidate in enumerate(candidates):
+        settings = candidate.applied_to(market.settings)
+        yield PolicyForecast(
+            policy=candidate.policy.name,
+            options=candidate.policy.options,
+            expected_matches=Estimate.of(Interval.of_mean(made[place])),
+            difference=Estimate.of(Interval.of_mean(made[place] - made[0])),
+            in_backlog=Estimate.of(Interval.of_mean(waiting[place])),
+            fair_count=FairCount(
+                label=candidate.label(market.settings),
+                batch_size=settings.batch_size,
+                in_force=(candidate.policy, settings) == (market.policy, market.settings),
+                runs=fair[place],
+                gain=gain(fair[place], fair[0], len(candidates)),
+            ),
+        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from contextlib import closing
+from dataclasses import replace
 from types import NoneType
 from typing import Any, get_args
 
@@ -80,16 +81,24 @@ def create(backend: Backend, actor: str, name: str, settings: MarketSettings) ->
     with audit.change(backend, actor, "create market", name, settings.model_dump()) as connection:
         if not markets.create_if_missing(connection, name):
             raise Conflict(f"there is a market {name!r} already", field="market")
-        key = markets.get(connection, name).key
-        markets.set_settings(connection, key, settings)
-        due = next_run_at(settings, markets.now(connection), None)
-        markets.set_schedule(connection, key, None, due)
+        _set_settings(connection, markets.get(connection, name, lock=True), settings)
 
 
-def switch_policy(backend: Backend, actor: str, name: str, choice: PolicyChoice) -> None:
-    with audit.change(backend, actor, "switch policy", name, choice.model_dump()) as connection:
+def switch_policy(
+    backend: Backend,
+    actor: str,
+    name: str,
+    choice: PolicyChoice,
+    changes: dict[str, Any] | None = None,
+) -> None:
+    """`changes` patches the settings in the same step, since a policy may need its own design."""
+    detail = choice.model_dump() | ({"settings": changes} if changes else {})
+    with audit.change(backend, actor, "switch policy", name, detail) as connection:
         market = markets.get(connection, name, lock=True)
-        build_policy(choice, market.settings)
+        settings = validated(MarketSettings, _merged(market.settings, changes or {}))
+        build_policy(choice, settings)
+        if changes:
+            _set_settings(connection, replace(market, policy=choice), settings)
         markets.set_policy(connection, market.key, choice)
 
 

@@ -14,18 +14,23 @@ class Interval:
     margin: float | None  # None after a single run
 
     @classmethod
-    def of_mean(cls, values: Sequence[float]) -> Self:
+    def of_mean(cls, values: Sequence[float], among: int = 1) -> Self:
+        """`among` intervals, each made like this, all hold together at 95% (Bonferroni)."""
         count = len(values)
         if count == 1:
             return cls(float(values[0]), None)
         error = np.std(values, ddof=1) / np.sqrt(count)
-        return cls(float(np.mean(values)), float(stdtrit(count - 1, 0.975) * error))
+        return cls(float(np.mean(values)), float(stdtrit(count - 1, 1 - 0.025 / among) * error))
 
     @classmethod
-    def of_gain(cls, values: Sequence[float], baseline: Sequence[float]) -> Self | None:
+    def of_gain(
+        cls, values: Sequence[float], baseline: Sequence[float], among: int = 1
+    ) -> Self | None:
         """The relative gain over a baseline that met the same draws, from paired differences."""
         scale = np.mean(baseline)
-        return cls.of_mean((np.subtract(values, baseline) / scale).tolist()) if scale else None
+        if not scale:
+            return None
+        return cls.of_mean((np.subtract(values, baseline) / scale).tolist(), among)
 
     @property
     def excludes_zero(self) -> bool:

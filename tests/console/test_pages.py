@@ -13,11 +13,12 @@ MINE = "market_key = (SELECT key FROM markets WHERE name = %s)"
 
 def test_a_market_that_shows_nobody_anything_is_not_healthy(operator, api):
     town = Town(api).join("w0", "m0")
-    town.run()
+    assert "draw them from users' preferences" in operator.read(url_of(town))
+    (warning,) = town.run()["warnings"]
     page = operator.read(url_of(town))
     assert "Healthy" not in page
-    assert "draw them from users' preferences" in page
-    assert f"{town.name} No potentials" in operator.read("/console")
+    assert warning in page
+    assert f"{town.name} Nobody is shown" in operator.read("/console")
 
     ok(town.supply(("w0", "m0")))
     town.run()

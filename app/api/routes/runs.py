@@ -49,12 +49,12 @@ def get_run(call: Call, run_id: JobId) -> Run:
     return Run.of(runs.get(call.backend, run_id))
 
 
-@admin.post("/admin/markets/{market}/comparisons", status_code=202, response_model=Comparison)
-def start_comparison(call: Call, market: MarketName, body: ComparisonRequest) -> Any:
+@admin.post("/admin/markets/{market}/comparisons", status_code=202)
+def start_comparison(call: Call, market: MarketName, body: ComparisonRequest) -> Comparison:
     """Have a worker simulate policies from the market's present state. The market is untouched."""
-    return comparisons.request(call.backend, call.caller.name, market, body)
+    return Comparison.of(comparisons.request(call.backend, call.caller.name, market, body))
 
 
-@admin.get("/admin/comparisons/{id}", response_model=Comparison)
-def get_comparison(call: Call, comparison_id: JobId) -> Any:
-    return comparisons.get(call.backend, comparison_id)
+@admin.get("/admin/comparisons/{id}")
+def get_comparison(call: Call, comparison_id: JobId) -> Comparison:
+    return Comparison.of(comparisons.get(call.backend, comparison_id))

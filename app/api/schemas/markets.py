@@ -6,8 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, Field, SkipValidation, create_model, model_validator
 
 from app.api.schemas.common import Page, example
-from app.services.comparisons import PolicyForecast
-from app.store import markets, runs
+from app.services import forecasts
+from app.services.forecasts import PolicyForecast
+from app.store import comparisons, markets, runs
 from requite.likes.report import FitReport
 from requite.model.fields import Checked, Numeric
 from requite.model.history import History
@@ -150,6 +151,14 @@ class Comparison(Job):
     status: Literal["queued", "running", "done", "failed"]
     period: int | None = Field(description="The period that was in force when it began.")
     results: list[PolicyForecast] | None
+    verdict: str | None = Field(
+        description="Which is better by the fair count and by how much, or that it cannot tell."
+    )
+
+    @classmethod
+    def of(cls, comparison: comparisons.Comparison) -> Self:
+        verdict = " ".join(forecasts.verdict(comparison.results)) or None
+        return cls.model_validate(vars(comparison) | {"verdict": verdict})
 
 
 class AdminChange(BaseModel):

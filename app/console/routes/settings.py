@@ -62,9 +62,7 @@ def save_settings(visit: Visit, market: str) -> Response:
     present = markets.get(visit.backend, market).settings
     try:
         if changes := settings_form.of(present).as_posted(visit.posted).changes():
-            history = present.history.model_dump() | changes.get("history", {})
-            merged = present.model_dump() | changes | {"history": history}
-            markets.put(visit.backend, ACTOR, market, validated(MarketSettings, merged))
+            markets.patch(visit.backend, ACTOR, market, changes)
     except REFUSALS as error:
         return _settings_page(visit, market, error)
     return go(f"{market_url(market)}/settings", "saved" if changes else "unchanged")
