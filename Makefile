@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install run test drill lint browser drill-servers
+.PHONY: install run test drill lint browser drill-servers generators
 
 install: .venv/.installed
 
@@ -24,20 +24,33 @@ lint: install
 	$(BIN)/lint-imports
 	$(BIN)/mypy
 
-# The console's tests need Chromium, and are skipped where it is missing and cannot be installed.
+# Installs Debian's packages $(2) unless the test $(1) passes. That takes root and apt-get, and the
+# tests that need the packages are skipped without them.
+apt_install = { PATH="$$PATH:/usr/sbin"; $(1); } > /dev/null || \
+	[ "$$(id -u)" != 0 ] || ! command -v apt-get > /dev/null || \
+	{ apt-get update -qq && apt-get install -y -qq $(2); }
+
+# For the console's tests.
 browser:
-	@command -v chromium chromium-browser google-chrome > /dev/null || [ "$$(id -u)" != 0 ] || \
-		! command -v apt-get > /dev/null || { apt-get update -qq && apt-get install -y -qq chromium; }
+	@$(call apt_install,command -v chromium chromium-browser google-chrome,chromium)
 
 test:
 	$(MAKE) --jobs 2 lint browser
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
-# Likewise, some drills need PgBouncer, and a Redis that speaks TLS.
+# Some drills need PgBouncer, and a Redis that speaks TLS.
 drill-servers:
-	@{ PATH="$$PATH:/usr/sbin"; command -v pgbouncer && command -v redis-server; } > /dev/null || \
-		[ "$$(id -u)" != 0 ] || ! command -v apt-get > /dev/null || \
-		{ apt-get update -qq && apt-get install -y -qq pgbouncer redis-server; } || true
+	@$(call apt_install,command -v pgbouncer && command -v redis-server,pgbouncer redis-server) || true
 
-drill: install drill-servers
+# The generators of clients have an environment of their own, since one needs an older httpx.
+generators: .venv/generators/.installed
+
+.venv/generators/.installed: tests/clients/requirements.txt tests/clients/package.json | install
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --requirement tests/clients/requirements.txt
+	@$(call apt_install,command -v npm,npm) || true
+	cp tests/clients/package.json $(@D)
+	if command -v npm > /dev/null; then npm install --silent --no-package-lock --prefix $(@D) && touch $@; fi
+
+drill: install drill-servers generators
 	$(BIN)/pytest -m drill -rs

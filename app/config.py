@@ -30,6 +30,7 @@ class Config(BaseSettings):
     jwks_url: str | None = Field(None, pattern="^https?://")
     jwt_issuer: str | None = None
     jwt_audience: str | None = None
+    cors_origins: str = ""
     webhook_url: SecretStr | None = None
     webhook_secret: SecretStr | None = None
 

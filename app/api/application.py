@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from app.api import description, problems
+from app.api import cors, description, generators, pages, problems
 from app.api.call import Resources
 from app.api.credentials import Credentials
 from app.api.guard import GuardedRoute
@@ -62,6 +62,7 @@ def create(config: Config) -> FastAPI:
         version=version("requite"),
         lifespan=lifespan,
         redirect_slashes=False,
+        docs_url=None,
         redoc_url=None,
         separate_input_output_schemas=False,
     )
@@ -70,7 +71,12 @@ def create(config: Config) -> FastAPI:
     assert guarded == routes, "make routers with guard.router"
     # One flat table: nested routers cost each request a second round of matching.
     app.router.routes[:0] = routes
+    app.router.routes.extend(pages.router.routes)
     app.add_middleware(Observe)
+    if origins := cors.origins(config):
+        # Outermost, so that a page can read even a 500.
+        app.add_middleware(cors.MobileCors, origins, guarded)
     problems.install(app)
     description.complete(app.openapi(), guarded)
+    generators.accommodate(app.openapi())
     return app

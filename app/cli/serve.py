@@ -9,6 +9,7 @@ import uvicorn
 from fastapi import FastAPI
 
 from app import logs
+from app.api import cors
 from app.api.credentials import Credentials
 from app.cli.start_up import start_up
 from app.config import Config
@@ -38,6 +39,7 @@ def command(host: str, port: int, workers: int) -> None:
     """Run the HTTP API and the console."""
     config = Config.from_environment()
     # Bad settings are reported once and plainly here, not by each process in a traceback.
+    cors.origins(config)
     start_up(config, Credentials(config).warnings)
     with tempfile.TemporaryDirectory(prefix="requite-metrics-") as shared_metrics:
         if workers > 1:

@@ -11,7 +11,8 @@ from tests.stack import ADMIN_KEY, SERVICE_KEY, bearer, token
 from tests.town import Town, ok, refused
 
 # The design's table of credentials, written apart from the code that enforces it.
-PUBLIC = {"/healthz", "/readyz", "/openapi.json", "/docs", "/docs/oauth2-redirect"}
+PUBLIC = {"/healthz", "/readyz", "/openapi.json", "/", "/docs"}
+PUBLIC |= {"/docs/oauth2-redirect", "/docs/swagger-ui.js", "/docs/swagger-ui.css"}
 FOR_USERS = {
     ("GET", "/users/{id}/batch"),
     ("GET", "/users/{id}/matches"),

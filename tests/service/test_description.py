@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 
+from app.api import generators
 from tests.stack import ADMIN_KEY
 from tests.town import Town, ok
 
@@ -52,7 +53,15 @@ def breaks(old, new, at=""):
 
 
 def test_the_description_only_grows(api):
-    assert list(breaks(RELEASED, ok(api.get("/openapi.json")))) == []
+    released = copy.deepcopy(RELEASED)
+    generators.accommodate(released)  # which rewords it, and changes no meaning
+    live = ok(api.get("/openapi.json"))
+    assert list(breaks(released, live)) == []
+    for name, schema in RELEASED["components"]["schemas"].items():
+        for field, before in schema.get("properties", {}).items():
+            now = _schema(live, name)["properties"][field]
+            if "default" in before and "default" not in now:
+                assert f"Default: `{json.dumps(before['default'])}`" in now["description"]
 
 
 def _schema(document, name):

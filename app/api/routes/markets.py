@@ -34,9 +34,14 @@ ROUTERS = [admin]
 class _JsonLines(StreamingResponse):
     media_type = "application/jsonl"
 
-    def __init__(self, lines: Generator[bytes, None, None], status_code: int = 200) -> None:
+    def __init__(
+        self,
+        lines: Generator[bytes, None, None],
+        status_code: int = 200,
+        media_type: str | None = None,
+    ) -> None:
         # The first line is read now, so that an unknown market can still get its 404.
-        super().__init__(chain([next(lines)], lines), status_code)
+        super().__init__(chain([next(lines)], lines), status_code, media_type=media_type)
         self._lines = lines
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -113,11 +118,18 @@ def get_stats(call: Call, market: MarketName) -> Any:
     return markets.totals(call.backend, market)
 
 
-@admin.get("/admin/markets/{market}/export", response_class=_JsonLines)
+@admin.get(
+    "/admin/markets/{market}/export",
+    response_class=_JsonLines,
+    # Generators of clients leave out an answer whose only media type they do not know.
+    responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}},
+)
 def export_market(call: Call, market: MarketName) -> _JsonLines:
     """The market at one moment, as lines of JSON objects.
 
     The first has `settings` and `policy`. Each later one has a list under `users`, `potentials`,
     `evaluations` or `blocks`. The last is `{"complete": true}`.
+    It is labelled as plain text for a caller who accepts only that.
     """
-    return _JsonLines(markets.export_lines(call.backend, market))
+    media_type = "text/plain" if call.header(b"accept") == b"text/plain" else None
+    return _JsonLines(markets.export_lines(call.backend, market), media_type=media_type)
