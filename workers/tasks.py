@@ -12,7 +12,7 @@ from celery import shared_task, signals
 from app import logs
 from app.config import Config
 from app.jobs.dispatch import TASKS
-from app.services import comparisons, planning
+from app.services import comparisons, experiment_simulations, planning
 from app.services.backend import Backend
 from app.store.jobs import JobKind
 
@@ -38,3 +38,9 @@ def run(run_id: int) -> None:
 def compare(comparison_id: int) -> None:
     with _backend() as backend:
         comparisons.execute(backend, comparison_id)
+
+
+@shared_task(name=TASKS[JobKind.SIMULATION])
+def simulate_experiment(simulation_id: int) -> None:
+    with _backend() as backend:
+        experiment_simulations.execute(backend, simulation_id)

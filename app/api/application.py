@@ -16,6 +16,7 @@ from app.api.rate_limit import RateLimit
 from app.api.routes import (
     batches,
     evaluations,
+    experiments,
     feeds,
     lists,
     markets,
@@ -31,7 +32,18 @@ from app.services.backend import Backend
 from app.store.fast_lane import FastLane
 
 # Routes are matched in order, so the busy ones come first.
-_MODULES = (batches, evaluations, lists, pairs, feeds, users, markets, runs, operations)
+_MODULES = (
+    batches,
+    evaluations,
+    lists,
+    pairs,
+    feeds,
+    users,
+    markets,
+    runs,
+    experiments,
+    operations,
+)
 
 
 def create(config: Config) -> FastAPI:

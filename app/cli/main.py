@@ -21,6 +21,7 @@ COMMANDS = {
     "plan": ("plan", "Plan one period of a market folder, without servers."),
     "simulate": ("simulate", "Play periods in process, or against a live service."),
     "study": ("study", "Compare policies, history effects and designs in one report."),
+    "experiment": ("experiment", "Simulate a live experiment: what it could detect, and its bias."),
 }
 _OF_THE_SERVICE = ("up", "serve", "worker", "scheduler", "migrate", "doctor")
 

@@ -17,7 +17,11 @@ from requite.errors import Unavailable
 # Small markets have a queue of their own, so that they need not wait behind a long job.
 SMALL_QUEUE = "requite.small"
 LARGE_QUEUE = "requite.large"
-TASKS = {JobKind.RUN: "requite.run", JobKind.COMPARISON: "requite.compare"}
+TASKS = {
+    JobKind.RUN: "requite.run",
+    JobKind.COMPARISON: "requite.compare",
+    JobKind.SIMULATION: "requite.simulate_experiment",
+}
 
 log = logging.getLogger("requite.dispatch")
 
@@ -53,7 +57,7 @@ class Dispatcher:
 
     def _send(self, kind: JobKind, id_: int, empty_queues: set[str]) -> None:
         with self._db.transaction() as connection:
-            large = kind is JobKind.COMPARISON or runs.market_exceeds(
+            large = kind is not JobKind.RUN or runs.market_exceeds(
                 connection, id_, self._large_market_users
             )
             sent_before = jobs.was_sent(connection, kind, id_)

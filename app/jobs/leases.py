@@ -67,10 +67,10 @@ def work_on(
 ) -> None:
     """Do the job if nobody else has it. After an error, it is queued to be tried again.
 
-    With `alone`, it stays queued while another job of its kind is running.
+    With `alone`, it stays queued while a comparison or a simulation is running.
     """
     with db.transaction() as connection:
-        if alone and jobs.any_running(connection, kind):
+        if alone and jobs.any_lone_running(connection):
             return
         claim = jobs.claim(connection, kind, id_)
     if claim is None:

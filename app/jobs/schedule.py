@@ -6,7 +6,7 @@ from datetime import datetime
 from sqlalchemy import Connection
 
 from app.jobs.dispatch import Dispatcher
-from app.store import jobs, markets, runs
+from app.store import experiments, jobs, markets, runs
 from app.store.database import Database
 from app.store.jobs import JobKind
 from app.store.markets import Market
@@ -26,9 +26,10 @@ def queue_run(connection: Connection, market: Market, period: int) -> int:
         raise Conflict(f"period: {period} is beyond the horizon, {horizon}", field="period")
     if period != market.period + 1:
         raise Conflict(f"period: the next one is {market.period + 1}, not {period}", field="period")
+    policy = experiments.policy_for(connection, market, period)
     if run is None:
-        return runs.create(connection, market, period)
-    runs.requeue(connection, run.id, market.policy)
+        return runs.create(connection, market.key, period, policy)
+    runs.requeue(connection, run.id, policy)
     return run.id
 
 

@@ -18,17 +18,23 @@ def change(
     backend: Backend,
     actor: str,
     action: str,
-    market: str,
+    market: str | list[str],
     detail: dict[str, Any],
     *,
     long: bool = False,
 ) -> Iterator[Connection]:
-    """A transaction that, if it commits, is recorded in the database and in the log."""
+    """A transaction that, if it commits, is recorded in the database and in the log.
+
+    A change of several markets is recorded once for each.
+    """
+    names = [market] if isinstance(market, str) else market
     with backend.db.transaction(long=long) as connection:
         yield connection
-        audit.add(connection, actor, action, market, detail)
-    fields = {"actor": actor, "action": action, "market": market, "detail": detail}
-    log.info("admin change", extra={"fields": fields})
+        for name in names:
+            audit.add(connection, actor, action, name, detail)
+    for name in names:
+        fields = {"actor": actor, "action": action, "market": name, "detail": detail}
+        log.info("admin change", extra={"fields": fields})
 
 
 def latest(backend: Backend, before_id: int, limit: int) -> list[audit.AdminChange]:

@@ -10,7 +10,7 @@ import orjson
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
-from app.services import audit
+from app.services import audit, experiments
 from app.services.backend import Backend
 from app.store import export, feed, locks, markets, stats, users
 from app.store.markets import Market
@@ -68,6 +68,7 @@ def _set_settings(connection: Connection, market: Market, settings: MarketSettin
         build_policy(market.policy, settings)
     except InvalidInput as error:
         raise InvalidInput(f"{error}. Switch the policy first") from error
+    experiments.check_settings(connection, market, settings)
     markets.set_settings(connection, market.key, settings)
     before = market.settings
     if (before.timezone, before.plan_at) != (settings.timezone, settings.plan_at):
@@ -95,6 +96,7 @@ def switch_policy(
     detail = choice.model_dump() | ({"settings": changes} if changes else {})
     with audit.change(backend, actor, "switch policy", name, detail) as connection:
         market = markets.get(connection, name, lock=True)
+        experiments.check_free(connection, market)
         settings = validated(MarketSettings, _merged(market.settings, changes or {}))
         build_policy(choice, settings)
         if changes:
@@ -110,6 +112,7 @@ def delete(backend: Backend, actor: str, name: str) -> None:
         members = users.lock_keys(connection, users.keys_in(connection, key), key)
         users.erase(connection, members, key)
         feed.drop_publications(connection, key)
+        experiments.leave(connection, key)
         markets.delete(connection, key)
 
 

@@ -16,6 +16,7 @@ from sqlalchemy import Connection
 from app.jobs.leases import Lease, work_on
 from app.jobs.solver_process import SolverJob
 from app.jobs.solver_supervisor import SolverSupervisor
+from app.services import experiments
 from app.services.backend import Backend
 from app.store import batches, carries, feed, locks, markets, potentials, runs, state, stats, users
 from app.store.jobs import JobKind
@@ -178,6 +179,7 @@ def _publish(
         feed.add_publication(connection, market_key, night.run.period)
         for name, carry in for_later_runs.items():
             carries.write(connection, market_key, night.run.id, name, carry, keys)
+        experiments.count_ended_period(connection, night.run)
         watch.lap("publish")
         lease.finish(connection, "published")
         runs.set_result(

@@ -55,6 +55,12 @@ def write(
     query.execute(connection, sql, market=market_key, name=name, run=run_id, data=data)
 
 
+def forget_other_policies(connection: Connection, market_key: int, policy: PolicyChoice) -> None:
+    sql = """DELETE FROM carries
+        WHERE market_key = %(market)s AND starts_with(name, 'policy/') AND name <> %(kept)s"""
+    query.execute(connection, sql, market=market_key, kept=name_for(policy))
+
+
 def read(connection: Connection, market_key: int, name: str) -> StoredCarry | None:
     sql = """SELECT c.data, r.policy FROM carries c JOIN runs r ON r.id = c.run_id
         WHERE c.market_key = %(market)s AND c.name = %(name)s"""

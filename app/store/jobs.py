@@ -1,4 +1,4 @@
-"""The life of a job, which is a row of `runs` or `comparisons`.
+"""The life of a job, which is a row of `runs`, `comparisons` or `experiment_simulations`.
 
 A message in Redis is only a hint that a job waits. The row decides who works on it: a claim
 raises `attempt`, and only the holder of the latest attempt may renew or finish. `touched_at` is
@@ -36,11 +36,12 @@ class JobKind(StrEnum):
 
     RUN = "runs"
     COMPARISON = "comparisons"
+    SIMULATION = "experiment_simulations"
 
 
 @dataclass(frozen=True)
 class Job:
-    """What runs and comparisons have in common."""
+    """What all kinds of job have in common."""
 
     id: int
     market_key: int
@@ -72,10 +73,12 @@ def tag_transaction(connection: Connection, claim: Claim, lease_seconds: float) 
     query.execute(connection, sql, tag=claim.tag, milliseconds=milliseconds(lease_seconds))
 
 
-def any_running(connection: Connection, kind: JobKind) -> bool:
-    """Callers take turns, so the answer holds until the transaction ends."""
+def any_lone_running(connection: Connection) -> bool:
+    """Of the jobs that go one at a time. Callers take turns, so the answer holds until commit."""
     take(connection, Lock.LONE_JOB)
-    return query.value(connection, f"SELECT EXISTS (SELECT FROM {kind} WHERE {_RUNNING})")
+    kinds = (JobKind.COMPARISON, JobKind.SIMULATION)
+    running = " UNION ALL ".join(f"SELECT FROM {kind} WHERE {_RUNNING}" for kind in kinds)
+    return query.value(connection, f"SELECT EXISTS ({running})")
 
 
 def claim(connection: Connection, kind: JobKind, id_: int) -> Claim | None:

@@ -53,6 +53,12 @@ def find_and_prevent_deletion(connection: Connection, names: set[str]) -> dict[s
     return {market.name: market for market in found}
 
 
+def lock_all(connection: Connection, names: list[str]) -> dict[str, Market]:
+    """Those of the markets that exist, by name. In order of key, so two callers cannot deadlock."""
+    sql = f"{_SELECT} WHERE name = ANY (%(names)s) ORDER BY key FOR NO KEY UPDATE"
+    return {market.name: market for market in query.rows(connection, _market, sql, names=names)}
+
+
 def periods(connection: Connection, keys: set[int]) -> dict[int, int]:
     """The period in force in each market, by key."""
     sql = "SELECT key, period FROM markets WHERE key = ANY (%(keys)s)"

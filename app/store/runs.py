@@ -7,7 +7,6 @@ from sqlalchemy import Connection
 
 from app.store import query
 from app.store.jobs import JOB_COLUMNS, Job
-from app.store.markets import Market
 from app.store.stats import PeriodCounts
 from requite.errors import NotFound
 from requite.model.plan import Plan
@@ -89,12 +88,18 @@ def market_exceeds(connection: Connection, id_: int, user_count: int) -> bool:
     return query.value(connection, sql, id=id_, count=user_count)
 
 
-def create(connection: Connection, market: Market, period: int) -> int:
-    """Queue a run with the market's present policy, and give its id."""
+def create(connection: Connection, market_key: int, period: int, policy: PolicyChoice) -> int:
+    """Queue a run, and give its id."""
     sql = """INSERT INTO runs (market_key, period, policy)
         VALUES (%(market)s, %(period)s, %(policy)s) RETURNING id"""
-    policy = query.jsonb(market.policy.model_dump())
-    return query.value(connection, sql, market=market.key, period=period, policy=policy)
+    stored = query.jsonb(policy.model_dump())
+    return query.value(connection, sql, market=market_key, period=period, policy=stored)
+
+
+def set_policy_if_queued(connection: Connection, market_key: int, policy: PolicyChoice) -> None:
+    sql = """UPDATE runs SET policy = %(policy)s
+        WHERE market_key = %(market)s AND finished_at IS NULL AND status = 'queued'"""
+    query.execute(connection, sql, market=market_key, policy=query.jsonb(policy.model_dump()))
 
 
 def requeue(connection: Connection, id_: int, policy: PolicyChoice) -> None:

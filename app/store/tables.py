@@ -299,6 +299,47 @@ comparisons = Table(
     Column("results", _Object),
 )
 
+experiments = Table(
+    "experiments",
+    metadata,
+    Column("id", BigInteger, Identity(), primary_key=True),
+    _required("design", _Object),
+    _required("stopped", Boolean, "false"),
+    Column("created_at", _Time, nullable=False, server_default=func.now()),
+)
+
+# A market's part in an experiment. It outlives the market, so that the result stays as it was.
+experiment_markets = Table(
+    "experiment_markets",
+    metadata,
+    Column("experiment_id", BigInteger, ForeignKey("experiments.id"), primary_key=True),
+    Column("place", Integer, primary_key=True),
+    Column("market_key", Integer, ForeignKey("markets.key", ondelete="SET NULL")),
+    _required("market", Text),
+    _required("first_period", Integer),
+    _required("arms", ARRAY(SmallInteger)),
+    _required("completed", Boolean, "false"),
+    Column("ended_at", _Time),
+    Index(None, "market_key", unique=True, postgresql_where=text("ended_at IS NULL")),
+)
+
+experiment_periods = Table(
+    "experiment_periods",
+    metadata,
+    Column("experiment_id", BigInteger, ForeignKey("experiments.id"), primary_key=True),
+    Column("place", Integer, primary_key=True),
+    Column("step", Integer, primary_key=True),
+    _required("counts", _Object),  # `requite.experiments.counts.Counts`
+)
+
+experiment_simulations = Table(
+    "experiment_simulations",
+    metadata,
+    *_job("experiment_simulations"),
+    _required("request", _Object),
+    Column("result", _Object),
+)
+
 admin_changes = Table(
     "admin_changes",
     metadata,

@@ -70,8 +70,77 @@ def _events() -> None:
     """)
 
 
+def _experiments() -> None:
+    time, false = sa.DateTime(timezone=True), sa.text("false")
+
+    def id_and_creation() -> list[sa.Column]:
+        return [
+            sa.Column("id", sa.BigInteger, sa.Identity(), primary_key=True),
+            sa.Column("created_at", time, nullable=False, server_default=sa.func.now()),
+        ]
+
+    def part() -> list[sa.Column]:
+        owner = sa.ForeignKey("experiments.id")
+        return [
+            sa.Column("experiment_id", sa.BigInteger, owner, primary_key=True),
+            sa.Column("place", sa.Integer, primary_key=True),
+        ]
+
+    op.create_table(
+        "experiments",
+        *id_and_creation(),
+        sa.Column("design", JSONB, nullable=False),
+        sa.Column("stopped", sa.Boolean, nullable=False, server_default=false),
+    )
+    op.create_table(
+        "experiment_markets",
+        *part(),
+        sa.Column("market_key", sa.Integer, sa.ForeignKey("markets.key", ondelete="SET NULL")),
+        sa.Column("market", sa.Text, nullable=False),
+        sa.Column("first_period", sa.Integer, nullable=False),
+        sa.Column("arms", sa.ARRAY(sa.SmallInteger), nullable=False),
+        sa.Column("completed", sa.Boolean, nullable=False, server_default=false),
+        sa.Column("ended_at", time),
+    )
+    op.create_index(
+        "experiment_markets_market_key_idx",
+        "experiment_markets",
+        ["market_key"],
+        unique=True,
+        postgresql_where=sa.text("ended_at IS NULL"),
+    )
+    op.create_table(
+        "experiment_periods",
+        *part(),
+        sa.Column("step", sa.Integer, primary_key=True),
+        sa.Column("counts", JSONB, nullable=False),
+    )
+    market = sa.ForeignKey("markets.key", ondelete="CASCADE")
+    op.create_table(
+        "experiment_simulations",
+        *id_and_creation(),
+        sa.Column("market_key", sa.Integer, market, nullable=False),
+        sa.Column("status", sa.Text, nullable=False, server_default=sa.text("'queued'")),
+        sa.Column("attempt", sa.Integer, nullable=False, server_default=sa.text("0")),
+        sa.Column("tries", sa.Integer, nullable=False, server_default=sa.text("0")),
+        sa.Column("error", sa.Text),
+        sa.Column("touched_at", time),
+        sa.Column("started_at", time),
+        sa.Column("finished_at", time),
+        sa.Column("request", JSONB, nullable=False),
+        sa.Column("result", JSONB),
+    )
+    op.create_index(
+        "experiment_simulations_pending_idx",
+        "experiment_simulations",
+        ["id"],
+        postgresql_where=sa.text("finished_at IS NULL"),
+    )
+
+
 def upgrade() -> None:
     _people()
+    _experiments()
     _warnings()
     _events()
 

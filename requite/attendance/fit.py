@@ -87,6 +87,8 @@ def _weighed(rows: Floats, weights: Floats) -> Floats:
 
 def _fit_shares(likelihood: Floats, usual: Floats) -> Floats:
     """Expectation maximisation: split each user among the kinds, add the parts up, and repeat."""
+    if not len(likelihood):  # as in most groups of most markets
+        return usual
     shares = usual
     for _ in range(_EM_STEPS):
         users = shares * np.einsum("uk,u->k", likelihood, 1 / _weighed(likelihood, shares))

@@ -1,8 +1,10 @@
 """The simulator's random numbers. They go by ids, so every policy meets the same people."""
 
+import copy
 from collections.abc import Sequence
 from enum import IntEnum
 from hashlib import blake2b
+from typing import Self
 
 import numpy as np
 
@@ -24,6 +26,12 @@ class Draws:
         digests = b"".join(blake2b(id_.encode(), digest_size=8).digest() for id_ in ids)
         self._names = np.frombuffer(digests, "<u8")
         self._stream = seed, run
+
+    def for_successors(self, arrived: Ints) -> Self:
+        """For strangers who took over these ids, each in the period given."""
+        other = copy.copy(self)
+        other._names = self._names + arrived.astype(np.uint64)
+        return other
 
     def for_users(self, purpose: Purpose, period: int = 0) -> Floats:
         return uniforms(*self._stream, purpose, period, self._names)

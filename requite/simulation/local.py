@@ -34,7 +34,7 @@ class LocalPlatform:
         self.state = start if isinstance(start, State) else start.state()
         self._profiles = {} if isinstance(start, State) else start.profiles
         self._rank = {id_: rank for rank, id_ in enumerate(self.state.users.ids)}
-        self._policy_name, self._policy = policy.name, build_policy(policy, self.state.settings)
+        self._choice, self._policy = policy, build_policy(policy, self.state.settings)
         # What the last run left:
         self._plan = Plan(Shows.of(), objective=0)
         self._model: LikeModel | None = None
@@ -95,6 +95,12 @@ class LocalPlatform:
             id_: self._profiles[id_].model_copy(update={"paused": True}) for id_ in known
         }
 
+    def switch(self, policy: PolicyChoice) -> None:
+        """From the next run. Another policy starts afresh, without the last one's carry."""
+        if policy != self._choice:
+            self._choice, self._policy = policy, build_policy(policy, self.state.settings)
+            self._plan = replace(self._plan, carry=Carry())
+
     def run(self, period: int) -> Run:
         started = time.perf_counter()
         prepared = prepare(self.state, self._model)
@@ -107,7 +113,7 @@ class LocalPlatform:
         self.state = replace(prepared.state, period=period)
         return Run(
             period=period,
-            policy=self._policy_name,
+            policy=self._choice.name,
             objective=float(plan.objective),
             bound=plan.bound,
             gap=plan.gap,

@@ -9,6 +9,7 @@ from requite.model.history import History
 
 MAX_PERIODS = 3650
 OPEN_PERIODS, OPEN_WARM_UP = 35, 7
+LIVE_CHURN = (0.6, 6)
 LIVE_WARM_UP = 12  # by then the departed have piled up, and the attendance model has seen some go
 
 
@@ -50,7 +51,7 @@ class Scenario(Checked):
             periods=OPEN_PERIODS,
             warm_up=LIVE_WARM_UP,
             sees_horizon=False,
-            open_market=OpenMarket(present=0.34, churn=(0.6, 6)),
+            open_market=OpenMarket(present=0.34, churn=LIVE_CHURN),
             live=True,
         )
 

@@ -1,0 +1,83 @@
+"""Simulating an experiment from its markets' present users and pairs, which are only read."""
+
+import time
+from functools import partial
+from typing import Annotated
+
+from pydantic import Field
+
+from app.jobs.leases import Lease, work_on
+from app.services import audit
+from app.services.backend import Backend
+from app.services.experiments import ExperimentRequest, lock_markets
+from app.services.planning import read_prepared
+from app.store import experiment_simulations, markets
+from app.store.experiment_simulations import Simulation
+from app.store.jobs import JobKind
+from requite.errors import InvalidInput, NotFound, RejectedPlan
+from requite.experiments.lasting_market import fresh_start
+from requite.experiments.simulate import DEFAULT_RUNS, simulate_design
+from requite.model.fields import Numeric
+from requite.model.state import State
+
+
+class SimulationRequest(ExperimentRequest):
+    runs: Annotated[int, Field(ge=1, le=30), Numeric] = DEFAULT_RUNS
+
+
+def request(backend: Backend, actor: str, asked: SimulationRequest) -> Simulation:
+    asked.assign(len(asked.markets))  # which refuses too many blocks
+    values, detail = asked.model_dump(), asked.model_dump(exclude={"markets"})
+    with audit.change(backend, actor, "simulate experiment", asked.markets, detail) as connection:
+        first, *_ = lock_markets(connection, asked)
+        id_ = experiment_simulations.create(connection, first.key, values)
+        simulation = experiment_simulations.get(connection, id_)
+    backend.dispatcher.send(JobKind.SIMULATION, id_)
+    return simulation
+
+
+def get(backend: Backend, id_: int) -> Simulation:
+    with backend.db.transaction() as connection:
+        return experiment_simulations.get(connection, id_)
+
+
+def latest(backend: Backend, limit: int) -> list[Simulation]:
+    with backend.db.transaction() as connection:
+        return experiment_simulations.latest(connection, limit)
+
+
+def execute(backend: Backend, id_: int) -> None:
+    """One at a time, so that the workers have room for the nights. The others are sent again."""
+    work, seconds = partial(_simulate, backend), backend.config.lease_seconds
+    work_on(backend.db, JobKind.SIMULATION, id_, work, lease_seconds=seconds, alone=True)
+
+
+def _start(backend: Backend, name: str) -> State:
+    with backend.db.snapshot(long=True) as connection:
+        try:
+            market = markets.get(connection, name)
+        except NotFound as error:  # which would pass for the loss of the job itself
+            raise InvalidInput(f"the market {name!r} has been deleted") from error
+        return fresh_start(market.settings, read_prepared(connection, market)[0].snapshot)
+
+
+def _simulate(backend: Backend, lease: Lease) -> None:
+    began = time.monotonic()
+    asked = SimulationRequest.model_validate(get(backend, lease.claim.id).request)
+
+    def check() -> None:
+        lease.check()
+        if time.monotonic() - began > (limit := backend.config.solver_seconds):
+            raise InvalidInput(
+                f"it took over {limit:g} s: ask for fewer runs, or export the markets and use "
+                "`requite experiment`, which has no limit"
+            )
+
+    starts = [_start(backend, name) for name in asked.markets]
+    try:
+        prospect = simulate_design(asked.design, starts, runs=asked.runs, tick=check)
+    except RejectedPlan as error:  # another try would fail too
+        raise InvalidInput(error.reason) from error
+    with lease.transaction() as connection:
+        lease.finish(connection, "done")
+        experiment_simulations.set_result(connection, lease.claim.id, prospect.model_dump())

@@ -1,0 +1,164 @@
+"""The difference between two arms in some value of each block, with a 95% interval.
+
+It is least squares with one row a block, and Student's t on the degrees of freedom that are left.
+Every block has the same weight, whatever its market's size. A large market is as much at the mercy
+of its weather as a small one, and weighting by size would pass a few markets off as many. With
+equal weights and balanced arms, the t test is close to the test that tries every assignment, and
+so holds even though small markets are noisier.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from requite.model.arrays import Floats
+
+MIN_BLOCKS_PER_ARM = 2
+# A term that only takes out noise is left out unless this many degrees of freedom remain. Below
+# that, t grows faster than the noise shrinks: it is 3.2 at 3, 4.3 at 2 and 12.7 at 1.
+_FREEDOM_TO_KEEP = 3
+# With this many markets, it pays to estimate how much of a market's past carries on.
+_MARKETS_FOR_A_SLOPE = 10
+
+
+class Row(NamedTuple):
+    market: int
+    block: int
+    arm: int
+    value: float
+    grain: float  # by how much one more match or person would change the value
+    past: float | None = None  # the same value in the market's past
+    # The mean of its days as points on a circle of one week: 0 if it holds whole weeks.
+    weekdays: complex = 0
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The second arm less the first."""
+
+    difference: float
+    margin: float
+    freedom: int
+    pasts_used: int = 0  # how many markets were compared with their own past
+
+
+@dataclass(frozen=True)
+class _Fit:
+    difference: float
+    variance_factor: float  # of the difference, for each unit of a row's variance
+    residuals: Floats
+    basis: Floats  # orthonormal columns that span all the terms
+    freedom: int
+
+    @property
+    def variance(self) -> float:
+        return float(self.residuals @ self.residuals) / self.freedom
+
+    def contrast(self, rows: Sequence[Row], variance: float, pasts_used: int = 0) -> Contrast:
+        # Counts are whole, so blocks that agree to the last match do so by luck. Rounding to a
+        # grain has a variance of grain² / 12.
+        least = np.mean([row.grain**2 for row in rows]) / 12
+        error = np.sqrt(max(variance, least) * self.variance_factor)
+        margin = float(stdtrit(self.freedom, 0.975) * error)
+        return Contrast(self.difference, margin, self.freedom, pasts_used)
+
+
+def _fit(values: Floats, arms: Floats, terms: Sequence[Floats], freedom: int = 1) -> _Fit | None:
+    """None if the other terms leave nothing to tell the arms by, or less than that `freedom`."""
+    vectors, sizes, _ = np.linalg.svd(np.column_stack(terms), full_matrices=False)
+    others = vectors[:, sizes > 1e-9 * sizes[0]]
+    own = arms - others @ (others.T @ arms)  # the part of the arms that no other term explains
+    spread, left = float(own @ own), len(values) - others.shape[1] - 1
+    if spread < 1e-9 or left < freedom:
+        return None
+    basis = np.column_stack([others, own / np.sqrt(spread)])
+    residuals = values - basis @ (basis.T @ values)
+    return _Fit(float(own @ values) / spread, 1 / spread, residuals, basis, left)
+
+
+def _column(rows: Sequence[Row], name: str) -> Floats:
+    return np.array([getattr(row, name) for row in rows], float)
+
+
+def _indicators(labels: Floats) -> Floats:
+    return (labels[:, None] == np.unique(labels)).astype(float)
+
+
+def _has_enough(rows: Sequence[Row]) -> bool:
+    second = sum(row.arm for row in rows)
+    return min(second, len(rows) - second) >= MIN_BLOCKS_PER_ARM
+
+
+def _within_markets(rows: Sequence[Row]) -> Contrast | None:
+    """Each market is compared with itself, and as much of the calendar is taken out as can be.
+
+    At best that is all that the markets share in a block. A lone market has to make do with a
+    straight trend, and with a weekly wave if its blocks fall on different weekdays.
+    """
+    values, arms, blocks = (_column(rows, name) for name in ("value", "arm", "block"))
+    markets = _indicators(_column(rows, "market"))
+    weekdays = np.array([(row.weekdays.real, row.weekdays.imag) for row in rows], float)
+    fit = (
+        _fit(values, arms, [markets, _indicators(blocks)], _FREEDOM_TO_KEEP)
+        or _fit(values, arms, [markets, blocks, weekdays], _FREEDOM_TO_KEEP)
+        or _fit(values, arms, [markets, blocks], _FREEDOM_TO_KEEP)
+        or _fit(values, arms, [markets])
+    )
+    if fit is None:
+        return None
+    return fit.contrast(rows, max(fit.variance, _variance_within_twos(rows, fit)))
+
+
+def _variance_within_twos(rows: Sequence[Row], fit: _Fit) -> float:
+    """The variance as told by the two blocks between which a coin decided.
+
+    It is the larger one where neighbours differ more than others do, as when blocks of three or
+    four days fall on weekdays and weekends in turn.
+    """
+    twos = pairwise((row.market, row.block // 2) for row in rows)
+    first = np.flatnonzero([one == other for one, other in twos])
+    squares = np.square(fit.residuals[first] - fit.residuals[first + 1]).sum()
+    # What those squares add up to, on average, among independent rows of variance 1.
+    expected = 2 * len(first) - np.square(fit.basis[first] - fit.basis[first + 1]).sum()
+    return float(squares / expected) if expected > 1e-9 else 0.0
+
+
+def _between_markets(rows: Sequence[Row]) -> Contrast | None:
+    """Each market is compared with its own past, if enough of them have one."""
+    values, arms, pasts = (_column(rows, name) for name in ("value", "arm", "past"))
+    plain = _fit(values, arms, [np.ones(len(rows))])
+    has_past = ~np.isnan(pasts)
+    assert plain  # each arm has two markets
+    if not has_past.any():
+        return plain.contrast(rows, plain.variance)
+
+    pasts = np.nan_to_num(pasts)
+    changes, terms = values - pasts, _indicators(has_past)
+    if has_past.sum() >= _MARKETS_FOR_A_SLOPE:
+        terms = np.column_stack([terms, pasts])
+    fit = _fit(changes[has_past], arms[has_past], [terms[has_past]])
+    if fit is None:
+        return plain.contrast(rows, plain.variance)
+    if not has_past.all():
+        # A market without a past brings all the differences between markets along as noise, so
+        # its row is scaled down to the noise of the others. That is only estimated, so the row
+        # helps to find the difference, but adds no degree of freedom.
+        noisier = plain.variance > fit.variance
+        scale = np.where(has_past, 1, np.sqrt(fit.variance / plain.variance) if noisier else 1)
+        whole = _fit(changes * scale, arms * scale, [terms * scale[:, None]]) or fit
+        fit = replace(fit, difference=whole.difference, variance_factor=whole.variance_factor)
+    return fit.contrast(rows, fit.variance, int(has_past.sum()))
+
+
+def contrast(rows: Sequence[Row]) -> Contrast | None:
+    """None with too few blocks. `rows` are in order of market and then of block."""
+    if not _has_enough(rows):
+        return None
+    if within := _within_markets(rows):
+        return within
+    firsts = [row for row in rows if row.block == 0]
+    return _between_markets(firsts) if _has_enough(firsts) else None
