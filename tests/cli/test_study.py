@@ -87,12 +87,28 @@ def test_the_report_stands_alone_and_users_text_stays_text(out):
     assert {row["gender"] for row in _rows(out, "like_rates")} == {"man", f"'{GENDERS['woman']}"}
 
 
-def test_the_fairness_trade_off(market, tmp_path):
+@pytest.fixture(scope="module")
+def one_run(market):
     flags = "--policy dh-plus --section fairness --open --periods 3 --runs 1 --jobs 1"
-    run("study", market, "--out", tmp_path, *flags.split())
-    played = [row["policy"] for row in _rows(tmp_path, "summary") if row["section"] == "fairness"]
+    run("study", market, "--out", market.parent / "one", *flags.split())
+    return market.parent / "one"
+
+
+def test_the_fairness_trade_off(one_run):
+    played = [row["policy"] for row in _rows(one_run, "summary") if row["section"] == "fairness"]
     assert played == [f"dh-plus (fairness={level})" for level in (0, 0.5, 1)]
-    assert "More matches, or more people matched?" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_a_report_of_one_run_describes_no_interval_and_suits_a_phone(one_run):
+    page = (one_run / "report.html").read_text("utf-8")
+    words = re.sub('"data:[^"]*"', "", page)
+    assert "More matches, or more people matched?" in words
+    assert not re.search("interval|error bar|±|Mean", words)
+    for_phones = re.findall(r'srcset="data:image/svg\+xml;base64,([^"]+)"', page)
+    assert len(for_phones) == page.count("<figure>") > 0
+    for svg in for_phones:  # a point is 4/3 of a pixel, so at 390 pixels none is shrunk by much
+        points = ElementTree.fromstring(base64.b64decode(svg)).get("width").removesuffix("pt")
+        assert float(points) * 4 / 3 < 390
 
 
 @pytest.mark.parametrize(

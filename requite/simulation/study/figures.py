@@ -2,10 +2,10 @@
 
 import base64
 import io
+import textwrap
 import warnings
 from collections.abc import Callable, Sequence
-from functools import wraps
-from typing import Any, ParamSpec
+from typing import Any, NamedTuple, TypeVar
 
 import matplotlib
 import numpy as np
@@ -18,9 +18,10 @@ from requite.simulation.outcome import ANSWER, OPENING
 from requite.simulation.study.design import LIVE_POLICIES, USUAL_POLICIES
 from requite.simulation.study.results import Comparison, Result
 
-Arguments = ParamSpec("Arguments")
+Subject = TypeVar("Subject")
 
-_WIDTH = 9.0
+_LETTERS_OF_A_KEY = 7  # the room that a legend's sample of a line takes
+_LINE_HEIGHT = 0.2  # inches
 _MAX_GENDERS = 3
 _FEWEST_FOR_A_RATE = 10  # evaluations
 _INK, _MUTED = "#221d26", "#6b6570"
@@ -65,17 +66,32 @@ _STYLE: Any = {
 }
 
 
-def _image(draw: Callable[Arguments, Figure]) -> Callable[Arguments, str]:
-    @wraps(draw)
-    def drawn(*args: Arguments.args, **kwargs: Arguments.kwargs) -> str:
+class _Paper(NamedTuple):
+    """The room that a figure has. Shrinking a wide one would leave its text too small to read."""
+
+    width: float  # in inches
+    panels: int  # side by side
+    letters: int  # in a line of text
+
+
+_LAPTOP, _PHONE = _Paper(9.0, 2, 140), _Paper(3.9, 1, 46)
+
+
+class Images(NamedTuple):
+    laptop: str
+    phone: str
+
+
+def _images(draw: Callable[[_Paper, Subject], Figure]) -> Callable[[Subject], Images]:
+    def image(paper: _Paper, subject: Subject) -> str:
         svg = io.BytesIO()
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
             # The browser draws the text, with fonts that Matplotlib need not have.
             warnings.filterwarnings("ignore", "Glyph .* missing")
-            draw(*args, **kwargs).savefig(svg, format="svg", metadata={"Date": None})
+            draw(paper, subject).savefig(svg, format="svg", metadata={"Date": None})
         return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
 
-    return drawn
+    return lambda subject: Images(image(_LAPTOP, subject), image(_PHONE, subject))
 
 
 def _colour(result: Result) -> str:
@@ -87,13 +103,15 @@ def _counted(comparison: Comparison) -> str:
     return "live matches" if comparison.condition.scenario.live else "matches"
 
 
-def _title(axes: Axes, text: str) -> None:
-    axes.set_title(text if len(text) <= 44 else f"{text[:20]}…{text[-22:]}")
+def _title(paper: _Paper, axes: Axes, text: str) -> None:
+    shortened = text if len(text) <= 44 else f"{text[:20]}…{text[-22:]}"
+    axes.set_title(textwrap.fill(shortened, paper.letters // 2))
 
 
-def _legend(figure: Figure, axes: Axes) -> None:
+def _legend(paper: _Paper, figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    columns = 7 if max(map(len, labels), default=0) < 18 else 4
+    columns = max(paper.letters // (max(map(len, labels)) + _LETTERS_OF_A_KEY), 1)
+    figure.set_figheight(figure.get_figheight() + _LINE_HEIGHT * ((len(labels) - 1) // columns))
     figure.legend(handles, labels, loc="outside upper center", ncols=columns)
 
 
@@ -109,26 +127,27 @@ def _bars(axes: Axes, comparison: Comparison, reach: float, places: int) -> None
         axes.axvline(comparison.bound, color=_MUTED, linestyle=(0, (4, 3)), linewidth=1)
         label, at = f"upper bound {comparison.bound:,.0f}", comparison.bound - 0.012 * reach
         axes.text(at, -0.75, label, ha="right", va="center", color=_MUTED, size=8.5)
-    axes.set_yticks(range(len(results)), [result.label for result in results], color=_INK)
+    labels = [result.label.replace(" (", "\n(") for result in results]
+    axes.set_yticks(range(len(results)), labels, color=_INK)
     axes.set(xlim=(0, reach), ylim=(places - 0.4, -1.1))
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.xaxis.set_major_formatter(StrMethodFormatter(_THOUSANDS))
     axes.grid(False, axis="y")
 
 
-@_image
-def matches(comparisons: Sequence[Comparison]) -> Figure:
+@_images
+def matches(paper: _Paper, comparisons: Sequence[Comparison]) -> Figure:
     """A panel of bars for each comparison, all on one scale."""
-    columns = min(len(comparisons), 2)
+    columns = min(len(comparisons), paper.panels)
     rows = -(-len(comparisons) // columns)
     tallest = max(len(comparison.results) for comparison in comparisons)
-    figure = Figure(figsize=(_WIDTH, rows * (0.85 + 0.29 * tallest)))
+    figure = Figure(figsize=(paper.width, rows * (0.85 + 0.29 * tallest)))
     highs = [max(result.totals) for comparison in comparisons for result in comparison.results]
     reach = 1.04 * max(1, *highs, *(comparison.bound or 0 for comparison in comparisons))
     for place, comparison in enumerate(comparisons, 1):
         axes = figure.add_subplot(rows, columns, place)
         _bars(axes, comparison, reach, tallest)
-        _title(axes, comparison.condition.label)
+        _title(paper, axes, comparison.condition.label)
     return figure
 
 
@@ -139,9 +158,9 @@ def _line(axes: Axes, result: Result, values: Any) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
 
 
-@_image
-def matches_by_period(comparison: Comparison) -> Figure:
-    figure = Figure(figsize=(_WIDTH, 3.2))
+@_images
+def matches_by_period(paper: _Paper, comparison: Comparison) -> Figure:
+    figure = Figure(figsize=(paper.width, 3.2))
     axes = figure.subplots()
     for result in comparison.results:
         _line(axes, result, result.by_period("live_matches"))
@@ -152,40 +171,41 @@ def matches_by_period(comparison: Comparison) -> Figure:
     axes.set(xlabel="period", ylabel=_counted(comparison), ylim=(0, None))
     axes.yaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.yaxis.set_major_formatter(StrMethodFormatter(_THOUSANDS))
-    _legend(figure, axes)
+    _legend(paper, figure, axes)
     return figure
 
 
-@_image
-def like_rates(comparison: Comparison) -> Figure:
+@_images
+def like_rates(paper: _Paper, comparison: Comparison) -> Figure:
     """For the genders that evaluate most."""
     first = comparison.results[0]
     busiest = np.argsort(-first.by_period("evaluations").sum(axis=(0, 2)))[:_MAX_GENDERS]
-    figure = Figure(figsize=(_WIDTH, 0.6 + 2.3 * len(busiest)))
-    grid = figure.subplots(len(busiest), 2, sharex=True, sharey=True, squeeze=False)
-    for row, gender in zip(grid, sorted(busiest), strict=True):
+    rows = 2 * len(busiest) // paper.panels
+    figure = Figure(figsize=(paper.width, 0.6 + 2.1 * rows))
+    grid = figure.subplots(rows, paper.panels, sharex=True, sharey=True, squeeze=False)
+    for row, gender in zip(grid.reshape(-1, 2), sorted(busiest), strict=True):
         for axes, kind, name in zip(row, (OPENING, ANSWER), ("openings", "backlog"), strict=True):
             for result in comparison.results:
                 seen = result.by_period("evaluations") * len(result.runs)
                 rates = np.where(seen < _FEWEST_FOR_A_RATE, np.nan, result.like_rates())
                 _line(axes, result, rates[:, gender, kind])
-            _title(axes, f"{first.runs[0].genders[gender]}: {name}")
+            _title(paper, axes, f"{first.runs[0].genders[gender]}: {name}")
             axes.set_ylim(0, 1.03)
             axes.yaxis.set_major_formatter(PercentFormatter(1))
     for axes in grid[-1]:
         axes.set_xlabel("period")
-    _legend(figure, grid[0, 0])
+    _legend(paper, figure, grid[0, 0])
     return figure
 
 
-@_image
-def sensitivity(comparisons: Sequence[Comparison]) -> Figure:
-    figure = Figure(figsize=(_WIDTH, 3.2))
+@_images
+def sensitivity(paper: _Paper, comparisons: Sequence[Comparison]) -> Figure:
+    figure = Figure(figsize=(paper.width, 3.2))
     axes = figure.subplots()
     multipliers = [comparison.condition.multiplier for comparison in comparisons]
     for results in zip(*(comparison.results for comparison in comparisons), strict=True):
         means = [result.matches.mean for result in results]
-        spreads = [result.deviation or 0 for result in results]
+        spreads = [result.deviation or 0 for result in results] if results[0].runs[1:] else None
         look: Any = {"fmt": "o-", "color": _colour(results[0]), "label": results[0].label}
         axes.errorbar(multipliers, means, spreads, **look)
     axes.set(
@@ -193,13 +213,13 @@ def sensitivity(comparisons: Sequence[Comparison]) -> Figure:
     )
     axes.set_xticks(multipliers, [f"{multiplier:g}" for multiplier in multipliers])
     axes.yaxis.set_major_formatter(StrMethodFormatter(_THOUSANDS))
-    _legend(figure, axes)
+    _legend(paper, figure, axes)
     return figure
 
 
-@_image
-def fairness(comparison: Comparison) -> Figure:
-    figure = Figure(figsize=(_WIDTH, 3.4))
+@_images
+def fairness(paper: _Paper, comparison: Comparison) -> Figure:
+    figure = Figure(figsize=(paper.width, 3.4))
     axes = figure.subplots()
     curve = []
     for result in comparison.results:
@@ -211,6 +231,8 @@ def fairness(comparison: Comparison) -> Figure:
         curve += [] if level is None else [point]
     axes.plot(*zip(*curve, strict=True), color=_colour(comparison.results[-1]), linewidth=1.2)
     axes.margins(0.18)
+    axes.yaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    axes.xaxis.set_major_locator(MaxNLocator(4))
     axes.set(xlabel="users with at least one match", ylabel=_counted(comparison))
     axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=1))
     axes.yaxis.set_major_formatter(StrMethodFormatter(_THOUSANDS))
