@@ -81,7 +81,7 @@ def _by_period(
 ) -> Chart:
     values = {label: [value(period) for period in periods] for label, value in series.items()}
     known = [value for line in values.values() for value in line if value is not None]
-    axis = Axis.covering(known, least_step=0.01 if form == _SHARE else 1)
+    axis = Axis.covering(known, least_step=0.05 if form == _SHARE else 1)
     xs = [round(100 * (place + 0.5) / len(periods), 2) for place in range(len(periods))]
     days = [period.began.astimezone(zone) for period in periods]
     dated = range(len(periods) - 1, -1, -math.ceil(len(periods) / _MOST_DATES))

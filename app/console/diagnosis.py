@@ -10,13 +10,14 @@ from redis import RedisError
 from app.console.pages import sentence, span
 from app.jobs import presence
 from app.jobs.dispatch import LARGE_QUEUE, SMALL_QUEUE
-from app.services import health
+from app.services import health, webhook
 from app.services.backend import Backend
 from app.services.health import MarketHealth
 from app.store import vitals
 from app.store.vitals import Vitals
 
 _STALE_AFTER = timedelta(days=2)  # for the batches of a market without a nightly run
+_WEBHOOK_LATE_AFTER = timedelta(minutes=5)  # longer than a receiver takes to restart
 
 
 class Finding(NamedTuple):
@@ -40,9 +41,7 @@ class Diagnosis:
     @property
     def badges(self) -> list[tuple[str, str]]:
         """Each is a colour and a word or two. "Healthy" only ever stands alone."""
-        badges: list[tuple[str, str]] = list(
-            dict.fromkeys((one.level, one.title) for one in self.findings)
-        )
+        badges: list[tuple[str, str]] = [(one.level, one.title) for one in self.findings]
         if self.health.busy:
             return [*badges, ("busy", "Planning")]
         if badges:
@@ -55,7 +54,7 @@ class Diagnosis:
 
 
 def of_service(backend: Backend) -> list[Finding]:
-    return list(_absent_roles(backend))
+    return [*_absent_roles(backend), *_late_webhook(backend)]
 
 
 def of_markets(backend: Backend, service: list[Finding]) -> list[Diagnosis]:
@@ -100,6 +99,17 @@ def _absent_roles(backend: Backend) -> Iterator[Finding]:
         yield Finding("bad", "No scheduler", cause, cure.format("scheduler"))
 
 
+def _late_webhook(backend: Backend) -> Iterator[Finding]:
+    lag = webhook.lag(backend)
+    if lag and lag > _WEBHOOK_LATE_AFTER:
+        cause = f"The next event has waited {span(lag)}, so your app hears of no likes or matches."
+        cure = (
+            "Check that REQUITE_WEBHOOK_URL answers with a 2xx status. The scheduler's log has the "
+            "cause under “delivery failed”, and it keeps trying."
+        )
+        yield Finding("warn", "The webhook is behind", cause, cure)
+
+
 def _of_runs(one: MarketHealth) -> Iterator[Finding]:
     market, run, coming = one.market, one.published, one.coming
     if coming and one.failed:
@@ -137,13 +147,12 @@ def _of_people(one: MarketHealth, signs: Vitals) -> Iterator[Finding]:
     if not signs.has_users:
         cure = "Add them with PUT /users/{id}, or load a folder with “requite import”."
         yield Finding("", "No users yet", "Nobody has joined this market.", cure)
-    elif run and run.warnings:
-        cure = "This is as the last run found it, and goes with the first run after the cure."
-        empty = run.summary and not run.summary["shows"]
-        for warning in run.warnings:
-            yield Finding(
-                "warn", "Nobody is shown" if empty else "Warning", warning, cure, "settings"
-            )
+        return
+    shows_nobody = run and run.summary and not run.summary["shows"]
+    if run and run.warnings:  # each has its own cure
+        title = "Nobody is shown" if shows_nobody else "Warning"
+        since = f"The run for period {run.period} found this, and the next one looks again."
+        yield Finding("warn", title, "\n".join(run.warnings), since, "settings")
     elif supplied and not signs.has_potentials:
         cause = "The app is to supply the pairs who may meet, and there are none to show."
         cure = (
@@ -151,11 +160,12 @@ def _of_people(one: MarketHealth, signs: Vitals) -> Iterator[Finding]:
             "or let Requite draw them from users' preferences."
         )
         yield Finding("warn", "No potentials", cause, cure, "settings")
-    elif run and run.summary and not run.summary["shows"]:  # before runs had warnings
-        cause = f"The run for period {run.period} found nobody to show."
+    elif shows_nobody:  # an earlier release's run, which has no warnings
         cure = "Open a user's page, which says what keeps their batch short."
-        yield Finding("warn", "Nobody is shown", cause, cure, "users")
-    elif signs.is_silent:
+        yield Finding(
+            "warn", "Nobody is shown", "The last run found nobody to show.", cure, "users"
+        )
+    if signs.is_silent and not shows_nobody:
         cause = "Batches have been out for over a day, and no swipe has come in."
         cure = "Check that the app fetches batches, and sends swipes to POST /evaluations."
         yield Finding("warn", "No swipes", cause, cure)

@@ -56,11 +56,15 @@ def _local(moment: datetime | None, timezone: str) -> str:
 
 def _plain(value: Any) -> str:
     """A JSON value for reading."""
-    if isinstance(value, list) and all(isinstance(part, str) for part in value):
-        return ", ".join(value) or "none"
-    if isinstance(value, float):
-        return f"{value:g}"
-    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+    def part(inner: Any) -> str:
+        return f"({_plain(inner)})" if inner and isinstance(inner, dict | list) else _plain(inner)
+
+    if isinstance(value, dict):
+        return ", ".join(f"{name}: {part(inner)}" for name, inner in value.items()) or "none"
+    if isinstance(value, list):
+        return ", ".join(map(part, value)) or "none"
+    return value if isinstance(value, str) else json.dumps(value).removesuffix(".0")
 
 
 _templates = Environment(

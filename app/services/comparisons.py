@@ -12,6 +12,7 @@ from pydantic import ConfigDict, Field
 
 from app.jobs.leases import Lease, work_on
 from app.services import audit
+from app.services import markets as market_service
 from app.services.backend import Backend
 from app.services.forecasts import Estimate, FairCount, PolicyForecast, gain
 from app.services.planning import read_prepared
@@ -67,7 +68,7 @@ class Variant(Checked):
         if own.initiators != present.initiators:
             notes.append(f"{own.initiators or 'anyone'} opens")
         if own.simultaneous != present.simultaneous:
-            notes.append("at once allowed" if own.simultaneous else "never at once")
+            notes.append("simultaneous" if own.simultaneous else "sequential")
         return f"{self.policy.name} ({', '.join(notes)})" if notes else self.policy.name
 
 
@@ -114,6 +115,22 @@ def _require_gender(initiators: str | None, genders: list[str]) -> None:
 def get(backend: Backend, id_: int) -> Comparison:
     with backend.db.transaction() as connection:
         return comparisons.get(connection, id_)
+
+
+def take_up(backend: Backend, actor: str, comparison: Comparison, place: int) -> None:
+    """Run the market as that candidate was run, in its policy and in all that any of them varied.
+
+    So taking up another afterwards undoes the first, and no other setting is touched.
+    """
+    results = comparison.results or []
+    if not 0 <= place < len(results):
+        raise InvalidInput("this comparison has no such candidate")
+    candidates = ComparisonRequest.model_validate(comparison.request).candidates()
+    varied = {name for candidate in candidates for name in candidate.changes()}
+    changes = {name: results[place]["fair_count"][name] for name in varied}
+    market_service.switch_policy(
+        backend, actor, comparison.market, candidates[place].policy, changes
+    )
 
 
 def execute(backend: Backend, id_: int) -> None:
@@ -191,6 +208,8 @@ def _forecasts(
             fair_count=FairCount(
                 label=candidate.label(market.settings),
                 batch_size=settings.batch_size,
+                initiators=settings.initiators,
+                simultaneous=settings.simultaneous,
                 in_force=(candidate.policy, settings) == (market.policy, market.settings),
                 runs=fair[place],
                 gain=gain(fair[place], fair[0], len(candidates)),

@@ -14,8 +14,6 @@ from pydantic import BaseModel, Field
 
 from requite.simulation.statistics import Interval
 
-_NEW = "Null in a comparison that an earlier release made."
-
 
 class Estimate(BaseModel):
     """A mean over runs, with its 95% interval."""
@@ -35,6 +33,8 @@ class FairCount(BaseModel):
 
     label: str = Field(description="The policy, its options, and how it varies the market.")
     batch_size: int
+    initiators: str | None
+    simultaneous: bool
     in_force: bool = Field(description="Whether the market was run like this at the time.")
     runs: list[float] = Field(description="The count in each run.")
     gain: Estimate | None = Field(
@@ -50,7 +50,7 @@ class PolicyForecast(BaseModel):
     in_backlog: Estimate = Field(
         description="Not counted above: the matches that one more period of answers would make."
     )
-    fair_count: FairCount | None = Field(None, description=_NEW)
+    fair_count: FairCount | None = Field(None, description="Null if an earlier release made it.")
 
 
 def gain(runs: Sequence[float], rival: Sequence[float], candidates: int) -> Estimate | None:

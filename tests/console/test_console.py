@@ -103,7 +103,7 @@ def test_a_comparison_varies_k_and_the_design_and_can_be_taken_up(page, api, tow
     row.get_by_label("Policy").select_option("perfect-matching")
     row.get_by_label("Batch size").fill("1")
     row.get_by_label("Gender that opens").select_option(MARKUP)
-    row.get_by_label("See each other").select_option("Never")
+    row.get_by_label("Simultaneous").select_option("Never")
     page.get_by_label("Periods").fill("1")
     page.get_by_label("Runs").fill("3")
     press(page, "Compare")
@@ -113,17 +113,22 @@ def test_a_comparison_varies_k_and_the_design_and_can_be_taken_up(page, api, tow
     row.get_by_label("Policy").select_option("naive")  # the rest is as it was typed
     press(page, "Compare")
     expect(page.get_by_label("Verdict")).to_contain_text("recent")
-    label = f"naive (K = 1, {MARKUP} opens, never at once)"
+    label = f"naive (K = 1, {MARKUP} opens, sequential)"
     expect(page.get_by_role("rowheader")).to_have_text(["recent", "greedy Was in use", label])
     assert is_sound(page)
 
     before = ok(api.get(town.route))
     assert before["batch_size"] == 3
-    press(page, "Use naive")
+    press(page, "Use this: naive")
     expect(page.get_by_role("status")).to_contain_text("Saved")
     varied = {"batch_size": 1, "initiators": MARKUP, "simultaneous": False}
     assert ok(api.get(town.route)) == before | varied
     assert ok(api.get(f"{town.route}/policy"))["name"] == "naive"
+
+    page.go_back()
+    press(page, "Use this: greedy")
+    expect(page.get_by_role("status")).to_contain_text("Saved")
+    assert ok(api.get(town.route)) == before
 
 
 def test_a_user_is_found_explained_paused_and_erased(page, api, town):

@@ -3,8 +3,17 @@
 import json
 import re
 
+import pytest
+
+from app.console import diagnosis
 from app.console.pages import user_url
+from app.jobs import presence
+from app.jobs.dispatch import LARGE_QUEUE, SMALL_QUEUE
+from app.services import markets, users
+from app.store import feed, feed_progress
 from requite.likes.report import FitReport
+from requite.model.profile import Profile
+from requite.model.settings import MarketSettings
 from tests.console.browsing import MARKUP, url_of, words
 from tests.town import Town, ok
 
@@ -41,6 +50,25 @@ def test_each_trouble_comes_with_its_cause_and_cure(operator, service, town):
     assert f"{town.name} Failed Fallback Plan now" in page
     assert "failed: the disk is full. Remove the cause" in page
     assert MARKUP in page
+
+
+def test_absent_roles_and_a_late_webhook_are_told(stack):
+    backend = stack.backend
+    markets.create(backend, "a test", "town", MarketSettings())
+    assert [one.title for one in diagnosis.of_service(backend)] == ["No worker", "No scheduler"]
+
+    users.put(backend, users.Member("ann", "town", Profile(gender="f", seeking=["m"])))
+    markets.patch(backend, "a test", "town", {"potentials": "preferences"})
+    assert diagnosis.of_market(backend, "town").badges == [("warn", "Next run at risk")]
+
+    presence.announce(backend.dispatcher.redis, SMALL_QUEUE, LARGE_QUEUE, presence.SCHEDULER)
+    with backend.db.transaction() as connection:
+        feed_progress.set_has_webhook(connection, True)
+        feed.add_publication(connection, markets.get(backend, "town").key, 1)
+    assert diagnosis.of_service(backend) == []
+    stack.sql("UPDATE feed_events SET at = now() - interval '3 hours'")
+    (late,) = diagnosis.of_service(backend)
+    assert "waited 3 h" in late.cause
 
 
 def test_only_a_page_with_nothing_to_type_in_reloads_itself(operator, service, town):
@@ -82,6 +110,32 @@ def test_a_quiet_period_leaves_the_last_test_and_the_coefficients(operator, serv
     assert "90 swipes 30% 25%" in page
     assert "score +0.900 +0.832" in page
     assert f"{MARKUP} +0.500" in page
+
+
+@pytest.mark.parametrize(
+    ("page", "fields", "cause"),
+    [
+        ("settings", {"set.batch_size": "many"}, "batch_size: Input should be a valid integer"),
+        ("settings", {"set.seed": "9" * 30}, "seed:"),
+        ("settings", {"set.history.gamma": "NaN"}, "history.gamma: must be a number"),
+        ("settings", {"set.history.gamma": "1e999"}, "history.gamma: must be a number"),
+        ("settings", {"set.initiators": "a\0b"}, "initiators: must be printable"),
+        ("settings", {"set.history.effect": "threshold"}, "needs a gamma of 0 or more"),
+        ("policy", {"policy": "dh-plus", "set.fairness": "7"}, "options.fairness:"),
+        ("policy", {"policy": "os:system"}, "Unknown policy"),
+        ("policy", {"policy": "\0"}, "must be printable"),
+        ("comparisons", {"runs": "1"}, "runs:"),
+        ("plan", {"period": "9"}, "the next one is 1"),
+    ],
+)
+def test_bad_input_is_named_kept_and_changes_nothing(operator, api, page, fields, cause):
+    town = Town(api)
+    before = ok(api.get(town.route)), ok(api.get(f"{town.route}/policy"))
+    answer = operator.send(url_of(town, page), **fields)
+    assert answer.status_code in (409, 422)
+    assert cause in words(answer)
+    assert all(f'value="{text}"' in answer.text for name, text in fields.items() if "set." in name)
+    assert (ok(api.get(town.route)), ok(api.get(f"{town.route}/policy"))) == before
 
 
 def test_a_short_batch_says_which_rules_kept_people_out(operator, api):

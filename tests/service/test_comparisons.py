@@ -58,7 +58,13 @@ def test_a_bad_variant_is_refused(api, town, variant, cause):
 def judged(**runs):
     unused = dict.fromkeys(["mean", "low", "high"], 0)
     figures = dict.fromkeys(["expected_matches", "difference", "in_backlog"], unused)
-    same = {"batch_size": 3, "in_force": False, "gain": None}
+    same = {
+        "batch_size": 3,
+        "initiators": None,
+        "simultaneous": True,
+        "in_force": False,
+        "gain": None,
+    }
     return verdict(
         [
             {"policy": name, "options": {}, "fair_count": {"label": name, "runs": own} | same}

@@ -9,11 +9,10 @@ from app.console.guard import Number
 from app.console.pages import market_url
 from app.console.visit import ACTOR, REFUSALS, Visit, go
 from app.services import comparisons, markets
-from app.services.comparisons import ComparisonRequest
 from app.services.forecasts import PolicyForecast, verdict
 from app.store import comparisons as stored
 from app.store import directory
-from requite.errors import InvalidInput, RequiteError
+from requite.errors import RequiteError
 from requite.policies.registry import available
 
 _EARLIER_SHOWN = 10
@@ -34,6 +33,7 @@ def _form_page(visit: Visit, name: str, problem: RequiteError | None = None) -> 
         form=ComparisonForm.of(market, visit),
         policies=available(),
         genders=genders,
+        seconds_allowed=visit.backend.config.solver_seconds,
         earlier=[(one, verdict(one.results)) for one in earlier],
     )
 
@@ -73,18 +73,11 @@ def one_comparison(visit: Visit, number: Number) -> Response:
     return _result_page(visit, number)
 
 
-@router.post("/comparisons/{number}")
-def take_up(visit: Visit, number: Number) -> Response:
-    """Run the market as one of the candidates was run."""
+@router.post("/comparisons/{number}/{place}")
+def take_up(visit: Visit, number: Number, place: Number) -> Response:
     comparison = comparisons.get(visit.backend, number)
-    candidates = ComparisonRequest.model_validate(comparison.request).candidates()
     try:
-        chosen = {str(place): one for place, one in enumerate(candidates)}.get(visit.field("use"))
-        if chosen is None:
-            raise InvalidInput("this comparison has no such candidate")
-        markets.switch_policy(
-            visit.backend, ACTOR, comparison.market, chosen.policy, chosen.changes()
-        )
+        comparisons.take_up(visit.backend, ACTOR, comparison, place)
     except REFUSALS as error:
         return _result_page(visit, number, error)
     return go(market_url(comparison.market), "saved")
