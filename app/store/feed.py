@@ -153,7 +153,7 @@ def prune(connection: Connection, after: int, up_to: int) -> int:
 def prune_held(connection: Connection, age: timedelta) -> None:
     """Deletes likes that are still held at this age, and what an unmatch holds for ever."""
     sql = f"""DELETE FROM feed_events e WHERE e.position IS NULL AND (
-        e.type = 'like.received' AND e.at < now() - %(age)s AND NOT {_NOT_HELD}
+        e.type = 'like.received' AND e.at < now() - %(age)s AND {_NOT_HELD} IS NOT true
         OR EXISTS (SELECT FROM blocks b WHERE b.kind = 'unmatch' AND (b.user_key, b.other_key)
             IN ((e.user_key, e.profile_key), (e.profile_key, e.user_key)) OFFSET 0))"""
     query.execute(connection, sql, age=age)
