@@ -9,6 +9,7 @@ import numpy as np
 from app.client.service import Service, market_route
 from requite.errors import Unavailable
 from requite.files.folder import Blocks, Decisions, MarketFolder
+from requite.files.history import SCHEMAS, HistoryWriter
 from requite.model.profile import Profile
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Potentials
@@ -39,10 +40,13 @@ _TABLES = {"potentials": _potentials, "evaluations": _evaluations, "blocks": _bl
 
 
 def export_folder(
-    service: Service, market: str, report: Callable[[int], None] = lambda _: None
+    service: Service,
+    market: str,
+    report: Callable[[int], None] = lambda _: None,
+    history: HistoryWriter | None = None,
 ) -> MarketFolder:
-    """`report` is told how many rows have come so far."""
-    lines = service.lines(f"{market_route(market)}/export")
+    """`report` is told how many rows have come so far. The history is too large to hold."""
+    lines = service.lines(f"{market_route(market)}/export{'?history=true' if history else ''}")
     head = next(lines)
     profiles: dict[str, Profile] = {}
     rank: dict[str, int] = {}
@@ -55,6 +59,8 @@ def export_folder(
         elif table in _TABLES:  # they come after all the users
             rank = rank or {id_: place for place, id_ in enumerate(sorted(profiles))}
             parts[table].append(_TABLES[table](rank, rows))
+        elif history and table in SCHEMAS:
+            history.add(table, rows)
         complete = table == "complete"
         received += 0 if complete else len(rows)
         report(received)

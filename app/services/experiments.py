@@ -170,10 +170,9 @@ def stop(backend: Backend, actor: str, id_: int) -> Report:
 
 def _read(connection: Connection, id_: int) -> tuple[Experiment, list[Record]]:
     experiment = experiments.get(connection, id_)
-    counted = zip(experiment.parts, experiments.counts(connection, experiment), strict=True)
     return experiment, [
-        Record(part.market, part.arms, counts, ended=part.ended_at is not None)
-        for part, counts in counted
+        Record(part.market, part.arms, experiments.counts(connection, part), bool(part.ended_at))
+        for part in experiment.parts
     ]
 
 

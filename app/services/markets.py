@@ -3,6 +3,7 @@
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import replace
+from itertools import chain
 from types import NoneType
 from typing import Any, get_args
 
@@ -12,7 +13,7 @@ from sqlalchemy import Connection
 
 from app.services import audit, experiments
 from app.services.backend import Backend
-from app.store import export, feed, locks, markets, stats, users
+from app.store import export, feed, history, locks, markets, stats, users
 from app.store.markets import Market
 from requite.errors import Conflict, InvalidInput
 from requite.model.clock import next_run_at
@@ -121,13 +122,18 @@ def totals(backend: Backend, name: str) -> stats.Totals:
         return stats.totals(connection, markets.get(connection, name).key)
 
 
-def export_lines(backend: Backend, name: str) -> Generator[bytes, None, None]:
+def export_lines(
+    backend: Backend, name: str, *, with_history: bool
+) -> Generator[bytes, None, None]:
     """The market at one moment, as lines of JSON. The last says that none was lost."""
     with backend.db.snapshot(long=True) as connection:
         market = markets.get(connection, name)
         head = {"settings": market.settings.model_dump(), "policy": market.policy.model_dump()}
         yield orjson.dumps(head) + b"\n"
-        with closing(export.chunks(connection, market.key)) as chunks:
-            for table, rows in chunks:
+        with (
+            closing(export.chunks(connection, market.key)) as present,
+            closing(history.chunks(connection, market)) as past,
+        ):
+            for table, rows in chain(present, past) if with_history else present:
                 yield f'{{"{table}":[{",".join(rows)}]}}\n'.encode()
     yield b'{"complete":true}\n'

@@ -122,6 +122,10 @@ def open_part(connection: Connection, market_key: int) -> Part | None:
     return query.first(connection, _part, sql, market=market_key)
 
 
+def parts_of(connection: Connection, market_key: int) -> list[Part]:
+    return query.rows(connection, _part, f"{_PARTS} WHERE p.market_key = %(key)s", key=market_key)
+
+
 def open_parts(connection: Connection) -> list[Part]:
     return query.rows(connection, _part, f"{_PARTS} WHERE p.ended_at IS NULL")
 
@@ -169,11 +173,9 @@ def add_counts(connection: Connection, part: Part, by_step: dict[int, Counts]) -
     query.execute(connection, sql, id=part.experiment_id, place=part.place, given=given)
 
 
-def counts(connection: Connection, experiment: Experiment) -> list[dict[int, Counts]]:
-    """For each of its markets, by step."""
-    sql = "SELECT place, step, counts FROM experiment_periods WHERE experiment_id = %(id)s"
-    found = query.columns(connection, sql, id=experiment.id)
-    by_place: list[dict[int, Counts]] = [{} for _ in experiment.parts]
-    for place, step, stored in zip(found["place"], found["step"], found["counts"], strict=True):
-        by_place[place][step] = Counts(**stored)
-    return by_place
+def counts(connection: Connection, part: Part) -> dict[int, Counts]:
+    """By step."""
+    sql = """SELECT step, counts FROM experiment_periods
+        WHERE experiment_id = %(id)s AND place = %(place)s"""
+    found = query.columns(connection, sql, id=part.experiment_id, place=part.place)
+    return {step: Counts(**its) for step, its in zip(found["step"], found["counts"], strict=True)}

@@ -10,7 +10,7 @@ from app.store.fragments import within_market
 from app.store.users import PROFILE_COLUMNS
 
 # Few enough to hold in memory, and enough to make the round trips cheap.
-_ROWS_PER_CHUNK = 5000
+ROWS_PER_CHUNK = 5000
 
 _QUERIES = {
     # In order, so that equal markets give equal files. OFFSET 0 stops the planner from walking all
@@ -39,6 +39,6 @@ def chunks(connection: Connection, market_key: int) -> Generator[tuple[str, list
     """Each table's name with some of its rows as JSON objects, without holding them all."""
     for table, rows in _QUERIES.items():
         sql = f"SELECT CAST(row_to_json(exported) AS text) FROM ({rows}) AS exported"
-        with closing(query.stream(connection, _ROWS_PER_CHUNK, sql, market=market_key)) as parts:
+        with closing(query.stream(connection, ROWS_PER_CHUNK, sql, market=market_key)) as parts:
             for part in parts:
                 yield table, part

@@ -7,6 +7,7 @@ from typing import Self
 
 from requite.errors import InvalidInput
 from requite.files.folder import COLUMNS
+from requite.files.history import is_history
 
 _SUFFIX = r"\.csv(?:\.gz)?|(?:\.(?:snappy|gz|gzip|zstd?|lz4|brotli))?\.(?:parquet|pq)"
 # As in blocks_2, blocks000000000001 (BigQuery), blocks_0_1_0 (Snowflake) and blocks-00001-of-00004.
@@ -49,7 +50,7 @@ class Inventory:
                 inventory._add_folder(name["table"], path)
             elif name and name["suffix"] and not _DATED.fullmatch(name["number"] or ""):
                 by_stem.setdefault((name["table"], name["number"] or ""), []).append(path)
-            else:
+            elif not is_history(path):
                 inventory.unread[path] = _advice(path)
         for (table, _), files in by_stem.items():
             inventory._add_file(table, files)

@@ -124,12 +124,15 @@ def get_stats(call: Call, market: MarketName) -> Any:
     # Generators of clients leave out an answer whose only media type they do not know.
     responses={200: {"content": {"text/plain": {"schema": {"type": "string"}}}}},
 )
-def export_market(call: Call, market: MarketName) -> _JsonLines:
+def export_market(call: Call, market: MarketName, history: bool = False) -> _JsonLines:
     """The market at one moment, as lines of JSON objects.
 
     The first has `settings` and `policy`. Each later one has a list under `users`, `potentials`,
-    `evaluations` or `blocks`. The last is `{"complete": true}`.
+    `evaluations` or `blocks`. With `history`, `periods` and `shows` follow: what was shown and
+    evaluated in each period, under which policy. The last is `{"complete": true}`.
     It is labelled as plain text for a caller who accepts only that.
     """
     media_type = "text/plain" if call.header(b"accept") == b"text/plain" else None
-    return _JsonLines(markets.export_lines(call.backend, market), media_type=media_type)
+    return _JsonLines(
+        markets.export_lines(call.backend, market, with_history=history), media_type=media_type
+    )
