@@ -4,7 +4,7 @@ import asyncio
 import base64
 import hmac
 import time
-from contextlib import suppress
+from contextlib import aclosing, suppress
 from functools import cached_property
 from typing import Self
 
@@ -13,9 +13,9 @@ import httpx
 from app.config import Config
 from requite.errors import InvalidInput
 
-ANSWER_SECONDS = 15  # for the whole exchange; the specification advises 15 to 30
+ANSWER_SECONDS = 15  # until the status has come; the specification advises 15 to 30
+_BODY_SECONDS = 0.5
 _SHORTEST_KEY_BYTES = 24  # as the specification asks
-_MOST_ANSWER_BYTES = 2**16
 _MAKE_A_SECRET = 'make one with `echo "whsec_$(openssl rand -base64 32)"`'
 
 
@@ -91,15 +91,15 @@ class Receiver:
         return httpx.AsyncClient(timeout=None, headers={"user-agent": "Requite"})
 
     async def _post(self, headers: dict[str, str], body: bytes) -> int:
-        async with (
-            asyncio.timeout(ANSWER_SECONDS),
-            self._client.stream("POST", self._url, headers=headers, content=body) as answer,
-        ):
-            # The body means nothing to us, but once it is read the connection can be used again.
-            async for _ in answer.aiter_raw():
-                if answer.num_bytes_downloaded > _MOST_ANSWER_BYTES:
-                    break
-            return answer.status_code
+        request = self._client.build_request("POST", self._url, headers=headers, content=body)
+        async with asyncio.timeout(ANSWER_SECONDS):
+            answer = await self._client.send(request, stream=True)
+        # Only the status counts, but once the body is read the connection can be used again.
+        with suppress(TimeoutError, httpx.HTTPError):
+            async with aclosing(answer), asyncio.timeout(_BODY_SECONDS):
+                async for _ in answer.aiter_raw():
+                    pass
+        return answer.status_code
 
     def close(self) -> None:
         self._loop.run(self._client.aclose())

@@ -32,7 +32,7 @@ class Handler(BaseHTTPRequestHandler):
             self.server.taken.append(event)
         with suppress(OSError):
             self.send_response(status)
-            self.send_header("Content-Length", "0")
+            self.send_header("Content-Length", str(self.server.promised_bytes))
             self.end_headers()
 
     def log_message(self, *_):
@@ -44,7 +44,7 @@ def app(monkeypatch):
     """The app's backend."""
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.tries, server.taken, server.status = [], [], 204
+        server.tries, server.taken, server.status, server.promised_bytes = [], [], 204, 0
         server.is_answering = threading.Event()
         server.is_answering.set()
         server.url = f"http://127.0.0.1:{server.server_port}/hook"
@@ -78,7 +78,7 @@ def test_events_are_pushed_in_order_and_retried_until_taken_or_erased(stack, app
     assert list(map(town.brief, app.taken)) == ["like w0 m0", "match m0 w0"]
 
 
-def test_a_silent_receiver_is_given_up_on_and_a_redirect_is_a_failure(app, monkeypatch):
+def test_only_a_timely_status_of_2xx_counts(app, monkeypatch):
     monkeypatch.setattr(receiver, "ANSWER_SECONDS", 0.3)
     with closing(receiver.Receiver(app.url, SECRET)) as far_end:
         app.is_answering.clear()
@@ -87,6 +87,8 @@ def test_a_silent_receiver_is_given_up_on_and_a_redirect_is_a_failure(app, monke
         app.is_answering.set()
         monkeypatch.setattr(receiver, "ANSWER_SECONDS", 15)
         assert far_end.send("1", b'{"id": 1}') == "the answer was 302"
+        app.status, app.promised_bytes = 200, 5  # which never come
+        assert far_end.send("1", b'{"id": 1}') is None
 
 
 @pytest.mark.drill

@@ -86,6 +86,10 @@ def test_a_filled_database_of_each_release_opens_whole(stack, revision):
         assert period in ok(api.get(f"/users/{user}/export"))["activity"]["periods_seen"]
     for market in ok(api.get("/admin/markets"))["items"]:
         assert Town.existing(api, market).run()["fallback"] is None
+    town = Town(api).join("w0", "m0")
+    town.match("w0", "m0")
+    (new,) = ok(api.get("/matches", params={"after": recorded["/matches"]["next"]}))["items"]
+    assert new["market"] == town.name
 
 
 def test_backup_and_restore(stack, postgres, tmp_path):
