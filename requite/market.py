@@ -19,7 +19,6 @@ from requite.files.ranks import Ranks
 from requite.files.reader import read_market
 from requite.files.users import read_users
 from requite.files.writer import Format, write_market
-from requite.model.arrays import pair_keys
 from requite.model.fields import validated
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.summary import totals
@@ -136,7 +135,9 @@ class Market:
             raise InvalidInput(f"{path} cannot be written: {error}") from error
 
     def add_users(self, users: TableLike) -> None:
-        """Add users, or replace the profiles of those whose ids are known. A pause stays.
+        """Add users, or replace the profiles of those whose ids are known.
+
+        `paused` and `hidden` stay unless they are given.
 
         >>> import requite
         >>> market = requite.Market()
@@ -144,8 +145,7 @@ class Market:
         >>> market.stats()["users"]
         1
         """
-        zone = self._folder.settings.timezone
-        profiles = read_frame("users", users, lambda table: read_users(table, zone))
+        profiles = read_frame("users", users, read_users)
         self._folder = self._folder.with_profiles(profiles)
         if self._platform:
             self._platform.join(profiles)
@@ -182,7 +182,7 @@ class Market:
         given = read_frame("blocks", blocks, lambda table: read_blocks(table, self._ranks()))
         self._folder = replace(self._folder, blocks=self._folder.blocks.plus(given))
         if self._platform:
-            self._platform.block(pair_keys(given.user, given.other))
+            self._platform.block(given.user, given.other)
 
     def evaluate(self, swipes: TableLike) -> None:
         """Record likes and dislikes: `user_id`, `profile_id`, `decision`, and optionally `at`.

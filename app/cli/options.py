@@ -208,6 +208,8 @@ class ScenarioFlags:
     people_gamma: float | None
     noise: float
     unknown_chances: bool
+    stop_halfway: float
+    like_everyone: float
 
     def scenario(self, history: History) -> Scenario:
         """`history` is the policy's, from which the people's may differ."""
@@ -221,6 +223,7 @@ class ScenarioFlags:
         else:
             usual = (Scenario.open() if self.open or comings else Scenario()).lasting(self.periods)
         values = dict(usual) | {"noise": self.noise, "knows_chances": not self.unknown_chances}
+        values |= {"stop_halfway": self.stop_halfway, "like_everyone": self.like_everyone}
         if usual.open_market:
             one_stay = {} if self.mean_stay is None else {"churn": None}
             given = dict(usual.open_market) | one_stay | comings
@@ -264,4 +267,6 @@ scenario_options = _bundle(
     ("--people-gamma", {"type": float, "help": "The true strength, if not the policy's."}),
     ("--noise", {"default": 0.0, "help": "Error in the policy's chances, as an SD of the logit."}),
     ("--unknown-chances", {"is_flag": True, "help": "The platform must learn all chances."}),
+    ("--stop-halfway", {"default": 0.0, "help": "The chance that a visit ends halfway."}),
+    ("--like-everyone", {"default": 0.0, "help": "The share of accounts that like everyone."}),
 )

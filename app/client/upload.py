@@ -14,7 +14,7 @@ from requite.model.profile import Profile
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Potentials
 
-_USERS_PER_REQUEST = 900  # within the limits on a body even if every card is at its largest
+_USERS_PER_REQUEST = 400  # within the limits on a body even if every profile is at its largest
 
 Advance = Callable[[int], None]
 

@@ -55,7 +55,7 @@ def read(backend: Backend, user_id: str) -> UserView:
     with backend.db.snapshot() as connection:
         user = users.get(connection, user_id)
         market = markets.get(connection, user.market_key)
-        body, unplanned = batches.preview(connection, user_id)
+        body = batches.preview(connection, user_id).body
         planned = [
             s for s in batches.shows(connection, user.key, user.period) if s.market == user.market
         ]
@@ -71,6 +71,7 @@ def read(backend: Backend, user_id: str) -> UserView:
     served = orjson.loads(body or "")
     present = {profile["id"] for profile in served["profiles"]}
     shows = [ShowView(show, Reason(show.reason), _fate(show, present)) for show in planned]
+    unplanned = run is not None and not (around.is_planned or user.profile.paused)
     size = int(around.state.batch_sizes()[around.me])
     if user.profile.paused:
         why = ["the user is paused"]

@@ -1,19 +1,36 @@
 """Serving a user's batch."""
 
 import asyncio
+from typing import Any
 
+import orjson
+
+from app.services import between_runs
 from app.services.backend import Backend
-from app.services.newcomers import plan_newcomer
 from app.store import batches
+from app.store.batches import Served
 from app.store.fast_lane import FastLane
 from requite.errors import NotFound
 
 
-async def serve(backend: Backend, lane: FastLane, user_id: str) -> str:
-    """The batch as JSON. Someone whom the last run passed by gets one made now."""
-    served = await batches.serve(lane, user_id)
-    if served.unplanned and await asyncio.to_thread(plan_newcomer, backend, user_id):
-        served = await batches.serve(lane, user_id)
+def _body(served: Served, user_id: str) -> str:
     if served.body is None:
         raise NotFound(f"there is no user {user_id!r}", field="id")
     return served.body
+
+
+async def serve(backend: Backend, lane: FastLane, user_id: str) -> str:
+    """The batch as JSON. Any of its places that are due are filled first."""
+    served = await batches.serve(lane, user_id)
+    has_due_places = served.never_filled or served.to_replace
+    if has_due_places and await asyncio.to_thread(between_runs.fill_due_places, backend, user_id):
+        served = await batches.serve(lane, user_id)
+    return _body(served, user_id)
+
+
+def add_more(backend: Backend, user_id: str, count: int, request_key: str | None) -> dict[str, Any]:
+    """The batch as it is afterwards, and how many were `added`. It does not count as a visit."""
+    between_runs.fill_due_places(backend, user_id)
+    added = between_runs.add_more(backend, user_id, count, request_key)
+    with backend.db.transaction() as connection:
+        return orjson.loads(_body(batches.preview(connection, user_id), user_id)) | {"added": added}

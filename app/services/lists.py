@@ -5,9 +5,12 @@ from app.store import lists, users
 from requite.errors import Forbidden
 
 
-def matches(backend: Backend, user_id: str, after: str, limit: int) -> list[lists.Match]:
+def matches(
+    backend: Backend, user_id: str, after: str, limit: int, *, as_user: bool = False
+) -> list[lists.Match]:
     with backend.db.transaction() as connection:
-        return lists.matches(connection, users.get(connection, user_id), after, limit)
+        user = users.get(connection, user_id)
+        return lists.matches(connection, user, after, limit, as_user=as_user)
 
 
 def potentials(backend: Backend, user_id: str, after: str, limit: int) -> list[lists.Potential]:

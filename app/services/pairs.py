@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from app.services.backend import Backend
-from app.store import blocks, evaluations, locks, markets, potentials, users
+from app.store import blocks, evaluations, kept_blocks, locks, markets, potentials, users
 from app.store.blocks import Block, Kind
 from app.store.users import UserRef
 from requite.errors import Conflict, InvalidInput, NotFound
@@ -102,11 +102,13 @@ def _lock_pair(
 
 def set_block(backend: Backend, user_id: str, other_id: str, on: bool, *, discreet: bool) -> None:
     with backend.db.transaction() as connection:
-        user, other = _lock_pair(connection, user_id, other_id, discreet=discreet)
+        user, other = _lock_pair(connection, user_id, other_id, discreet=True)
         if other and on:
             blocks.add(connection, [Block(user.key, other.key, "block")])
         elif other:
             blocks.lift(connection, user.key, other.key)
+        elif (on or not kept_blocks.lift(connection, user.key, other_id)) and not discreet:
+            raise NotFound(f"there is no user {other_id!r}", field="other")
 
 
 def unmatch(backend: Backend, user_id: str, other_id: str, *, discreet: bool) -> None:

@@ -24,7 +24,7 @@ from app.store.markets import Market
 from app.store.ranks import Ranks
 from app.store.runs import Run
 from requite.likes.model import LikeModel
-from requite.model.batches import Batches, arrange
+from requite.model.batches import Batches
 from requite.model.diagnosis import warnings_of
 from requite.model.plan import Carry, Plan
 from requite.model.settings import PolicyChoice
@@ -72,7 +72,7 @@ def _run(backend: Backend, lease: Lease) -> None:
         night = _read(backend, lease, watch)
         stored = beside.submit(_store_potentials, lease, night)
         plan, fallback = _plan(lease, solver, night)
-        arranged = arrange(night.prepared.snapshot, plan.shows)
+        arranged = night.prepared.batches(plan.shows)
         watch.lap("solve")
         stored.result()
         watch.lap("store_potentials")
@@ -160,12 +160,12 @@ def _publish(
     watch: _Stopwatch,
 ) -> None:
     prepared, keys, market_key = night.prepared, night.ranks.keys, night.market.key
-    planned = np.flatnonzero(prepared.snapshot.batch_size).astype(np.int32)
     prices = {} if plan.answer_prices is None else {"answer": plan.answer_prices}
     for_later_runs = {
         carries.name_for(night.run.policy): plan.carry,
         carries.PRICES: Carry(users=prices),
         carries.ATTENDANCE: prepared.snapshot.attendance.to_carry(),
+        carries.SPAM: prepared.spam.to_carry(),
     }
     if prepared.model:
         for_later_runs[carries.LIKE_MODEL] = prepared.model.to_carry()
@@ -174,7 +174,7 @@ def _publish(
 
     with lease.transaction() as connection:
         locks.prevent_removal(connection, market_key)  # or an erasure would miss the new batch
-        batches.write(connection, market_key, night.run.period, keys, planned, arranged)
+        batches.write(connection, market_key, night.run.period, keys, prepared.planned, arranged)
         markets.set_period(connection, market_key, night.run.period)
         feed.add_publication(connection, market_key, night.run.period)
         for name, carry in for_later_runs.items():

@@ -8,10 +8,11 @@ from pydantic import ValidationError
 from sqlalchemy import Connection
 
 from app.services.backend import Backend
-from app.store import batches, lists, locks, markets, users
+from app.store import batches, kept_blocks, lists, locks, markets, users
 from app.store.markets import Market
 from app.store.users import User, UserToWrite
 from requite.errors import Conflict, InvalidInput
+from requite.model.ages import age_on, today
 from requite.model.profile import Profile
 
 
@@ -22,8 +23,10 @@ class Member(NamedTuple):
 
 
 def describe(user: User) -> dict[str, Any]:
-    """The fields that the backend set, side by side."""
-    return {"id": user.id, "market": user.market, **dict(user.profile)}
+    """The fields that the backend set, side by side. A birth date gives today's age."""
+    born = user.profile.birth_date
+    age = {"age": age_on(today(), born)} if born else {}
+    return {"id": user.id, "market": user.market, **dict(user.profile), **age}
 
 
 def get(backend: Backend, id_: str) -> dict[str, Any]:
@@ -94,7 +97,7 @@ def _lock_and_get(connection: Connection, id_: str) -> User:
 def patch(backend: Backend, id_: str, changes: dict[str, Any]) -> dict[str, Any]:
     with backend.db.transaction() as connection:
         user = _lock_and_get(connection, id_)
-        merged = describe(user) | changes
+        merged = {"market": user.market, **dict(user.profile), **changes}
         if merged["market"] != user.market:
             raise _in_another_market(id_, "market")
         try:
@@ -123,9 +126,12 @@ def move(backend: Backend, id_: str, market: str) -> dict[str, Any]:
         return describe(users.get(connection, id_))
 
 
-def erase(backend: Backend, id_: str) -> None:
+def erase(backend: Backend, id_: str, *, keep_blocks: bool = False) -> None:
     with backend.db.transaction() as connection:
         user = _lock_for_removal(connection, id_)
+        if keep_blocks:
+            kept_blocks.keep(connection, user.key, user.id)
+        batches.forget_settled(connection, user.key, user.period)
         users.erase(connection, np.array([user.key], np.int32), user.market_key)
 
 

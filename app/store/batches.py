@@ -11,11 +11,17 @@ from app.store.fast_lane import FastLane
 from app.store.fragments import not_blocked
 from requite.model.arrays import Ints
 from requite.model.batches import Batches
+from requite.planning.places import Due
 
 
 class Served(NamedTuple):
     body: str | None  # the batch as JSON; None if there is no such user
-    unplanned: bool  # the last run passed the user by
+    never_filled: int
+    to_replace: list[int] | None  # keys
+
+    @property
+    def due(self) -> Due:
+        return Due(self.never_filled, np.array(self.to_replace or [], np.int32))
 
 
 @dataclass(frozen=True)
@@ -73,14 +79,23 @@ def write(
 
 
 async def serve(lane: FastLane, user_id: str) -> Served:
-    """Counts as a visit."""
+    """Counts as a visit, and as a fetch."""
     return Served._make(await lane.row("SELECT * FROM serve_batch(%s, true)", (user_id,)))
 
 
 def preview(connection: Connection, user_id: str) -> Served:
     """What `serve` would give, without counting a visit."""
-    sql = "SELECT body, unplanned FROM serve_batch(%(id)s, visiting => false)"
+    sql = "SELECT * FROM serve_batch(%(id)s, visiting => false)"
     return query.one(connection, Served, sql, id=user_id)
+
+
+def forget_settled(connection: Connection, user_key: int, period: int) -> None:
+    """Before a user is erased: whoever has evaluated or blocked them has lost no place by it."""
+    sql = """UPDATE batches SET profiles = array_replace(profiles, %(user)s, 0)
+        WHERE period = %(period)s AND %(user)s = ANY (profiles) AND user_key = ANY (ARRAY(
+            SELECT user_key FROM evaluations WHERE profile_key = %(user)s
+            UNION SELECT user_key FROM blocks WHERE other_key = %(user)s))"""
+    query.execute(connection, sql, user=user_key, period=period)
 
 
 def shows(connection: Connection, user_key: int, period: int | None = None) -> list[Show]:

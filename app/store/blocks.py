@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from sqlalchemy import Connection
 
 from app.store import query
-from app.store.fragments import not_blocked
+from app.store.fragments import not_blocked, was_told
 
 Kind = Literal["block", "unmatch"]
 
@@ -35,18 +35,26 @@ def add(connection: Connection, blocks: Sequence[Block]) -> None:
 
 
 def lift(connection: Connection, user_key: int, other_key: int) -> None:
-    """If it was the last between the two, a match that was made behind it comes to light."""
-    pair = {"user": user_key, "other": other_key}
     sql = """DELETE FROM blocks
         WHERE user_key = %(user)s AND other_key = %(other)s AND kind = 'block'"""
-    query.execute(connection, sql, **pair)
-    sql = f"""UPDATE matches SET secret = false
-        WHERE {_THEIR_MATCH} AND secret AND {not_blocked("low_key", "high_key")}"""
-    query.execute(connection, sql, **pair)
+    if query.execute(connection, sql, user=user_key, other=other_key):
+        reveal_matches(connection, [user_key])
+
+
+def reveal_matches(connection: Connection, user_keys: list[int]) -> None:
+    """These users' secret matches come to light, unless a block or a hiding still holds them."""
+    theirs = "secret AND (low_key = ANY (%(keys)s) OR high_key = ANY (%(keys)s))"
+    # Were both of a pair unhidden at once, each would otherwise find the other still hidden.
+    sql = f"SELECT FROM matches WHERE {theirs} ORDER BY low_key, high_key FOR NO KEY UPDATE"
+    if query.execute(connection, sql, keys=user_keys):
+        sql = f"""UPDATE matches SET secret = false
+            WHERE {theirs} AND {not_blocked("low_key", "high_key")}
+              AND NOT EXISTS (SELECT FROM users WHERE key IN (low_key, high_key) AND hidden)"""
+        query.execute(connection, sql, keys=user_keys)
 
 
 def have_matched(connection: Connection, user_key: int, other_key: int, *, openly: bool) -> bool:
-    """With `openly`, a match counts only if the two could ever see it."""
-    sql = f"""SELECT EXISTS (
-        SELECT FROM matches WHERE {_THEIR_MATCH} AND NOT (secret AND %(openly)s))"""
+    """With `openly`, a match counts only if the user could ever see it."""
+    sql = f"""SELECT EXISTS (SELECT FROM matches WHERE {_THEIR_MATCH}
+        AND (NOT secret OR NOT %(openly)s OR {was_told("%(user)s", "%(other)s")}))"""
     return query.value(connection, sql, user=user_key, other=other_key, openly=openly)

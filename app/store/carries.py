@@ -21,6 +21,7 @@ from requite.model.settings import PolicyChoice
 LIKE_MODEL = "likes"
 PRICES = "prices"
 ATTENDANCE = "attendance"
+SPAM = "spam"
 
 
 def name_for(policy: PolicyChoice) -> str:

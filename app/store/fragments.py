@@ -6,6 +6,15 @@ def not_blocked(one: str, other: str) -> str:
     return f"NOT EXISTS (SELECT FROM hidden_pairs h WHERE h.one = {one} AND h.other = {other})"
 
 
+def was_told(user: str, other: str) -> str:
+    """True if the reply to the user's like said that they had matched.
+
+    For a secret match that happens only where silence would have told them that they are hidden.
+    """
+    return f"""EXISTS (SELECT FROM evaluations told
+        WHERE told.user_key = {user} AND told.profile_key = {other} AND told.matched)"""
+
+
 def within_market(table: str, one: str, other: str) -> str:
     """The rows `pair` of a table of pairs whose users, `a` and `b`, are both in `%(market)s`.
 

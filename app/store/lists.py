@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from app.store import query
 from app.store.blocks import Kind
-from app.store.fragments import not_blocked
+from app.store.fragments import not_blocked, was_told
 from app.store.users import User
 from requite.model.state import LONG_AGO
 
@@ -74,23 +74,28 @@ def _page(
 
 
 def matches(
-    connection: Connection, user: User, after: str = "", limit: int | None = None
+    connection: Connection,
+    user: User,
+    after: str = "",
+    limit: int | None = None,
+    *,
+    as_user: bool = False,
 ) -> list[Match]:
+    told = was_told("%(user)s", "other.key") if as_user else "false"
     sql = f"""SELECT other.id, other.card, {_PERIOD}, mine.at FROM (
-            SELECT high_key AS key, period, at FROM matches WHERE low_key = %(user)s
-            UNION ALL SELECT low_key, period, at FROM matches WHERE high_key = %(user)s
+            SELECT high_key AS key, period, at, secret FROM matches WHERE low_key = %(user)s
+            UNION ALL SELECT low_key, period, at, secret FROM matches WHERE high_key = %(user)s
         ) AS mine JOIN users other ON other.key = mine.key
-        WHERE {_NOT_BLOCKED}"""
+        WHERE {_NOT_BLOCKED} AND (NOT mine.secret OR {told})"""
     return _page(connection, Match, sql, user, after, limit)
 
 
 def backlog(
     connection: Connection, user: User, after: str = "", limit: int | None = None
 ) -> list[WaitingLike]:
-    sql = f"""SELECT other.id, other.card
+    sql = """SELECT other.id, other.card
         FROM backlogs mine JOIN users other ON other.key = mine.profile_key
-        WHERE mine.user_key = %(user)s
-          AND other.market_key = %(market)s AND NOT other.paused AND {_NOT_BLOCKED}"""
+        WHERE mine.user_key = %(user)s AND like_stands(mine.user_key, mine.profile_key)"""
     return _page(connection, WaitingLike, sql, user, after, limit)
 
 
@@ -107,7 +112,10 @@ def potentials(
             UNION ALL SELECT profile_key, chance, NULL, true
             FROM backlogs WHERE user_key = %(user)s
         ) AS mine JOIN users other ON other.key = mine.key
-        WHERE other.market_key = %(market)s AND {_NOT_BLOCKED}"""
+        JOIN users me ON me.key = %(user)s JOIN markets m ON m.key = %(market)s
+        WHERE other.market_key = %(market)s AND NOT other.hidden AND {_NOT_BLOCKED}
+          AND (m.settings ->> 'potentials' <> 'preferences'
+               OR accepts(me, other) AND (mine.in_backlog OR accepts(other, me)))"""
     return _page(connection, Potential, sql, user, after, limit)
 
 

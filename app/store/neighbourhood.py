@@ -8,12 +8,20 @@ from sqlalchemy import Connection
 from app.store import query
 from app.store.markets import Market
 from app.store.ranks import Ranks
-from app.store.state import read_backlog, read_pair_keys, read_potentials, read_users, turn_off_jit
+from app.store.state import (
+    read_backlog,
+    read_fetched,
+    read_pair_keys,
+    read_potentials,
+    read_users,
+    turn_off_jit,
+)
 from app.store.users import User
 from requite.model.arrays import Ints
+from requite.model.globe import boxes_around
 from requite.model.profile import Profile
 from requite.model.state import Matches, State
-from requite.preferences.globe import EARTH_RADIUS_KM, boxes_around
+from requite.planning.between_runs import Surroundings
 
 # Many times a batch, so that there is a choice, and few enough to score while the user waits.
 _MAX_STRANGERS = 600
@@ -29,36 +37,21 @@ _NEIGHBOURS = f"""market_key = %(market)s AND key = ANY (ARRAY(
 ) || %(me_and_strangers)s)"""
 
 # Who may be within reach, by the two indexes on places. A box is (west, south, east, north).
-_ANYWHERE = "SELECT * FROM users WHERE market_key = %(market)s"
-_WITHOUT_A_PLACE = f"{_ANYWHERE} AND latitude IS NULL"
-_IN_BOX = (
-    _ANYWHERE
-    + """ AND latitude IS NOT NULL
-    AND point(longitude, latitude) <@ box(point({0!r}, {1!r}), point({2!r}, {3!r}))"""
-)
+_WITHOUT_A_PLACE = "(o.latitude IS NULL AND o.market_key = %(market)s)"
+_IN_BOX = """(o.latitude IS NOT NULL
+    AND point(o.longitude, o.latitude) <@ box(point({0!r}, {1!r}), point({2!r}, {3!r})))"""
 
-# By the haversine formula, less a metre, so that rounding rules out nobody at the very limit.
-_KM_APART = f"""{2 * EARTH_RADIUS_KM} * asin(least(1, sqrt(
-    (1 - cosd(o.latitude - me.latitude)) / 2
-    + cosd(o.latitude) * cosd(me.latitude) * (1 - cosd(o.longitude - me.longitude)) / 2
-))) - 0.001"""
-
-# A sieve that only narrows the search; the library's `compatible` has the last word. A missing
-# value rules nobody out, hence IS NOT TRUE. The hash draws a sample that differs by user.
+# It only narrows the search; the library has the last word. The hash draws a sample that differs by
+# user.
 _STRANGERS = f"""SELECT key, CAST(
     (SELECT count(*) FROM potentials WHERE market_key = %(market)s AND low_key = stranger.key)
     + (SELECT count(*) FROM potentials WHERE high_key = stranger.key) AS integer) AS potential_count
 FROM (
-    SELECT o.key FROM users me JOIN ({{within_reach}}) AS o ON o.key <> me.key
-    WHERE me.key = %(me)s AND NOT o.paused
+    SELECT o.key FROM users me JOIN users o ON o.key <> me.key
+    WHERE me.key = %(me)s AND o.market_key = %(market)s AND ({{within_reach}})
+      AND NOT o.paused AND NOT o.hidden
       AND greatest(o.last_visit, o.awake_since) >= %(active_since)s
-      AND o.gender = ANY (me.seeking) AND me.gender = ANY (o.seeking)
-      AND (o.age < me.min_age OR o.age > me.max_age OR me.age < o.min_age OR me.age > o.max_age
-           OR o.height_cm < me.min_height_cm OR o.height_cm > me.max_height_cm
-           OR me.height_cm < o.min_height_cm OR me.height_cm > o.max_height_cm
-           OR (o.latitude + me.latitude IS NOT NULL
-               AND {_KM_APART} > least(o.max_distance_km, me.max_distance_km))
-      ) IS NOT TRUE
+      AND accepts(me, o) AND accepts(o, me)
       AND o.key NOT IN (
           SELECT profile_key FROM evaluations WHERE user_key = %(me)s
           UNION ALL SELECT user_key FROM evaluations WHERE profile_key = %(me)s)
@@ -70,15 +63,12 @@ FROM (
 
 
 @dataclass(frozen=True)
-class Neighbourhood:
+class Neighbourhood(Surroundings):
     """Users are given by their rank among these few."""
 
-    state: State  # as it would be just before the present period was planned
     ranks: Ranks
-    me: int
-    strangers: Ints  # who might become potentials, in a market that draws them from preferences
-    potential_counts: Ints  # how many potentials each stranger has
-    shown_me: Ints  # who has the user in their present batch
+    is_planned: bool  # whether the user has a batch in the present period, be it empty
+    places: int  # in that batch, whatever has become of them
 
 
 def read(connection: Connection, market: Market, user: User) -> Neighbourhood:
@@ -99,12 +89,19 @@ def read(connection: Connection, market: Market, user: User) -> Neighbourhood:
         backlog=read_backlog(connection, ranks, _MY_BACKLOG, **mine),
         matches=_read_recent_matches(connection, market, ranks),
         blocked=read_pair_keys(connection, ranks, blocks, **mine),
+        fetched=read_fetched(
+            connection, ranks, market, market.period - 1, "u.key = %(me)s", me=user.key
+        ),
     )
     sql = """SELECT user_key FROM batches WHERE user_key = ANY (%(keys)s) AND period = %(period)s
         AND market_key = %(market)s AND %(me)s = ANY (profiles)"""
     (shown_me,) = query.arrays(
         connection, ["user_key"], sql, keys=ranks.keys, period=market.period, **mine
     )
+    sql = """SELECT profiles FROM batches
+        WHERE user_key = %(me)s AND period = %(period)s AND market_key = %(market)s"""
+    planned = query.value(connection, sql, period=market.period, **mine)
+    my_batch = ranks.of(np.array(planned or [], np.int32))
     return Neighbourhood(
         state=state,
         ranks=ranks,
@@ -112,7 +109,21 @@ def read(connection: Connection, market: Market, user: User) -> Neighbourhood:
         strangers=ranks.of(strangers),
         potential_counts=potential_counts,
         shown_me=ranks.of(shown_me),
+        my_batch=my_batch[my_batch >= 0],
+        times_added=_read_times_added(connection, market, ranks),
+        is_planned=planned is not None,
+        places=len(my_batch),
     )
+
+
+def _read_times_added(connection: Connection, market: Market, ranks: Ranks) -> Ints:
+    sql = "SELECT key, times_added FROM users WHERE key = ANY (%(keys)s) AND added_in = %(period)s"
+    keys, counts = query.arrays(
+        connection, ["key", "times_added"], sql, keys=ranks.keys, period=market.period
+    )
+    times_added = np.zeros(len(ranks.keys), np.int32)
+    times_added[ranks.of(keys)] = counts
+    return times_added
 
 
 def _sample_strangers(connection: Connection, market: Market, user: User) -> tuple[Ints, Ints]:
@@ -134,9 +145,9 @@ def _sample_strangers(connection: Connection, market: Market, user: User) -> tup
 
 def _within_reach(me: Profile) -> str:
     if me.latitude is None or me.longitude is None or me.max_distance_km is None:
-        return _ANYWHERE
+        return "true"
     boxes = boxes_around(me.latitude, me.longitude, me.max_distance_km)
-    return " UNION ALL ".join([_WITHOUT_A_PLACE, *(_IN_BOX.format(*box) for box in boxes)])
+    return " OR ".join([_WITHOUT_A_PLACE, *(_IN_BOX.format(*box) for box in boxes)])
 
 
 def _read_recent_matches(connection: Connection, market: Market, ranks: Ranks) -> Matches:

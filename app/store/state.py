@@ -16,9 +16,19 @@ from app.store import query
 from app.store.markets import Market
 from app.store.ranks import Ranks
 from requite.model.arrays import Ints, Keys, pair_keys
-from requite.model.state import LIVE, LONG_AGO, Backlog, Evaluations, Matches, Potentials, State
+from requite.model.state import (
+    LIVE,
+    LONG_AGO,
+    REST_PERIODS,
+    Backlog,
+    Evaluations,
+    Fetched,
+    Matches,
+    Potentials,
+    State,
+)
 from requite.model.users import COLUMNS, Activity, Users
-from requite.planning.period import needs_like_model, training_limit
+from requite.planning.period import evaluations_needed, needs_like_model
 
 _ACTIVITY = ["first_period", "awake_since", "last_visit", "visits", "matches", "last_seen"]
 _USERS_PER_READ = 20_000  # keeps each array of potentials far below Postgres's limit of 1 GB
@@ -38,11 +48,14 @@ def read(connection: Connection, market: Market) -> tuple[State, Ranks]:
         potentials=_read_all_potentials(connection, market.key, ranks),
         backlog=read_backlog(connection, ranks, _IN_MARKET, market=market.key),
         blocked=read_pair_keys(connection, ranks, blocks, market=market.key),
+        fetched=read_fetched(connection, ranks, market, market.period, "u.market_key = %(market)s"),
     )
-    if needs_like_model(state):
-        state = replace(state, evaluations=_read_training_set(connection, market.key, ranks))
+    if count := evaluations_needed(state):
+        state = replace(state, evaluations=_read_newest(connection, market.key, ranks, count))
     # Matches bear on likes for a window of periods, so read that far behind the oldest like.
-    oldest = int(state.evaluations.period.min(initial=market.period + 1))
+    oldest = market.period + 1
+    if needs_like_model(state):
+        oldest = int(state.evaluations.period.min(initial=oldest))
     since = oldest - market.settings.history.window
     return replace(state, matches=_read_matches(connection, market.key, ranks, since)), ranks
 
@@ -99,6 +112,23 @@ def read_backlog(connection: Connection, ranks: Ranks, where: str, **parameters:
     return Backlog.of(*_read_pairs(connection, ranks, ["chance"], sql, **parameters)).ordered()
 
 
+def read_fetched(
+    connection: Connection, ranks: Ranks, market: Market, until: int, where: str, **parameters: Any
+) -> Fetched:
+    """Of the users `u`, as far as it still rests once the period `until` is over."""
+    sql = f"""SELECT u.key AS one, shown AS other, max(day) AS period
+        FROM users u,
+        generate_series(CAST(%(first)s AS integer), CAST(%(until)s AS integer)) AS day, LATERAL (
+            SELECT profiles FROM batches
+            WHERE user_key = u.key AND period = day AND market_key = %(market)s OFFSET 0
+        ) AS batch, unnest(batch.profiles) AS shown
+        WHERE {where} AND u.last_fetch >= day
+          AND (u.fetch_bits >> least(u.last_fetch - day, 62)) & 1 = 1
+        GROUP BY 1, 2"""
+    parameters |= {"market": market.key, "first": until - REST_PERIODS + 1, "until": until}
+    return Fetched.of(*_read_pairs(connection, ranks, ["period"], sql, **parameters)).ordered()
+
+
 def read_potentials(
     connection: Connection, ranks: Ranks, wheres: Sequence[str], **parameters: Any
 ) -> Potentials:
@@ -125,12 +155,11 @@ def _read_all_potentials(connection: Connection, market_key: int, ranks: Ranks) 
     return read_potentials(connection, ranks, parts, market=market_key)
 
 
-def _read_training_set(connection: Connection, market_key: int, ranks: Ranks) -> Evaluations:
-    """The newest whole periods that hold as many evaluations as the like model can use."""
+def _read_newest(connection: Connection, market_key: int, ranks: Ranks, count: int) -> Evaluations:
+    """The newest whole periods that hold `count` evaluations."""
     oldest_needed = """SELECT period FROM evaluations WHERE market_key = %(market)s
         ORDER BY period DESC OFFSET %(newer)s LIMIT 1"""
-    newer = max(training_limit(len(ranks.keys)) - 1, 0)
-    since = query.value(connection, oldest_needed, market=market_key, newer=newer)
+    since = query.value(connection, oldest_needed, market=market_key, newer=count - 1)
     if since is None:
         since = LONG_AGO
     sql = f"""SELECT user_key AS one, profile_key AS other, liked, period, answer,

@@ -10,7 +10,7 @@ from app.store.fragments import not_blocked, within_market
 
 @dataclass(frozen=True)
 class Totals:
-    """Pairs count once, and not at all while a block or an unmatch hides them."""
+    """Pairs count once, and not while a block or an unmatch hides them, or their match is held."""
 
     period: int
     users: int
@@ -47,7 +47,8 @@ def totals(connection: Connection, market_key: int) -> Totals:
                 count(*) FILTER (WHERE NOT liked) AS dislikes
          FROM evaluations WHERE market_key = %(market)s) AS evaluated,
         (SELECT count(*) AS matches FROM matches
-         WHERE market_key = %(market)s AND {not_blocked("low_key", "high_key")}) AS matched"""
+         WHERE market_key = %(market)s AND NOT secret
+           AND {not_blocked("low_key", "high_key")}) AS matched"""
     return query.one(connection, Totals, sql, market=market_key)
 
 

@@ -29,7 +29,10 @@ from sqlalchemy import (
     func,
     text,
 )
-from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB, REAL
+from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB, JSONPATH, REAL
+from sqlalchemy.dialects.postgresql.base import ischema_names
+
+ischema_names["jsonpath"] = JSONPATH  # SQLAlchemy has the type, but would not recognise it
 
 metadata = MetaData(
     naming_convention={
@@ -139,6 +142,14 @@ users = Table(
     Column("birth_date", Date),
     Column("attributes", _Object),
     Column("filters", _Object),
+    Column("filter_test", JSONPATH),  # see `filter_tests`
+    _required("changed_in", Integer, "-1"),  # the period of the last change in `DECIDE_WHO_SUITS`
+    # The last period in which they fetched their batch, and as in `seen_bits` the earlier ones.
+    _required("last_fetch", Integer, "-1"),
+    _required("fetch_bits", BigInteger, "0"),
+    # To how many published batches they were added in the period `added_in`.
+    _required("added_in", Integer, "-1"),
+    _required("times_added", Integer, "0"),
     # For a joiner's search among strangers.
     Index(
         "users_place_idx",
@@ -170,6 +181,16 @@ batches = Table(
     _required("reasons", ARRAY(Integer)),
     _required("like_chances", ARRAY(REAL)),
     _required("back_chances", ARRAY(REAL)),
+    Column("replaced", ARRAY(Integer)),  # those of `profiles` whose places went to later ones
+)
+
+# The Idempotency-Keys of requests for more profiles.
+batch_requests = Table(
+    "batch_requests",
+    metadata,
+    _owner("user_key", "users.key", primary_key=True),
+    Column("request_key", Text, primary_key=True),
+    _required("added", Integer),
 )
 
 evaluations = Table(
@@ -215,7 +236,7 @@ matches = Table(
     _required("market_key", Integer),
     _required("period", Integer),
     _required("historical", Boolean),
-    _required("secret", Boolean, "false"),  # made behind a block, and hidden ever since
+    _required("secret", Boolean, "false"),  # held since it was made, by a block or a hiding
     CheckConstraint("low_key < high_key", name="ordered"),
     Index(None, "market_key", "period"),
 )
@@ -261,6 +282,22 @@ blocks = Table(
     *_pair("user_key", "other_key"),
     Column("kind", Text, primary_key=True),
     CheckConstraint("kind IN ('block', 'unmatch')", name="kind"),
+)
+
+kept_blocks = Table(
+    "kept_blocks",
+    metadata,
+    Column("other_hash", LargeBinary, primary_key=True),
+    _owner("user_key", "users.key", primary_key=True, index=True),
+    Column("kind", Text, primary_key=True),
+)
+
+# The key of `kept_blocks.other_hash`, in a row of its own.
+erasure_key = Table(
+    "erasure_key",
+    metadata,
+    Column("is_the_row", Boolean, primary_key=True, server_default=text("true")),
+    _required("key", LargeBinary),
 )
 
 runs = Table(

@@ -9,15 +9,16 @@ import numpy as np
 from psycopg.types.json import Json
 from sqlalchemy import Connection
 
-from app.store import potentials, query
+from app.store import blocks, kept_blocks, potentials, query
+from app.store.filter_tests import filter_test
 from app.store.markets import Market
 from requite.errors import NotFound
 from requite.model.arrays import Ints
-from requite.model.profile import Profile
+from requite.model.profile import DECIDE_WHO_SUITS, KEPT_UNLESS_GIVEN, Profile
 from requite.model.users import LONG_AGO, NEVER, VISITS_KEPT
 
 PROFILE_COLUMNS = list(Profile.model_fields)
-_ALWAYS_REPLACED = [name for name in PROFILE_COLUMNS if name != "paused"]  # it stays unless given
+_ALWAYS_REPLACED = [*(n for n in PROFILE_COLUMNS if n not in KEPT_UNLESS_GIVEN), "filter_test"]
 
 # Where a user's key may stand without a foreign key, apart from `potentials`.
 _COLUMNS_TO_ERASE = {
@@ -39,14 +40,18 @@ _SELECT = f"""SELECT u.key, u.id, u.market_key, m.name AS market, m.period,
 _GIVEN = """json_populate_recordset(NULL::users, %(given)s) AS given
     JOIN markets m ON m.key = given.market_key"""
 _INSERT = f"""INSERT INTO users
-        (id, market_key, first_period, awake_since, paused, {", ".join(_ALWAYS_REPLACED)})
-    SELECT given.id, m.key, m.period + 1, m.period, coalesce(given.paused, false),
+        (id, market_key, first_period, awake_since, paused, hidden, {", ".join(_ALWAYS_REPLACED)})
+    SELECT given.id, m.key, m.period + 1, m.period,
+        coalesce(given.paused, false), coalesce(given.hidden, false),
         {", ".join(f"given.{name}" for name in _ALWAYS_REPLACED)}
     FROM {_GIVEN} ORDER BY given.id ON CONFLICT (id) DO NOTHING RETURNING id"""
 # The end of a pause restarts the count of idle periods.
 _UPDATE = f"""UPDATE users u
     SET {", ".join(f"{name} = given.{name}" for name in _ALWAYS_REPLACED)},
-        paused = coalesce(given.paused, u.paused),
+        paused = coalesce(given.paused, u.paused), hidden = coalesce(given.hidden, u.hidden),
+        changed_in = CASE WHEN ({", ".join(f"u.{name}" for name in DECIDE_WHO_SUITS)})
+            IS DISTINCT FROM ({", ".join(f"given.{name}" for name in DECIDE_WHO_SUITS)})
+            THEN m.period ELSE u.changed_in END,
         awake_since = CASE WHEN u.paused AND NOT given.paused THEN m.period ELSE u.awake_since END
     FROM {_GIVEN} WHERE u.id = given.id AND u.market_key = given.market_key"""
 
@@ -113,12 +118,23 @@ def in_market(
     )
 
 
+def with_keys(connection: Connection, market_key: int, keys: Ints) -> list[User]:
+    """Those of them who are in the market, in order of id."""
+    sql = f"{_SELECT} WHERE u.key = ANY (%(keys)s) AND u.market_key = %(market)s ORDER BY u.id"
+    return query.rows(connection, _user, sql, keys=keys, market=market_key)
+
+
 def keys_in(connection: Connection, market_key: int, among: Ints | None = None) -> Ints:
     sql = "SELECT key FROM users WHERE market_key = %(market)s"
     if among is not None:
         sql += " AND key = ANY (%(among)s)"
     (keys,) = query.arrays(connection, ["key"], sql, market=market_key, among=among)
     return keys
+
+
+def are_at_least(connection: Connection, market_key: int, count: int) -> bool:
+    sql = "SELECT EXISTS (SELECT FROM users WHERE market_key = %(market)s OFFSET %(fewer)s)"
+    return query.value(connection, sql, market=market_key, fewer=count - 1)
 
 
 def timezones(connection: Connection, ids: Collection[str]) -> dict[str, str]:
@@ -178,15 +194,26 @@ def upsert(connection: Connection, users: Sequence[UserToWrite], known_ids: Coll
     inserted: set[str] = set()
     if new := [user for user in users if user.id not in known_ids]:
         inserted = set(query.columns(connection, _INSERT, given=_as_json(new))["id"])
+        kept_blocks.restore(connection, inserted)
     rest = [user for user in users if user.id not in inserted]
-    updated = query.execute(connection, _UPDATE, given=_as_json(rest)) if rest else 0
-    return len(inserted) + updated
+    return len(inserted) + (_update(connection, rest) if rest else 0)
+
+
+def _update(connection: Connection, users: Sequence[UserToWrite]) -> int:
+    sql = "SELECT key FROM users WHERE id = ANY (%(ids)s) AND hidden"
+    visible = [user.id for user in users if user.profile.hidden is False]
+    unhidden = query.columns(connection, sql, ids=visible)["key"] if visible else []
+    updated = query.execute(connection, _UPDATE, given=_as_json(users))
+    if unhidden:
+        blocks.reveal_matches(connection, unhidden)
+    return updated
 
 
 def _as_json(users: Sequence[UserToWrite]) -> Json:
     rows = [
         {name: getattr(user.profile, name) for name in PROFILE_COLUMNS}
         | {"id": user.id, "market_key": user.market_key}
+        | {"filter_test": filter_test(user.profile.filters)}
         for user in users
     ]
     return query.json(rows)
@@ -206,7 +233,8 @@ def move(connection: Connection, user: User, target: Market) -> None:
     potentials.drop_of_users(connection, user.market_key, np.array([user.key], np.int32))
     sql = f"""UPDATE users SET market_key = %(market)s, first_period = %(next)s,
             awake_since = %(period)s, last_visit = {NEVER}, visits = 0,
-            last_seen = {LONG_AGO}, seen_bits = 0
+            last_seen = {LONG_AGO}, seen_bits = 0, last_fetch = {NEVER}, fetch_bits = 0,
+            changed_in = {NEVER}, added_in = {NEVER}
         WHERE key = %(key)s"""
     query.execute(
         connection,

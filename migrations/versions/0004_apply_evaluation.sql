@@ -34,8 +34,11 @@
 --     long_ago      the period of history without a date: `requite.model.state.LONG_AGO`
 --     forth, back   the supplied chances that the viewer likes the profile, and the reverse
 --     was_open      whether the pair was in `potentials`
---     listed        whether the viewer may see the profile in their backlog, as `lists.backlog` has it
---     announce      whether to report a match. One behind a block is stored, but not reported.
+--     listed        whether the viewer may see the profile in their backlog
+--     announce      whether to report a match. One behind a block, or of a hidden user, is stored
+--                   as secret.
+--     told          whether the viewer hears of it. A hidden user who could see the other's like
+--                   does, or they could tell.
 CREATE OR REPLACE FUNCTION apply_evaluation(
     viewer integer,             -- a user's key; null if there is no such user
     market integer,             -- the key of the viewer's market
@@ -63,6 +66,7 @@ DECLARE
     was_open boolean;
     listed boolean := false;
     announce boolean := false;
+    told boolean := false;
 BEGIN
     IF viewer IS NULL OR profile IS NULL THEN
         RETURN CASE WHEN only_if_shown THEN 'not_shown'
@@ -77,9 +81,7 @@ BEGIN
     INTO theirs FROM evaluations e WHERE e.user_key = profile AND e.profile_key = viewer;
 
     IF only_if_shown AND viewer_sees_likes AND theirs.liked THEN
-        listed := EXISTS (
-            SELECT FROM users u WHERE u.key = profile AND u.market_key = market AND NOT u.paused
-        ) AND NOT EXISTS (SELECT FROM hidden_pairs h WHERE h.one = viewer AND h.other = profile);
+        listed := like_stands(viewer, profile);
     END IF;
     IF only_if_shown AND earlier.liked IS NULL AND NOT listed THEN
         PERFORM FROM batches b WHERE b.user_key = viewer AND profile = ANY (b.profiles)
@@ -156,7 +158,9 @@ BEGIN
         back := theirs.chance;
         IF likes THEN
             announce := NOT EXISTS (
-                SELECT FROM hidden_pairs h WHERE h.one = viewer AND h.other = profile);
+                SELECT FROM hidden_pairs h WHERE h.one = viewer AND h.other = profile
+            ) AND NOT EXISTS (SELECT FROM users u WHERE u.key IN (viewer, profile) AND u.hidden);
+            told := announce OR listed;
             INSERT INTO matches (low_key, high_key, at, market_key, period, historical, secret)
             VALUES (least(viewer, profile), greatest(viewer, profile),
                     greatest(happened_at, theirs.at), market,
@@ -174,7 +178,7 @@ BEGIN
     ) VALUES (
         viewer, profile, happened_at, market, its_period, today, forth, back,
         coalesce(was_open, theirs.was_potential), likes, is_history,
-        coalesce(theirs.liked AND theirs.period < its_period, false), announce,
+        coalesce(theirs.liked AND theirs.period < its_period, false), told,
         CASE WHEN request IS NOT NULL AND NOT likes THEN ARRAY[request] END
     );
     IF likes AND NOT is_history AND theirs.liked IS NOT false THEN
@@ -182,6 +186,6 @@ BEGIN
         VALUES (CASE WHEN theirs.liked THEN 'match.made' ELSE 'like.received' END,
                 market, today, viewer, profile);
     END IF;
-    RETURN CASE WHEN announce THEN 'matched' ELSE 'recorded' END;
+    RETURN CASE WHEN told THEN 'matched' ELSE 'recorded' END;
 END
 $$;

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import sqlalchemy as sa
 from alembic import op
-from sqlalchemy.dialects.postgresql import JSONB
+from sqlalchemy.dialects.postgresql import JSONB, JSONPATH
 
 revision = "0004"
 down_revision = "0003"
@@ -17,6 +17,44 @@ def _people() -> None:
     op.add_column("users", sa.Column("birth_date", sa.Date))
     op.add_column("users", sa.Column("attributes", JSONB))
     op.add_column("users", sa.Column("filters", JSONB))
+    op.add_column("users", sa.Column("filter_test", JSONPATH))
+    for name, type_, default in (
+        ("changed_in", sa.Integer, "-1"),
+        ("last_fetch", sa.Integer, "-1"),
+        ("fetch_bits", sa.BigInteger, "0"),
+        ("added_in", sa.Integer, "-1"),
+        ("times_added", sa.Integer, "0"),
+    ):
+        column: sa.Column[int] = sa.Column(
+            name, type_, nullable=False, server_default=sa.text(default)
+        )
+        op.add_column("users", column)
+    op.add_column("batches", sa.Column("replaced", sa.ARRAY(sa.Integer)))
+
+    def user_key() -> sa.Column[int]:
+        user = sa.ForeignKey("users.key", ondelete="CASCADE")
+        return sa.Column("user_key", sa.Integer, user, primary_key=True)
+
+    op.create_table(
+        "batch_requests",
+        user_key(),
+        sa.Column("request_key", sa.Text, primary_key=True),
+        sa.Column("added", sa.Integer, nullable=False),
+    )
+    op.create_table(
+        "kept_blocks",
+        sa.Column("other_hash", sa.LargeBinary, primary_key=True),
+        user_key(),
+        sa.Column("kind", sa.Text, primary_key=True),
+    )
+    op.create_index("kept_blocks_user_key_idx", "kept_blocks", ["user_key"])
+    op.create_table(
+        "erasure_key",
+        sa.Column("is_the_row", sa.Boolean, primary_key=True, server_default=sa.text("true")),
+        sa.Column("key", sa.LargeBinary, nullable=False),
+    )
+    op.execute("DROP FUNCTION serve_batch")  # its result changes
+    op.execute("SET LOCAL check_function_bodies = off")  # some call others that come later
 
 
 def _warnings() -> None:

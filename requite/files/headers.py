@@ -8,15 +8,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from requite.errors import InvalidInput
+from requite.files import attributes
 from requite.files.folder import COLUMNS
 from requite.files.problems import quoted
 
 ColumnChoices = Mapping[str, str | None]
 """`OURS` or `TABLE.OURS` to a header. With None or "", the key is a header to leave out."""
 
-_READ = COLUMNS | {"users": (*COLUMNS["users"], "birth_date")}
 _REQUIRED_COUNT = {"users": 3, "potentials": 2, "evaluations": 3, "blocks": 2, "answers": 3}
-_ALSO_READ_AS = {"birth_date": ("date_of_birth", "dob", "birthday")}
+_ALSOCOLUMNS_AS = {"birth_date": ("date_of_birth", "dob", "birthday")}
 _FOR_ONE_TABLE = re.compile(rf"({'|'.join(COLUMNS)})(?:\.csv|\.parquet)?[.:](.+)", re.IGNORECASE)
 
 # These are only ever suggested, since a wrong guess would be a silent misreading.
@@ -38,6 +38,7 @@ _OFTEN_CALLED = {
     "max_height_cm": "maxheight heightmax heightmaxcm",
     "max_distance_km": "maxdistance distancemax distance distancekm radius radiuskm",
     "paused": "ispaused snoozed",
+    "hidden": "ishidden banned isbanned shadowbanned suspended issuspended",
     "user_a": "a user1 userid userid1 ida",
     "user_b": "b user2 userid2 idb otherid profileid candidateid",
     "a_likes_b": "pab probab chanceab p prob probability chance",
@@ -77,11 +78,14 @@ class Layout:
         self.required = COLUMNS[table][: _REQUIRED_COUNT[table]]
         self._dropped = {plain_header(name) for name, header in choices.items() if not header}
         self._headers: dict[str, list[str]] = {}  # plain, and the preferred one first
-        for ours in _READ[table]:
-            names = ("id", "user_id") if ours == "id" else (ours, *_ALSO_READ_AS.get(ours, ()))
+        for ours in COLUMNS[table]:
+            names = ("id", "user_id") if ours == "id" else (ours, *_ALSOCOLUMNS_AS.get(ours, ()))
             chosen = [plain_header(header) for name in names if (header := choices.get(name))]
             usual = [name for name in map(plain_header, names) if name not in self._dropped]
             self._headers[ours] = chosen + usual
+        for ours, header in choices.items():
+            if table == "users" and header and (column := attributes.column_of(ours)):
+                self._headers[column] = [plain_header(header)]
         self._id_is_chosen = bool(choices.get("id") or choices.get("user_id"))
 
     def places(self, cells: Sequence[str]) -> dict[str, list[int]]:
@@ -89,11 +93,16 @@ class Layout:
         at: dict[str, list[int]] = {}
         for place, cell in enumerate(cells):
             at.setdefault(plain_header(cell), []).append(place)
-        return {
+        places = {
             name: found[0]
             for name, headers in self._headers.items()
             if (found := [at[header] for header in headers if header in at])
         }
+        named: dict[str, list[int]] = {}
+        for place, cell in enumerate(cells if self.table == "users" else ()):
+            if (column := attributes.column_of(cell)) and plain_header(cell) not in self._dropped:
+                named.setdefault(column, []).append(place)
+        return places | {name: at for name, at in named.items() if name not in places}
 
     def header(self, where: str, cells: Sequence[str]) -> Header:
         """Refuses a row that lacks a required column, or has some column twice."""
@@ -188,11 +197,15 @@ class Choices:
         for key, header in choices.items():
             scoped = _FOR_ONE_TABLE.fullmatch(key)
             table, name = (scoped[1].lower(), scoped[2]) if scoped else (None, key)
-            known = dict.fromkeys(n for t in ([table] if table else _READ) for n in _READ[t])
-            if header and name not in known and (table, name) != ("users", "user_id"):
+            known = dict.fromkeys(n for t in ([table] if table else COLUMNS) for n in COLUMNS[t])
+            is_for_users = table in (None, "users") and attributes.column_of(name)
+            if header and not (
+                name in known or is_for_users or (table, name) == ("users", "user_id")
+            ):
                 raise InvalidInput(
                     f"{origin.removesuffix(':')}: {quoted(key)} is not one of our columns. "
-                    f"Write OURS=YOURS or TABLE.OURS=YOURS, with one of {', '.join(known)}"
+                    f"Write OURS=YOURS or TABLE.OURS=YOURS, with one of {', '.join(known)}, "
+                    "or for users attribute.NAME or filter.NAME"
                 )
             added[table, name] = header
             self._unseen[table, name] = f"{origin} {key}={header or ''}: no file has that header"

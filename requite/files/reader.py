@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from requite.errors import InvalidInput
-from requite.files import limits
+from requite.files import attributes, limits
 from requite.files.csv_table import CsvSource
 from requite.files.doubts import gender_notes
 from requite.files.folder import MarketFolder
@@ -117,7 +117,7 @@ class _Reader:
         given, zone = frozenset(settings.model_fields_set), settings.timezone
         if "users" not in found:
             raise InvalidInput(f"{self._inventory.folder} has no users.csv or users.parquet")
-        profiles = self._table("users", lambda table: read_users(table, zone))
+        profiles = self._table("users", read_users)
         ranks = Ranks(sorted(profiles), self._label("users"))
         readers: dict[str, Callable[[Table], Any]] = {
             "potentials": lambda table: read_potentials(table, ranks),
@@ -132,6 +132,7 @@ class _Reader:
             *self.notes,
             *self._choices.notes(),
             *gender_notes(profiles, settings.initiators),
+            *attributes.doubts(profiles.values()),
         ]
         return MarketFolder(
             profiles,

@@ -3,21 +3,21 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import date, datetime
+from datetime import date
 from functools import partial
 from typing import Any
-from zoneinfo import ZoneInfo
 
 import orjson
 from pydantic import ValidationError
 
 from requite.errors import InvalidInput
-from requite.files import cells, lists
+from requite.files import attributes, cells, lists
 from requite.files.dates import NOT_A_TIME, BirthDates
 from requite.files.doubts import doubt_values
 from requite.files.escape import tidy_gender, tidy_label, tidy_optional_label, unescape
 from requite.files.problems import quoted
 from requite.files.table import Cells, Chunk, Table
+from requite.model.ages import today
 from requite.model.fields import check_id
 from requite.model.profile import Profile
 from requite.model.users import NUMBERS
@@ -40,7 +40,7 @@ def _as_one_gender(cell: str) -> str | None:
     return None if "|" in cell or lists.items(cell) is None else unescape(cell, tidy_label)
 
 
-def _card(cell: str) -> Any:
+def _object(cell: str) -> Any:
     try:
         return None if cells.is_absent(cell) else orjson.loads(cell)
     except orjson.JSONDecodeError as error:
@@ -56,15 +56,10 @@ def _parsers(chunk: Chunk) -> dict[str, Callable[[str], Any]]:
         "seeking": _seeking,
         **dict.fromkeys(("race", "religion"), lambda c: unescape(c, tidy_optional_label) or None),
         **dict.fromkeys((*NUMBERS, "batch_size"), cells.number),
-        **dict.fromkeys(("sees_likes", "paused"), cells.flag),
+        **dict.fromkeys(("sees_likes", "paused", "hidden"), cells.flag),
         "max_distance_km": partial(cells.large_number, separator=chunk.separator or ","),
-        "card": _card,
+        **dict.fromkeys(("card", *attributes.PREFIXES), _object),
     }
-
-
-def _age_on(today: date, born: date) -> int:
-    """In whole years. A profile keeps this, and not the birth date."""
-    return today.year - born.year - ((today.month, today.day) < (born.month, born.day))
 
 
 @contextmanager
@@ -80,10 +75,9 @@ def _collector_paused() -> Iterator[None]:
 
 
 class _UsersReader:
-    def __init__(self, table: Table, timezone: str) -> None:
+    def __init__(self, table: Table) -> None:
         self._table = table
-        self._today = datetime.now(ZoneInfo(timezone)).date()
-        self._birth_dates = BirthDates(self._today)
+        self._birth_dates = BirthDates(today())
         self._profiles: dict[str, Profile] = {}
         self._positions: dict[str, int] = {}
         self._unsplit_seeking: dict[str, str] = {}
@@ -107,16 +101,18 @@ class _UsersReader:
         columns = {
             name: self._birth_days(rows)
             if name == "birth_date"
-            else rows.parsed(name, parsers[name], None).tolist()
+            else rows.parsed(name, parsers.get(name, attributes.values), None).tolist()
             for name in rows.chunk.columns
         }
         unsplit = rows.parsed("seeking", _as_one_gender, None).tolist()
         positions = rows.chunk.lines.tolist()
+        named = [name for name in columns if attributes.field_of(name)]
         for row, values in enumerate(zip(*columns.values(), strict=True)):
             if row in rows.faults:
                 continue
             given = {name: v for name, v in zip(columns, values, strict=True) if v is not None}
             id_, other_id = given.pop("id"), given.pop("user_id", None)
+            attributes.gather(given, named)
             if (profile := self._validated(rows, row, given)) is None:
                 continue
             if id_ in self._profiles:
@@ -131,23 +127,20 @@ class _UsersReader:
         rows.settle()
 
     def _validated(self, rows: Cells, row: int, given: dict[str, Any]) -> Profile | None:
-        born = given.pop("birth_date", None)
-        # An `age` beside it goes stale, but whoever is a minor by either is refused.
-        age_is_from_birth = born is not None and given.get("age", 18) >= 18
-        if age_is_from_birth:
-            given["age"] = _age_on(self._today, born)
         try:
             return Profile.model_validate(given)
         except ValidationError as error:
             first = error.errors(include_input=False)[0]
         cause = first["msg"].removeprefix("Value error, ")
-        name = str(first["loc"][0]) if first["loc"] else None
-        if name in given:
-            name = "birth_date" if name == "age" and age_is_from_birth else str(name)
+        name, *within = [str(part) for part in first["loc"]] or [""]
+        if within and name in attributes.PREFIXES:
+            column = f"{attributes.PREFIXES[name]}.{within[0]}"
+            name = column if column in rows.chunk.columns else name
+        if name in rows.chunk.columns and (name in given or attributes.field_of(name)):
             cause += f" (found {quoted(rows.text(name, row))})"
-        elif name:
+        elif name and name not in given:
             cause = "may not be empty"
-        rows.reject(row, name, cause)
+        rows.reject(row, name or None, cause)
         return None
 
     def _check_other_ids(self) -> None:
@@ -175,7 +168,6 @@ class _UsersReader:
                 self._profiles[id_] = self._profiles[id_].model_copy(update={"seeking": [gender]})
 
 
-def read_users(table: Table, timezone: str) -> dict[str, Profile]:
-    """`timezone` says what day it is, for birth dates."""
+def read_users(table: Table) -> dict[str, Profile]:
     with _collector_paused():
-        return _UsersReader(table, timezone).read()
+        return _UsersReader(table).read()

@@ -3,7 +3,7 @@
 import csv
 import gzip
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
 from itertools import takewhile
@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from requite.errors import InvalidInput
-from requite.files import lists
+from requite.files import attributes, lists
 from requite.files.escape import (
     Tidy,
     escape,
@@ -38,11 +38,13 @@ Format = Literal["csv", "parquet"]
 _ROWS_PER_CHUNK = 200_000
 _ROWS_PER_GROUP = 2**20  # of a Parquet file
 _USER_TYPES = {  # the other columns hold floats
-    **dict.fromkeys(("gender", "race", "religion", "card"), pa.string()),
+    **dict.fromkeys(("gender", "race", "religion", "card", *attributes.PREFIXES), pa.string()),
     **dict.fromkeys(("education", "batch_size"), pa.int32()),
-    **dict.fromkeys(("sees_likes", "paused"), pa.bool_()),
+    **dict.fromkeys(("sees_likes", "paused", "hidden"), pa.bool_()),
     "seeking": pa.list_(pa.string()),
+    "birth_date": pa.date32(),
 }
+_MAX_NAMED_COLUMNS = 200  # with more names of attributes, or of filters, one JSON column holds all
 
 
 @contextmanager
@@ -65,8 +67,33 @@ def _escape_if_misread(text: str, tidy: Tidy) -> str:
     return text if unescape(text, tidy) == text else escape(text, tidy)
 
 
-def _profile_value(name: str, value: Any, protect: Callable[[str, Tidy], str]) -> Any:
-    """With its text as `protect` leaves it."""
+def _user_columns(profiles: Collection[Profile]) -> Iterator[str]:
+    """Those after `id` that are required, or in which some user has a value."""
+    for name, field in Profile.model_fields.items():
+        given = [value for p in profiles if (value := getattr(p, name)) != field.default]
+        names = {n for by_name in given for n in by_name} if name in attributes.PREFIXES else ()
+        if 0 < len(names) <= _MAX_NAMED_COLUMNS:
+            yield from (f"{attributes.PREFIXES[name]}.{one}" for one in sorted(names))
+        elif given or field.is_required():
+            yield name
+
+
+def _named_values(
+    profile: Profile, field: str, name: str, protect: Callable[[str, Tidy], str]
+) -> list[str] | None:
+    given = (getattr(profile, field) or {}).get(name) or []
+    listed = [given] if isinstance(given, str) else given
+    values = [protect(value, tidy_optional_label) for value in listed]
+    # After a `|`, one value in brackets is not taken for a list.
+    looks_listed = len(values) == 1 and attributes.in_brackets(values[0]) is not None
+    return [*values, ""] if looks_listed else values or None
+
+
+def _profile_value(name: str, profile: Profile, protect: Callable[[str, Tidy], str]) -> Any:
+    """In that column, with its text as `protect` leaves it."""
+    if place := attributes.field_of(name):
+        return _named_values(profile, *place, protect)
+    value = getattr(profile, name)
     if name == "seeking":
         genders = [protect(gender, tidy_gender) for gender in value]
         # After a `|`, one gender with a comma or in brackets is not taken for a list.
@@ -81,7 +108,7 @@ def _profile_value(name: str, value: Any, protect: Callable[[str, Tidy], str]) -
 
 
 def _profile_cell(name: str, profile: Profile) -> str:
-    value = _profile_value(name, getattr(profile, name), escape)
+    value = _profile_value(name, profile, escape)
     if value is None or isinstance(value, str):
         return value or ""
     return "|".join(value) if isinstance(value, list) else str(value).lower().removesuffix(".0")
@@ -127,11 +154,7 @@ class _Tables:
     def __init__(self, folder: MarketFolder, progress: Progress) -> None:
         self._folder, self._progress = folder, progress
         self._users = list(folder.profiles.items())
-        self._fields = [
-            name
-            for name, field in Profile.model_fields.items()
-            if field.is_required() or any(getattr(p, name) != field.default for _, p in self._users)
-        ]
+        self._fields = list(_user_columns(folder.profiles.values()))
 
     @cached_property
     def _id_cells(self) -> NDArray[Any]:
@@ -168,12 +191,17 @@ class _Tables:
             ]
         arrays = [pa.array([id_ for id_, _ in rows], pa.string())]
         for field in self._fields:
-            values = [_profile_value(field, getattr(p, field), _escape_if_misread) for _, p in rows]
-            arrays.append(pa.array(values, _USER_TYPES.get(field, pa.float64())))
+            values = [_profile_value(field, p, _escape_if_misread) for _, p in rows]
+            kind = "seeking" if attributes.field_of(field) else field  # all are lists of text
+            arrays.append(pa.array(values, _USER_TYPES.get(kind, pa.float64())))
         return arrays
 
     def write(self, name: str, span: range, file: Path, format: Format) -> None:
-        header = ["id", *self._fields] if name == "users" else list(COLUMNS[name])
+        header = (
+            ["id", *map(attributes.header_of, self._fields)]
+            if name == "users"
+            else list(COLUMNS[name])
+        )
         if format == "csv":
             chunks = self._chunks(name, span, _ROWS_PER_CHUNK)
             write_csv(file, header, (row for rows in chunks for row in self._cells(name, rows)))

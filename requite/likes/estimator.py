@@ -6,6 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 from scipy.special import logit
 
+from requite.likes import own_terms
 from requite.likes.features import SENSITIVE, TERMS, Features
 from requite.likes.model import LikeModel
 from requite.likes.regression import Regression
@@ -49,6 +50,7 @@ class Estimator:
     def __init__(self, state: State, rows: Examples) -> None:
         self._users, self._settings, self._rows = state.users, state.settings, rows
         self._prior = LikeModel.prior(state.users, state.settings)
+        self._own_terms = own_terms.names_for(state.users, state.settings)
         self._user_prior = UserPrior(state.users)
         self._regression, self._other_spreads = self._design()
         self._dense = len(self._regression.terms)
@@ -58,8 +60,8 @@ class Estimator:
     def _design(self) -> tuple[Regression, Floats]:
         """The regression, and the spreads of the effects that follow the users'."""
         users, rows = self._users, self._rows
-        terms = np.empty((len(TERMS) + 2, len(rows)), np.float32)
-        features = Features.of(users, self._prior.typical)
+        terms = np.empty((len(TERMS) + len(self._own_terms) + 2, len(rows)), np.float32)
+        features = Features.of(users, self._prior.typical, own_terms.terms(users, self._own_terms))
         for place, (name, term) in enumerate(features.terms(rows.viewer, rows.profile)):
             terms[place] = term * (name not in SENSITIVE or self._settings.use_race_and_religion)
         terms[-2], terms[-1] = 1, rows.exposure
@@ -95,6 +97,7 @@ class Estimator:
             else:
                 gamma = history.strength, _GAMMA_SPREAD
         priors = [(self._prior.coefficients[name], spread) for name, (_, spread) in TERMS.items()]
+        priors += [(0.0, own_terms.SPREAD)] * len(self._own_terms)
         mean, spread = np.array([*priors, (self._prior.intercept, _INTERCEPT_SPREAD), gamma]).T
         return mean, spread
 
@@ -135,7 +138,7 @@ class Estimator:
         return replace(
             self._prior,
             intercept=intercept,
-            coefficients=dict(zip(TERMS, coefficients, strict=True)),
+            coefficients=dict(zip([*TERMS, *self._own_terms], coefficients, strict=True)),
             viewer_effects=as_viewer.copy(),
             profile_effects=as_profile.copy(),
             gender_effects=dict(zip(roles, rest[: len(roles)].tolist(), strict=True)),

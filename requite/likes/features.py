@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from requite.likes.own_terms import Term
 from requite.model.arrays import Floats, Ints
 from requite.model.users import Users
 
@@ -70,9 +71,10 @@ class Features:
     values: dict[str, NDArray[np.float32]]
     centred: dict[str, NDArray[np.float32]]
     groups: dict[str, Ints]
+    own: Mapping[str, Term]
 
     @classmethod
-    def of(cls, users: Users, typical: Mapping[str, float]) -> Self:
+    def of(cls, users: Users, typical: Mapping[str, float], own: Mapping[str, Term]) -> Self:
         values, centred = {}, {}
         for name, given in _given(users).items():
             overall = typical.get(name, _USUAL[name])
@@ -81,10 +83,10 @@ class Features:
             values[name] = np.where(np.isnan(given), centre, given).astype(np.float32)
             centred[name] = np.nan_to_num(given - centre).astype(np.float32)
         groups = {"same_race": users.race, "same_religion": users.religion}
-        return cls(values, centred, groups)
+        return cls(values, centred, groups, own)
 
     def terms(self, viewer: Ints, profile: Ints) -> Iterator[tuple[str, NDArray[np.float32]]]:
-        """Each of `TERMS` for these pairs, in that order."""
+        """Each of `TERMS` for these pairs, in that order, and then each of `own`."""
         viewers, profiles = viewer.astype(np.intp), profile.astype(np.intp)
         for name in ATTRIBUTES:
             difference = self.values[name][profiles] - self.values[name][viewers]
@@ -95,3 +97,5 @@ class Features:
         for name, group in self.groups.items():
             own = group[viewers]
             yield name, ((own == group[profiles]) & (own >= 0)).astype(np.float32)
+        for name, term in self.own.items():
+            yield name, term(viewer, profile)

@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.special import expit
 
+from requite.likes import own_terms
 from requite.likes.features import ATTRIBUTES, PAPER, SENSITIVE, Features, typical_values
 from requite.model.arrays import Bools, Chances, Floats, Ints, place_in_group
 from requite.model.history import History
@@ -45,10 +46,15 @@ class LikeModel:
         return cls(PRIOR_INTERCEPT, PAPER, typical_values(users), unknown, unknown).under(settings)
 
     def under(self, settings: MarketSettings) -> Self:
-        """Without race and religion, unless the market has opted in."""
-        if settings.use_race_and_religion:
-            return self
-        return replace(self, coefficients=self.coefficients | dict.fromkeys(SENSITIVE, 0.0))
+        """Without race and religion, or any attribute, that the market has not opted in to."""
+        coefficients = {
+            name: value
+            for name, value in self.coefficients.items()
+            if own_terms.attribute_of(name) in (None, *settings.like_attributes)
+        }
+        if not settings.use_race_and_religion:
+            coefficients |= dict.fromkeys(SENSITIVE, 0.0)
+        return replace(self, coefficients=coefficients)
 
     def gamma(self, history: History) -> float:
         """The configured γ or, where the market asks for it, the estimate."""
@@ -61,7 +67,7 @@ class LikeModel:
 
     def chances(self, users: Users, viewer: Ints, profile: Ints) -> Chances:
         """Each viewer's history-free chance of liking the profile."""
-        features = Features.of(users, self.typical)
+        features = Features.of(users, self.typical, own_terms.terms(users, self.coefficients))
         as_viewer = self.intercept + self._effects(users, "viewer", self.viewer_effects)
         as_profile = self._effects(users, "profile", self.profile_effects)
         chances = np.empty(len(viewer), np.float32)
@@ -80,7 +86,7 @@ class LikeModel:
         A pair's two logits add up to what its users bring, whoever they are paired with. For a
         given sum, a match is likeliest when the two are equal: between users of the same standing.
         """
-        centred = Features.of(users, self.typical).centred
+        centred = Features.of(users, self.typical, {}).centred
         lead = self.profile_effects - self.viewer_effects
         for name in ATTRIBUTES:
             weight = self.coefficients.get(name, 0.0) - self.coefficients.get(f"own_{name}", 0.0)

@@ -23,9 +23,9 @@ class Examples(Rows):
     exposure: Chances  # what γ multiplies in the history effect
 
 
-def _newest(state: State) -> Evaluations:
+def newest(state: State, limit: int) -> Evaluations:
     """The newest whole periods that reach the limit, thinned to it if the oldest is large."""
-    log, limit = state.evaluations, training_limit(len(state.users))
+    log = state.evaluations
     if len(log) <= limit:
         return log
     log = log[log.period >= np.partition(log.period, -limit)[-limit]]
@@ -33,7 +33,7 @@ def _newest(state: State) -> Evaluations:
     return log[np.sort(np.argsort(-recency, kind="stable")[:limit])]
 
 
-def _without_bare_likes(log: Evaluations) -> Evaluations:
+def without_bare_likes(log: Evaluations) -> Evaluations:
     """An import without one dislike is a list of backlogs, not a sample of decisions.
 
     All the history that is recorded in one period is one import, whatever its dates. So is all
@@ -55,7 +55,8 @@ def _recent_matches(state: State, log: Evaluations) -> Keys:
 
 
 def examples(state: State) -> Examples:
-    log, history = _without_bare_likes(_newest(state)), state.settings.history
+    log = without_bare_likes(newest(state, training_limit(len(state.users))))
+    history = state.settings.history
     matches = _recent_matches(state, log)
     if history.effect == "threshold":
         # Past the threshold a dislike says nothing about the profile.

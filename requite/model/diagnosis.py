@@ -112,12 +112,12 @@ def _could_see_someone(snapshot: Snapshot, shows: Shows, among: Bools) -> Bools:
 
 def why_empty(state: State) -> str:
     """The cause and the cure, for a plan that shows nobody anything."""
-    users, active = state.users, state.active()
+    users, active = state.users, state.active() & ~state.users.hidden
     if len(users) < 2:
         return "the market has fewer than two users, so nobody has potentials. Add users"
     if active.sum() < 2:
         return (
-            f"{(~active).sum():,} of the {len(users):,} users are paused or idle. "
+            f"{(~active).sum():,} of the {len(users):,} users are paused, hidden or idle. "
             "End their pauses, or raise `idle_periods`"
         )
     one = np.concatenate([state.potentials.a, state.backlog.viewer])
@@ -129,7 +129,7 @@ def why_empty(state: State) -> str:
     if (blocked | away).all():
         return (
             f"no pair is open: {blocked.sum():,} are blocked, and {away.sum():,} have a user who "
-            "is paused or idle. The market needs more users or potentials"
+            "is paused, hidden or idle. The market needs more users or potentials"
         )
     return (
         f"{np.count_nonzero(~blocked & ~away):,} pairs are open, but the policy found none worth "
@@ -167,6 +167,7 @@ def _why_no_potentials(state: State) -> str:
     causes = {
         "what users seek": True,
         "the limits on age, height or distance": not np.isnan(limits).all(),
+        "filters": len(users.attributes.wanted.traits),
         "blocks": len(state.blocked),
         "past evaluations": len(state.evaluations),
         "pauses": not active.all(),

@@ -12,7 +12,16 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from requite.model.arrays import Bools, Ints, arc_keys, locate, pair_keys, split_keys
-from requite.model.state import LIVE, LONG_AGO, Backlog, Evaluations, Matches, Potentials, State
+from requite.model.state import (
+    LIVE,
+    LONG_AGO,
+    Backlog,
+    Evaluations,
+    Fetched,
+    Matches,
+    Potentials,
+    State,
+)
 from requite.model.users import Activity, Users
 
 
@@ -35,6 +44,14 @@ def visit(state: State, users: Ints) -> State:
     return replace(state, activity=activity)
 
 
+def fetch(state: State, viewer: Ints, profile: Ints) -> State:
+    """These shows were in batches that their users fetched in the current period."""
+    now = Fetched(viewer, profile, np.full_like(viewer, state.period)).ordered()
+    # A batch may yet be added to in this period, so what rests in it is kept too.
+    resting_now = replace(state, period=state.period - 1).resting()
+    return replace(state, fetched=resting_now.updated(now))
+
+
 def with_users(state: State, users: Users, new_rank: Ints) -> State:
     """The state after users joined or changed. `new_rank` has the place of each earlier user.
 
@@ -48,6 +65,7 @@ def with_users(state: State, users: Users, new_rank: Ints) -> State:
     for name, column in vars(state.activity).items():
         getattr(activity, name)[new_rank] = column
     activity.awake_since[new_rank[state.users.paused & ~users.paused[new_rank]]] = state.period
+    one, other = (new_rank[end] for end in split_keys(state.held))
     return replace(
         state,
         users=users,
@@ -57,6 +75,8 @@ def with_users(state: State, users: Users, new_rank: Ints) -> State:
         evaluations=moved(state.evaluations, "viewer", "profile"),
         matches=moved(state.matches, "user"),
         blocked=pair_keys(*(new_rank[end] for end in split_keys(state.blocked))),
+        fetched=moved(state.fetched, "viewer", "profile"),
+        held=pair_keys(one, other)[users.hidden[one] | users.hidden[other]],
     )
 
 
@@ -118,6 +138,7 @@ def evaluate(
     matched = liked & liked_back & (~reverse_is_new | (viewer < profile))
     partners = np.concatenate([viewer[matched], profile[matched]])
     made = Matches(partners, np.tile(np.maximum(period, their_period)[matched], 2))
+    is_held = matched & (state.users.hidden[viewer] | state.users.hidden[profile])
     waits = liked & ~has_reverse & ~was_waiting
 
     still_open = np.ones(len(state.potentials), bool)
@@ -131,5 +152,6 @@ def evaluate(
         backlog=state.backlog[still_waiting].plus(Backlog(profile, viewer, chance_back)[waits]),
         evaluations=log,
         matches=state.matches.plus(made),
+        held=np.union1d(state.held, pair_keys(viewer[is_held], profile[is_held])),
         activity=replace(state.activity, matches=state.activity.matches + gained),
     )

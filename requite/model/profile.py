@@ -1,15 +1,25 @@
 """What a market knows about one user: a row of users.csv, or the body of `PUT /users/{id}`."""
 
 from collections.abc import Mapping
+from datetime import date, datetime
 from typing import Annotated, Any, Self
 
 import orjson
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from requite.model.ages import age_on, today
+from requite.model.attributes import UserAttributes, UserFilters
 from requite.model.fields import BatchSize, Checked, Label, Numeric
 
 MAX_CARD_BYTES = 4096
 MAX_CARD_DEPTH = 8
+MAX_AGE = 150
+KEPT_UNLESS_GIVEN = ("paused", "hidden")
+DECIDE_WHO_SUITS = (
+    *("gender", "seeking", "age", "birth_date", "min_age", "max_age"),
+    *("height_cm", "min_height_cm", "max_height_cm", "latitude", "longitude", "max_distance_km"),
+    *("attributes", "filters"),
+)
 
 
 def _check_card_part(value: object, depth: int) -> None:
@@ -37,13 +47,38 @@ def _check_card(card: dict[str, Any]) -> dict[str, Any]:
 
 def _check_adult(age: float) -> float:
     if age < 18:
-        raise ValueError("users under 18 are refused")
+        raise ValueError(
+            "users under 18 are refused. If this one has joined already, their profile is "
+            "unchanged and still live: hide or erase the user"
+        )
     return age
+
+
+def _refuse_other_than_a_day(value: object) -> object:
+    """pydantic would take a number, such as the year 1994, for seconds since 1970."""
+    is_text = isinstance(value, str) and value.count("-") == 2
+    if not (is_text or (isinstance(value, date) and not isinstance(value, datetime))):
+        raise ValueError("must be a date as year-month-day, such as 1994-03-31")
+    return value
+
+
+def _check_birth_date(born: date) -> date:
+    age = age_on(today(), born)
+    if not 0 <= age <= MAX_AGE:
+        raise ValueError(f"must lie within the last {MAX_AGE} years")
+    _check_adult(age)
+    return born
 
 
 Card = Annotated[dict[str, Any], AfterValidator(_check_card)]
 Age = Annotated[
-    float, Field(le=150, json_schema_extra={"minimum": 18}), Numeric, AfterValidator(_check_adult)
+    float,
+    Field(le=MAX_AGE, json_schema_extra={"minimum": 18}),
+    Numeric,
+    AfterValidator(_check_adult),
+]
+BirthDate = Annotated[
+    date, BeforeValidator(_refuse_other_than_a_day), AfterValidator(_check_birth_date)
 ]
 AgeLimit = Annotated[float, Field(ge=0, le=1000), Numeric]
 Height = Annotated[float, Field(gt=0, le=300), Numeric]
@@ -70,6 +105,22 @@ class Profile(Checked):
     sees_likes: bool = Field(False, description="Whether the user may see who liked them.")
     paused: bool | None = Field(None, description="Left as it is unless given.")
     card: Card | None = Field(None, description="A small object, handed back in batches.")
+    birth_date: BirthDate | None = Field(
+        None, description="Gives the age on each day, in place of `age`. Never served to others."
+    )
+    hidden: bool | None = Field(
+        None,
+        description="Shown to nobody, with their likes and new matches held. Their token cannot "
+        "tell. Left as it is unless given.",
+    )
+    attributes: UserAttributes | None = Field(
+        None, description="The app's own, each with one value or a list of them."
+    )
+    filters: UserFilters | None = Field(
+        None,
+        description="Deal-breakers. Another user passes if, for each name, they have one of the "
+        "values or lack the attribute.",
+    )
 
     @field_validator("gender", "seeking")
     @classmethod
@@ -90,10 +141,11 @@ class Profile(Checked):
 
 
 def upserted(known: Mapping[str, Profile], given: Mapping[str, Profile]) -> dict[str, Profile]:
-    """`known` with the `given` profiles added or replaced. A pause stays unless it is given."""
-    still_paused = {
-        id_: profile.model_copy(update={"paused": True})
-        for id_, profile in given.items()
-        if profile.paused is None and id_ in known and known[id_].paused
-    }
-    return {**known, **given, **still_paused}
+    """`known` with the `given` profiles added or replaced, but for what stays unless given."""
+
+    def replacing(old: Profile, new: Profile) -> Profile:
+        kept = [n for n in KEPT_UNLESS_GIVEN if getattr(old, n) and getattr(new, n) is None]
+        return new.model_copy(update=dict.fromkeys(kept, True)) if kept else new
+
+    replaced = {id_: replacing(known[id_], new) for id_, new in given.items() if id_ in known}
+    return {**known, **given, **replaced}

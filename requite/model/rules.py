@@ -25,6 +25,10 @@ def check(snapshot: Snapshot, shows: Shows) -> None:
 
     forbid(np.diff(keys, prepend=-1) == 0, "it shows a user the same profile twice")
     forbid(
+        ~snapshot.may_show(viewer, profile),
+        "it shows a profile that rests after being passed over, or is held back as spam",
+    )
+    forbid(
         ~(is_answer | is_open),
         "it shows a pair that is closed, blocked or not among the potentials",
     )

@@ -6,10 +6,12 @@ from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator
 
+from requite.model.attributes import Name
 from requite.model.fields import BatchSize, Checked, Label, Numeric
 from requite.model.history import History
 
 MAX_PERIOD = 1_000_000
+MAX_LIKE_ATTRIBUTES = 10
 
 _timezones = cache(available_timezones)
 
@@ -38,6 +40,16 @@ class MarketSettings(Checked):
     )
     use_race_and_religion: bool = Field(
         False, description="Whether the like model may use shared race and religion."
+    )
+    like_attributes: list[Name] = Field(
+        default_factory=list,
+        max_length=MAX_LIKE_ATTRIBUTES,
+        description="The users' attributes that the like model may learn from, by name.",
+    )
+    refill: bool = Field(
+        False,
+        description="Whether places in today's batch that a user lost through someone else's "
+        "doing are filled again, up to one batch's worth a period.",
     )
 
     @field_validator("timezone")

@@ -1,12 +1,22 @@
 """What a policy sees of a market when it plans one period."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from requite.model.arrays import Bools, Chances, Floats, Ints, locate, pair_keys
+from requite.model.arrays import (
+    Bools,
+    Chances,
+    Floats,
+    Ints,
+    Keys,
+    arc_keys,
+    locate,
+    pair_keys,
+    split_keys,
+)
 from requite.model.attendance import Attendance
 from requite.model.history import History, shifted
 from requite.model.state import Backlog, Potentials, State
@@ -36,11 +46,19 @@ class Snapshot:
     activity: Activity
     attendance: Attendance
     chances_are_learnt: bool = False  # most of them, rather than supplied by the app
+    # Sorted `arc_keys` of the shows that may not be made in this period.
+    withheld: Keys = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @classmethod
-    def of(cls, state: State, attendance: Attendance | None = None) -> Self:
-        """The next period of a state whose chances are all known. By default everyone comes."""
-        settings, active, period = state.settings, state.active(), state.period + 1
+    def of(
+        cls, state: State, attendance: Attendance | None = None, among: Bools | None = None
+    ) -> Self:
+        """The next period of a state whose chances are all known.
+
+        By default everyone comes, and it is `among` the active users who are not hidden.
+        """
+        settings, period = state.settings, state.period + 1
+        active = state.active() & ~state.users.hidden if among is None else among
 
         def in_play(one: Ints, other: Ints) -> Bools | slice:
             keep = active[one] & active[other]
@@ -77,6 +95,39 @@ class Snapshot:
         """Whether the design lets `viewer` see `profile` first."""
         return self.initiator[viewer] | ~self.initiator[profile]
 
+    def without(self, shows: Keys) -> Self:
+        """With these shows withheld too. A waiting like is simply left out."""
+        if not len(shows):
+            return self
+        is_waiting = locate(self.backlog.keys, np.sort(shows))[0]
+        withheld = np.union1d(self.withheld, shows)
+        return replace(self, backlog=self.backlog[~is_waiting], withheld=withheld)
+
+    def may_show(self, viewer: Ints, profile: Ints) -> Bools:
+        """Whether each show is not withheld."""
+        return ~locate(arc_keys(viewer, profile), self.withheld)[0]
+
+    @cached_property
+    def may_see(self) -> tuple[Bools, Bools]:
+        """`may_show` for each open pair: whether a may see b, and whether b may see a."""
+        a_may, b_may = np.ones((2, len(self.potentials)), bool)
+        if len(self.withheld):
+            viewer, profile = split_keys(self.withheld)
+            is_open, at = locate(pair_keys(viewer, profile), self.potentials.keys)
+            a_may[at[is_open & (viewer < profile)]] = b_may[at[is_open & (viewer > profile)]] = (
+                False
+            )
+        return a_may, b_may
+
+    @cached_property
+    def possible_shows(self) -> Bools | slice:
+        """Which of all shows could be made: a sees b, b sees a, and then the waiting likes."""
+        if not len(self.withheld):
+            return slice(None)
+        (a_may, b_may), a, b = self.may_see, self.potentials.a, self.potentials.b
+        ways = a_may & (b_may | self.may_open(a, b)), b_may & (a_may | self.may_open(b, a))
+        return np.concatenate([*ways, np.ones(len(self.backlog), bool)])
+
     def shift(self, *, answering: bool) -> Floats:
         return self.history.shift(self.recent_matches, self.tenure, answering=answering)
 
@@ -89,9 +140,17 @@ class Snapshot:
         """For each open pair, a's and b's chance of liking the other today (the paper's φᵗ)."""
         return self._today(self.potentials, answering=False)
 
+    @property
+    def shown_like_chances(self) -> tuple[Chances, Chances]:
+        """The same, but 0 where the show is withheld. That leaves a plan no reason to make it."""
+        if not len(self.withheld):
+            return self.like_chances
+        (a_likes, b_likes), (a_may, b_may) = self.like_chances, self.may_see
+        return a_likes * a_may, b_likes * b_may
+
     @cached_property
     def answer_chances(self) -> tuple[Chances, Chances]:
-        """The same, were the other in their backlog. Only signaling makes the two differ."""
+        """`like_chances`, were the other in their backlog. Only signaling makes the two differ."""
         if self.history.effect != "signaling":
             return self.like_chances
         return self._today(self.potentials, answering=True)

@@ -14,6 +14,9 @@ from requite.model.users import LONG_AGO, Activity, Users
 LIVE = -1
 """The `imported_in` of an evaluation that was recorded as it happened."""
 
+REST_PERIODS = 3
+"""How long a profile rests once it was passed over, so that it comes at most twice a week."""
+
 _DTYPES = {Ints: np.int32, Chances: np.float32, Bools: np.bool_}
 
 
@@ -113,6 +116,19 @@ class Matches(Rows):
 
 
 @dataclass(frozen=True)
+class Fetched(Rows):
+    """The shows of batches that their users fetched, each with the last period of that."""
+
+    viewer: Ints
+    profile: Ints
+    period: Ints
+
+
+def _no_keys() -> Keys:
+    return np.zeros(0, np.int64)
+
+
+@dataclass(frozen=True)
 class State:
     """A market between two runs. Every table is `ordered`.
 
@@ -129,13 +145,21 @@ class State:
     backlog: Backlog = field(default_factory=Backlog.of)
     evaluations: Evaluations = field(default_factory=Evaluations.of)
     matches: Matches = field(default_factory=Matches.of)
-    blocked: Keys = field(default_factory=lambda: np.zeros(0, np.int64))  # sorted `pair_keys`
+    blocked: Keys = field(default_factory=_no_keys)  # sorted `pair_keys`
+    fetched: Fetched = field(default_factory=Fetched.of)  # at least those that still rest
+    # Sorted `pair_keys` of the matches that wait for a user to be no longer hidden. No plan
+    # depends on them, so the store does not load them.
+    held: Keys = field(default_factory=_no_keys)
 
     def active(self) -> Bools:
         """Who takes part in the next period: those neither paused nor idle."""
         limit = self.settings.idle_periods
         away = self.period - np.maximum(self.activity.last_visit, self.activity.awake_since)
         return ~self.users.paused & (limit is None or away < limit)
+
+    def resting(self) -> Fetched:
+        """The shows that are not to be made again in the next period, if they were passed over."""
+        return self.fetched[self.fetched.period > self.period - REST_PERIODS]
 
     def batch_sizes(self) -> Ints:
         """Each user's own, or else the market's."""

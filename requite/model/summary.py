@@ -11,7 +11,7 @@ from requite.model.state import State
 def summarise(snapshot: Snapshot, batches: Batches) -> dict[str, float]:
     """As a period begins. Shares are of the users who take part in the period."""
     planned = snapshot.batch_size > 0
-    count = int(planned.sum())
+    count, batches = int(planned.sum()), batches[planned[batches.viewer]]
     exposure = np.sort(np.bincount(batches.profile, minlength=snapshot.user_count)[planned])
     most_shown = exposure[count - (count + 9) // 10 :]
     return {
@@ -33,6 +33,7 @@ def totals(state: State) -> dict[str, int]:
 
     likes = state.evaluations[state.evaluations.liked]
     returned = likes[locate(arc_keys(likes.profile, likes.viewer), likes.keys)[0]]
+    returned = returned[~locate(pair_keys(returned.viewer, returned.profile), state.held)[0]]
     return {
         "period": state.period,
         "users": len(state.users),

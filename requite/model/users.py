@@ -6,7 +6,9 @@ from typing import Any, Self
 
 import numpy as np
 
+from requite.model.ages import age_on, today
 from requite.model.arrays import Bools, Floats, Ints, Keys
+from requite.model.attributes import Attributes
 from requite.model.profile import Profile
 
 NUMBERS = (
@@ -22,7 +24,10 @@ NUMBERS = (
     "max_height_cm",
     "max_distance_km",
 )
-COLUMNS = ("gender", "seeking", "race", "religion", "batch_size", "paused", *NUMBERS)
+COLUMNS = (
+    *("gender", "seeking", "race", "religion", "batch_size", "paused", "hidden"),
+    *("birth_date", "attributes", "filters", *NUMBERS),
+)
 NEVER = -1
 LONG_AGO = -(10**9)
 """The period of an undated historical evaluation: older than any window."""
@@ -49,7 +54,9 @@ class Users:
     religion: Ints
     batch_size: Ints
     paused: Bools
-    age: Floats
+    hidden: Bools
+    attributes: Attributes
+    age: Floats  # today's, where a birth date is known
     height_cm: Floats
     education: Floats
     score: Floats
@@ -69,6 +76,11 @@ class Users:
         """From sorted `ids`, and for each of `COLUMNS` the values in that order."""
         genders, gender = _encode(columns["gender"])
         seeking_sets, seeking = _encode([tuple(sorted(set(s))) for s in columns["seeking"]])
+        numbers = {name: np.array(columns[name], np.float64) for name in NUMBERS}
+        day = today()
+        for user, born in enumerate(columns["birth_date"]):
+            if born is not None:
+                numbers["age"][user] = age_on(day, born)
         return cls(
             ids=ids,
             genders=genders,
@@ -79,7 +91,9 @@ class Users:
             religion=_encode(columns["religion"])[1],
             batch_size=np.array([size or 0 for size in columns["batch_size"]], np.int32),
             paused=np.array(columns["paused"], bool),
-            **{name: np.array(columns[name], np.float64) for name in NUMBERS},
+            hidden=np.array(columns["hidden"], bool),
+            attributes=Attributes.of(columns["attributes"], columns["filters"]),
+            **numbers,
         )
 
     @classmethod

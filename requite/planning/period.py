@@ -8,21 +8,18 @@ from requite.attendance.fit import fit_attendance
 from requite.likes.fit import refit
 from requite.likes.model import LikeModel
 from requite.likes.report import FitReport
+from requite.likes.spam import Spam, evidence_limit, find_spam
 from requite.likes.training import training_limit
 from requite.model.arrays import Chances, Ints, locate
+from requite.model.attendance import Attendance
+from requite.model.batches import Batches, arrange
+from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
 from requite.model.state import Potentials, State
-from requite.preferences import compatible
+from requite.planning.priced import best_at_prices
+from requite.planning.withholding import withhold
+from requite.preferences import accepts, compatible
 from requite.preferences.top_up import Decided, top_up
-
-__all__ = [
-    "Prepared",
-    "needs_like_model",
-    "only_compatible",
-    "prepare",
-    "training_limit",
-    "with_chances",
-]
 
 
 @dataclass(frozen=True)
@@ -33,6 +30,18 @@ class Prepared:
     fit: FitReport | None
     added: Potentials
     dropped: Potentials
+    spam: Spam
+    of_hidden: Batches  # hidden users are no part of the snapshot, but get batches all the same
+
+    @property
+    def planned(self) -> Ints:
+        """Who gets a batch, be it empty."""
+        return np.flatnonzero(self.state.active()).astype(np.int32)
+
+    def batches(self, shows: Shows) -> Batches:
+        """Everyone's, given the policy's shows."""
+        both = Batches.joined([arrange(self.snapshot, shows), self.of_hidden])
+        return both[np.argsort(both.viewer, kind="stable")]
 
 
 def needs_like_model(state: State) -> bool:
@@ -42,6 +51,13 @@ def needs_like_model(state: State) -> bool:
         or state.settings.history.gamma == "estimated"
         or any(np.isnan(column).any() for column in chances)
     )
+
+
+def evaluations_needed(state: State) -> int:
+    """How many of the market's latest evaluations `prepare` can use."""
+    if needs_like_model(state):
+        return training_limit(len(state.users))
+    return evidence_limit(len(state.users)) if state.settings.horizon is None else 0
 
 
 def _lacks_most_chances(state: State) -> bool:
@@ -72,11 +88,14 @@ def with_chances(state: State, model: LikeModel) -> State:
 
 
 def only_compatible(state: State) -> State:
+    """Without the pairs that preferences rule out, in a market that goes by them."""
+    if state.settings.potentials != "preferences":
+        return state
     pairs, backlog = state.potentials, state.backlog
     return replace(
         state,
         potentials=pairs[compatible(state.users, pairs.a, pairs.b)],
-        backlog=backlog[compatible(state.users, backlog.viewer, backlog.profile)],
+        backlog=backlog[accepts(state.users, backlog.viewer, backlog.profile)],
     )
 
 
@@ -90,15 +109,39 @@ def prepare(state: State, previous: LikeModel | None, decided: Decided | None = 
     attendance = fit_attendance(state.activity, state.users.paused, state.period)
     model, fit = refit(state, previous) if needs_like_model(state) else (None, None)
     added = dropped = Potentials.of()
-    in_play = state
     if model and state.settings.potentials == "preferences":
-        is_here = state.active() & attendance.may_be_here
+        # Like those who have probably left, hidden users keep only a few places on others' lists.
+        is_here = state.active() & attendance.may_be_here & ~state.users.hidden
         standing = model.standings(state.users, among=is_here)
         added, dropped = top_up(state, decided or state.decided, is_here, standing)
         remaining = state.potentials[~locate(state.potentials.keys, dropped.keys)[0]]
         state = replace(state, potentials=remaining.plus(added))
-        in_play = only_compatible(state)
-    snapshot = Snapshot.of(with_chances(in_play, model) if model else in_play, attendance)
+    in_play = only_compatible(state)
+    known = with_chances(in_play, model) if model else in_play
+    spam = find_spam(state) if state.settings.horizon is None else Spam.unknown(len(state.users))
+    snapshot = withhold(Snapshot.of(known, attendance), state.resting(), spam)
     if model:
         snapshot = replace(snapshot, chances_are_learnt=_lacks_most_chances(in_play))
-    return Prepared(state, snapshot, model, fit, added, dropped)
+    of_hidden = _batches_of_hidden(known, attendance, spam)
+    return Prepared(state, snapshot, model, fit, added, dropped, spam, of_hidden)
+
+
+def _batches_of_hidden(state: State, attendance: Attendance, spam: Spam) -> Batches:
+    """Their likes are held, so they take nobody's slots and pay no prices."""
+    hidden, pairs, backlog = state.users.hidden, state.potentials, state.backlog
+    if not hidden.any():
+        return Batches.of()
+    theirs = replace(
+        state,
+        potentials=pairs[hidden[pairs.a] != hidden[pairs.b]],
+        backlog=backlog[hidden[backlog.viewer] & ~hidden[backlog.profile]],
+    )
+    snapshot = Snapshot.of(theirs, attendance, among=state.active())
+    return best_at_prices(
+        snapshot,
+        snapshot.batch_size * hidden,
+        answer_prices=np.zeros(len(hidden)),
+        weights=np.ones(len(hidden)),
+        resting=state.resting(),
+        likes_everyone=spam.likes_everyone,
+    )

@@ -112,11 +112,14 @@ def _todays_part(snapshot: Snapshot, openings: Ints, mutuals: Ints) -> Shows:
     """The paper's loop: user by user, openings, then simultaneous shows, then the backlog.
 
     A scheduled pair stays on the schedule for as long as it is open, so one that was shown and
-    not evaluated is shown again. One that the design has come to forbid is passed over.
+    not evaluated is shown again, after its rest. One that the design has come to forbid is
+    passed over.
     """
     keys, backlog = snapshot.potentials.keys, snapshot.backlog
     openings = openings[locate(pair_keys(*openings.T), keys)[0] & snapshot.may_open(*openings.T)]
     mutuals = mutuals[locate(pair_keys(*mutuals.T), keys)[0] & snapshot.simultaneous]
+    openings = openings[snapshot.may_show(*openings.T)]
+    mutuals = mutuals[snapshot.may_show(*mutuals.T) & snapshot.may_show(*mutuals.T[::-1])]
     chances = snapshot.backlog_chances
     waiting = backlog[np.argsort(-chances, kind="stable")[: np.count_nonzero(chances)]]
 

@@ -76,6 +76,10 @@ class Side:
         """In degrees east."""
         return self._users.longitude[self._ranks]
 
+    def has(self, attribute: str, value: str) -> Bools:
+        """Whether that is the value, or one of the values, of the user's own `attribute`."""
+        return self._users.attributes.has(attribute, value)[self._ranks]
+
     @cached_property
     def batch_size(self) -> Ints:
         """How many profiles the user may see this period."""
@@ -127,7 +131,8 @@ class Pairs:
     """Every show that could be made this period, as NumPy arrays with a row for each.
 
     An open pair has two rows, one for each of its users as the viewer. A waiting like has one.
-    Closed and blocked pairs have none, and nor do people who are paused or idle.
+    Closed and blocked pairs have none, and nor do people who are paused, hidden or idle. A profile
+    that rests, or is held back as spam, lacks the row in which it would be seen.
 
     >>> import requite
     >>> class Peek(requite.Ranker):
@@ -149,7 +154,10 @@ class Pairs:
         self._snapshot = snapshot
 
     def __len__(self) -> int:
-        return 2 * len(self._snapshot.potentials) + len(self._snapshot.backlog)
+        return len(self.waiting)
+
+    def _rows(self, *parts: NDArray[Any]) -> NDArray[Any]:
+        return np.concatenate(parts)[self._snapshot.possible_shows]
 
     @property
     def period(self) -> int:
@@ -170,29 +178,30 @@ class Pairs:
     def viewer(self) -> Side:
         """The user who would see the profile."""
         opened, backlog = self._snapshot.potentials, self._snapshot.backlog
-        return Side(self._snapshot, np.concatenate([opened.a, opened.b, backlog.viewer]))
+        return Side(self._snapshot, self._rows(opened.a, opened.b, backlog.viewer))
 
     @cached_property
     def profile(self) -> Side:
         """The user who would be seen."""
         opened, backlog = self._snapshot.potentials, self._snapshot.backlog
-        return Side(self._snapshot, np.concatenate([opened.b, opened.a, backlog.profile]))
+        return Side(self._snapshot, self._rows(opened.b, opened.a, backlog.profile))
 
     @cached_property
     def like_chance(self) -> Chances:
         """That the viewer likes the profile, with today's history effect."""
-        return np.concatenate([*self._snapshot.like_chances, self._snapshot.backlog_chances])
+        return self._rows(*self._snapshot.like_chances, self._snapshot.backlog_chances)
 
     @cached_property
     def like_back_chance(self) -> Chances:
         """That the profile likes the viewer: 1 for a waiting like."""
         a_likes, b_likes = self._snapshot.like_chances
-        return np.concatenate([b_likes, a_likes, np.ones(len(self._snapshot.backlog), np.float32)])
+        return self._rows(b_likes, a_likes, np.ones(len(self._snapshot.backlog), np.float32))
 
     @cached_property
     def waiting(self) -> Bools:
         """Whether the profile has liked the viewer, and waits for the answer."""
-        return np.arange(len(self)) >= 2 * len(self._snapshot.potentials)
+        opened, backlog = self._snapshot.potentials, self._snapshot.backlog
+        return self._rows(np.zeros(2 * len(opened), bool), np.ones(len(backlog), bool))
 
     @cached_property
     def needs_mutual(self) -> Bools:

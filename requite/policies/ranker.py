@@ -42,8 +42,7 @@ class Ranker(Policy):
     def plan(self, snapshot: Snapshot, carry: Carry, report: Report | None = None) -> Plan:
         pairs = Pairs(snapshot)
         scores = _checked_scores(pairs, self.score(pairs))
-        opened = len(snapshot.potentials)
-        candidates = Candidates.scored(snapshot, *np.split(_sortable(scores), [opened, 2 * opened]))
+        candidates = Candidates.possible(snapshot, _sortable(scores))
         return self._uncertified(snapshot, pick(snapshot, candidates[scores > -np.inf]))
 
 

@@ -1,5 +1,5 @@
 """Potentials from preferences: who suits whom, and which of those pairs a market keeps open."""
 
-from requite.preferences.filters import compatible
+from requite.preferences.filters import accepts, compatible
 
-__all__ = ["compatible"]
+__all__ = ["accepts", "compatible"]

@@ -98,9 +98,7 @@ def _round_the_ring(members: Ints, step: int) -> int:
 
 @helper
 def _may_pair(filters: Filters, barred: Barred, user: int, other: int) -> bool:
-    return barred.marked_by[other] != user and suit(
-        filters.sought, filters.traits[user], filters.traits[other]
-    )
+    return barred.marked_by[other] != user and suit(filters, user, other)
 
 
 @compiled

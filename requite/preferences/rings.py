@@ -12,8 +12,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from requite.model.arrays import Bools, Floats, Ints, Keys
+from requite.model.globe import EARTH_RADIUS_KM, points_of, reach_of
 from requite.model.users import Users
-from requite.preferences.globe import EARTH_RADIUS_KM, points_of, reach_of
 
 _MAX_AUDIENCES = 16  # the rarer mixes of gender and seeking share rings of everyone
 _SMALLEST_CELL = 4 / EARTH_RADIUS_KM  # smaller ones would add rings faster than they shorten them

@@ -19,6 +19,8 @@ class Purpose(IntEnum):
     HABIT = 4
     LOGIN = 5
     CHURN = 6
+    SPAM = 7
+    STOP = 8
 
 
 class Draws:

@@ -32,6 +32,8 @@ class People:
 
     def __init__(self, start: State, scenario: Scenario, answers: Decisions, draws: Draws) -> None:
         self._answers, self._draws = answers, draws
+        self._stop_chance = scenario.stop_halfway
+        self.like_everyone = draws.for_users(Purpose.SPAM) < scenario.like_everyone
         self._model = refit(start, None)[0] if needs_like_model(start) else None
         known = with_chances(start, self._model) if self._model else start
         history = scenario.people_history or known.settings.history
@@ -53,7 +55,8 @@ class People:
             shifted(chances, state.history_shift(state.period, answering=answering), viewer)
             for answering in (False, True)
         )
-        return np.where(waits, answering, opening), waits
+        chances = np.where(waits, answering, opening)
+        return np.where(self.like_everyone[viewer], np.float32(1), chances), waits
 
     def in_hand(self, present: Bools) -> float:
         """The matches expected if all who are present were shown the best of their backlog."""
@@ -65,8 +68,14 @@ class People:
         return float(chances[order][fits].sum(dtype=np.float64))
 
     def react(self, viewer: Ints, profile: Ints) -> Reactions:
-        """Live through the next period, in which all these profiles are evaluated at once."""
+        """Live through the next period. The shows are by viewer, each batch in its order.
+
+        Those that their viewers get to are evaluated all at once.
+        """
         self.state = replace(self.state, period=self.state.period + 1)
+        stops = self._draws.for_users(Purpose.STOP, self.state.period) < self._stop_chance
+        is_reached = ~stops[viewer] | (place_in_group(viewer) < np.bincount(viewer)[viewer] // 2)
+        viewer, profile = viewer[is_reached], profile[is_reached]
         order = np.argsort(arc_keys(viewer, profile))
         viewer, profile = viewer[order], profile[order]
         keys = arc_keys(viewer, profile)

@@ -36,6 +36,8 @@ def test_export_then_import_gives_the_same_market(requite, api, tmp_path):
     town.populate(4, 4)
     card = {"bio": 'line\u2028break, "quoted"\n', "tags": [1, None]}
     ok(api.patch(town.at("w0"), json={"card": card, "paused": True, "race": "@x", "age": 30.5}))
+    own = {"attributes": {"speaks": ["=en", "pt"], "smokes": "no"}, "filters": {"smokes": ["no"]}}
+    ok(api.patch(town.at("m3"), json={"birth_date": "1990-02-28", "hidden": True, **own}))
     town.match("w1", "m1")
     town.match("w1", "m2")
     ok(api.delete(town.at("m2", "matches", "w1")))
@@ -93,7 +95,7 @@ def test_import_keeps_the_settings_that_the_folder_does_not_name(requite, api, t
 @pytest.mark.parametrize(
     "flags",
     [
-        "--policy dh-int",
+        "--policy dh-int --hide-horizon --stop-halfway 0.3 --like-everyone 0.1",
         pytest.param(
             "--policy dht --initiators woman --history signaling", marks=pytest.mark.drill
         ),
@@ -101,7 +103,11 @@ def test_import_keeps_the_settings_that_the_folder_does_not_name(requite, api, t
         pytest.param(
             "--policy greedy --unknown-chances --gamma estimated", marks=pytest.mark.drill
         ),
-        "--policy dh-int --periods 3 preferences",
+        "--policy dh-int --periods 3 --stop-halfway 0.5 preferences",
+        pytest.param(
+            "--policy dh-plus --live --periods 14 --stop-halfway 0.3 --like-everyone 0.1",
+            marks=pytest.mark.drill,
+        ),
     ],
 )
 def test_a_replay_over_http_equals_the_one_in_process(requite, api, tmp_path, flags):

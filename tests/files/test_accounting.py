@@ -125,7 +125,7 @@ def test_id_beside_user_id(tmp_path):
 def test_a_minor_is_a_bad_row_until_the_day_they_turn_18(tmp_path, header):
     born = datetime.now(UTC).date() - relativedelta(years=18)
     folder = users(tmp_path, header, born, born + timedelta(1), skip_invalid=True)
-    assert {id_: user.age for id_, user in folder.profiles.items()} == {"u0": 18}
+    assert {id_: user.birth_date for id_, user in folder.profiles.items()} == {"u0": born}
     assert f"line 3, column {header}: users under 18" in folder.notes[0]
 
 
@@ -143,7 +143,7 @@ def test_a_minor_is_a_bad_row_until_the_day_they_turn_18(tmp_path, header):
 )
 def test_birth_date_spellings(tmp_path, cell):
     age = relativedelta(datetime.now(UTC).date(), datetime.fromisoformat("1965-03-14").date()).years
-    assert users(tmp_path, "dob", cell).profiles["u0"].age == age
+    assert users(tmp_path, "dob", cell).state().users.age.tolist() == [age]
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import json
 import random
 from contextlib import suppress
 
+import numpy as np
 import pyarrow as pa
 import pytest
 
@@ -88,5 +89,5 @@ def test_damaged_cells_never_let_a_minor_in(tmp_path):
         text = f"id,gender,seeking,dob,education\n{_damaged(rows, pieces, rng)}"
         with suppress(InvalidInput):
             folder = read_market(write(tmp_path, {"users.csv": text}), skip_invalid=True)
-            ages += [user.age for user in folder.profiles.values() if user.age is not None]
+            ages += [age for age in folder.state().users.age if not np.isnan(age)]
     assert min(ages) >= 18

@@ -80,7 +80,7 @@ def test_parquets_other_types(tmp_path):
     ann, bob = (folder.profiles[str(id_)] for id_ in (one, other))
     assert (ann.seeking, ann.height_cm, ann.score, ann.paused) == (["m", "w"], 167.3, 7.5, True)
     assert ann.card == {"name": "Ann", "tags": ["a"], "n": 2}
-    assert (bob.age > 30, bob.height_cm, bob.card) == (True, None, None)
+    assert (bob.birth_date, bob.height_cm, bob.card) == (date(1990, 1, 1), None, None)
     assert folder.evaluations.at == np.datetime64("2024-07-01T17:00")
 
 

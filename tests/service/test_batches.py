@@ -11,6 +11,7 @@ def test_a_batch_goes_from_pending_to_ready_to_done(api, town):
         "period": 0,
         "status": "pending",
         "profiles": [],
+        "next_batch_at": None,
     }
     town.run()
     batch = town.batch("w0")

@@ -22,13 +22,14 @@ HIS_CALLS = [
     ("GET", "/users/{id}/batch", None),
     ("GET", "/users/{id}/matches", None),
     ("GET", "/users/{id}/backlog", None),
+    ("GET", "/users/{id}/blocks", None),
     ("DELETE", "/users/{id}/matches/{other}", None),
     ("PUT", "/users/{id}/blocks/{other}", None),
     ("DELETE", "/users/{id}/blocks/{other}", None),
     ("POST", "/evaluations", "dislike"),
     ("POST", "/evaluations", "like"),
 ]
-UNMATCH, BLOCK, _, _, LIKE = HIS_CALLS[3:]
+UNMATCH, BLOCK, _, _, LIKE = HIS_CALLS[4:]
 
 
 def test_his_calls_cover_every_route_of_a_token(service):

@@ -42,7 +42,15 @@ def fill(api):
     ok(api.delete(town.at("w2", "evaluations", "m2")))
     ok(town.evaluate("w2", "m3", "dislike"))
     ok(api.put(town.at("w3", "blocks", "m0")))
+    ok(api.put(town.at("w0", "blocks", "m3")))
+    ok(api.delete(town.at("m3"), params={"keep_blocks": True}))
     town.run()
+    drawn.join("m2", attributes={"languages": ["en", "pt"]}, filters={"smokes": ["no"]})
+    drawn.join("m3", birth_date="1990-02-28", hidden=True)
+    more = {"json": {"count": 1}, "headers": {"Idempotency-Key": "bought"}}
+    assert ok(api.post(drawn.at("w0", "batch") + "/more", **more))["added"] == 1
+    for joiner in ("m2", "m3"):
+        drawn.batch(joiner)  # or the first look at their batch would change the market
     asked = {"policies": [{"name": "greedy"}], "periods": 1, "runs": 2}
     route = f"/admin/comparisons/{ok(api.post(f'{town.route}/comparisons', json=asked))['id']}"
     until(lambda: ok(api.get(route))["results"])

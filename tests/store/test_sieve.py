@@ -4,6 +4,7 @@ import uuid
 from dataclasses import replace
 
 import numpy as np
+from dateutil.relativedelta import relativedelta
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -12,6 +13,7 @@ from app.services.users import Member
 from app.store import markets as stored_markets
 from app.store import neighbourhood, state
 from app.store import users as stored_users
+from requite.model.ages import today
 from requite.model.profile import Profile
 from requite.model.settings import MarketSettings
 from requite.preferences import compatible
@@ -39,7 +41,13 @@ def random_profile(draws, centre):
         min_height_cm=maybe(160, 170.5),
         max_height_cm=maybe(170.5, 180),
         max_distance_km=maybe(10, 25, 50),
+        birth_date=today() - relativedelta(years=33, days=maybe(-1, 0, missing=0))
+        if draws.random() < 0.2
+        else None,
+        attributes={"speaks": draws.permutation(["en", "pt", "es"])[: draws.integers(3)].tolist()},
+        filters={"speaks": [maybe("en", "pt", missing=0)]} if draws.random() < 0.4 else None,
         paused=draws.random() < 0.1,
+        hidden=draws.random() < 0.1,
         **(place if draws.random() < 0.9 else {}),
     )
 
@@ -68,5 +76,7 @@ def test_the_sieve_keeps_whom_the_library_would(service, seed, centre, idle_peri
         for me in range(5):
             around = neighbourhood.read(connection, market, stored_users.get(connection, ids[me]))
             found = {around.state.users.ids[stranger] for stranger in around.strangers}
-            suitable = set(ids[active & compatible(whole.users, me, everyone)])
+            suitable = set(
+                ids[active & ~whole.users.hidden & compatible(whole.users, me, everyone)]
+            )
             assert found == suitable

@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import Response
 
-from app.api import guard, metrics
+from app.api import guard, idempotency, metrics
 from app.api.call import Call
 from app.api.credentials import Role
 from app.api.problems import status_of
@@ -12,33 +12,14 @@ from app.api.schemas.common import Bulk
 from app.api.schemas.pairs import BulkResults, EvaluationInput, EvaluationResult
 from app.services import evaluations
 from app.services.evaluations import Evaluation, Recorded
-from requite.errors import Forbidden, InvalidInput, RequiteError
+from requite.errors import Forbidden, RequiteError
 
 mobile = guard.router(Role.USER, "mobile")
 bulk = guard.router(Role.SERVICE, "backend", bulk=True)
 ROUTERS = [mobile, bulk]
 
 _BODIES = {False: b'{"matched":false}', True: b'{"matched":true}'}
-_MAX_KEY_LENGTH = 255
-_TAKES_KEY = {
-    "parameters": [
-        {
-            "name": "Idempotency-Key",
-            "in": "header",
-            "description": "The same on every retry, so that none brings back an undone dislike.",
-            "schema": {"type": "string", "maxLength": _MAX_KEY_LENGTH},
-        }
-    ]
-}
-
-
-def _request_key(call: Call) -> str | None:
-    """Read by hand: as a declared header, it would cost this busy route a tenth of its speed."""
-    key = call.header(b"idempotency-key").decode("latin-1")
-    if len(key) > _MAX_KEY_LENGTH:
-        cause = f"at most {_MAX_KEY_LENGTH} characters"
-        raise InvalidInput(f"Idempotency-Key: {cause}", field="Idempotency-Key")
-    return key or None
+_TAKES_KEY = idempotency.described("so that none brings back an undone dislike")
 
 
 def _evaluation(body: EvaluationInput) -> Evaluation:
@@ -74,7 +55,7 @@ async def evaluate(call: Call, body: EvaluationInput) -> Response:
         call.backend,
         call.resources.evaluation_lane,
         evaluation,
-        _request_key(call),
+        idempotency.key_of(call),
         only_if_shown=call.by_user,
     )
     status = _count(evaluation, recorded)
@@ -85,7 +66,7 @@ async def evaluate(call: Call, body: EvaluationInput) -> Response:
 def evaluate_in_bulk(call: Call, body: Bulk[EvaluationInput]) -> Any:
     """Record evaluations in order, with a result for each. One refusal stops no other."""
     listed = [_evaluation(item) for item in body]
-    results = evaluations.record_all(call.backend, listed, _request_key(call))
+    results = evaluations.record_all(call.backend, listed, idempotency.key_of(call))
     items = [
         {"status": status_of(result), "detail": str(result)}
         if isinstance(result, RequiteError)

@@ -32,8 +32,8 @@ ROUTERS = [mobile, backend]
 def list_matches(
     call: Call, user_id: UserId, after: After = "", limit: Limit = DEFAULT_LIMIT
 ) -> Any:
-    """The user's matches, less the blocked and the unmatched."""
-    items = lists.matches(call.backend, user_id, id_after(after), limit + 1)
+    """The user's matches, less the blocked, the unmatched and those that are held."""
+    items = lists.matches(call.backend, user_id, id_after(after), limit + 1, as_user=call.by_user)
     return page(items, limit, attrgetter("id"))
 
 

@@ -23,7 +23,8 @@ from app.api.schemas.markets import (
     PolicySwitch,
     Stats,
 )
-from app.services import markets
+from app.api.schemas.users import SpammerPage
+from app.services import markets, spam
 from requite.policies.options import options_model
 from requite.policies.registry import available
 
@@ -116,6 +117,19 @@ def list_policies() -> Any:
 @admin.get("/admin/markets/{market}/stats", response_model=Stats)
 def get_stats(call: Call, market: MarketName) -> Any:
     return markets.totals(call.backend, market)
+
+
+@admin.get("/admin/markets/{market}/spam", response_model=SpammerPage)
+def list_spam(
+    call: Call, market: MarketName, after: After = "", limit: Limit = DEFAULT_LIMIT
+) -> Any:
+    """The accounts that like everyone, as the last run found them. They are shown only sparingly.
+
+    A market with a horizon has none.
+    """
+    start = id_after(after)
+    listed = [account for account in spam.accounts(call.backend, market) if account.id > start]
+    return page(listed, limit, attrgetter("id"))
 
 
 @admin.get(

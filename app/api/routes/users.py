@@ -41,6 +41,14 @@ _Prefix = Annotated[
     Query(max_length=MAX_ID_LENGTH, pattern=r"^[^\x00]*$", description="Only ids that start so."),
 ]
 
+_KeepBlocks = Annotated[
+    bool,
+    Query(
+        description="Other people's blocks and unmatches hold if the id comes back. "
+        "All that is kept of the user is a keyed hash of their id."
+    ),
+]
+
 
 def _same_id(given: str | None, user_id: str) -> None:
     if given not in (None, user_id):
@@ -49,7 +57,7 @@ def _same_id(given: str | None, user_id: str) -> None:
 
 @backend.put("/users/{id}", response_model=User)
 def put_user(call: Call, user_id: UserId, body: UserInput) -> Any:
-    """Create a user or replace their profile. `paused` is left alone unless given."""
+    """Create a user or replace their profile. `paused` and `hidden` are left alone unless given."""
     _same_id(body.id, user_id)
     return users.put(call.backend, Member(user_id, body.market, body))
 
@@ -68,9 +76,9 @@ def patch_user(call: Call, user_id: UserId, body: UserChanges) -> Any:
 
 
 @backend.delete("/users/{id}", status_code=204)
-def delete_user(call: Call, user_id: UserId) -> None:
+def delete_user(call: Call, user_id: UserId, keep_blocks: _KeepBlocks = False) -> None:
     """Erase the user, with their evaluations, matches and blocks, and others' of them."""
-    users.erase(call.backend, user_id)
+    users.erase(call.backend, user_id, keep_blocks=keep_blocks)
 
 
 @backend.get("/users/{id}/export", response_model=UserExport)

@@ -3,11 +3,11 @@
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from app.api.schemas.common import Page, example
 from app.services.event_types import Event
-from requite.model.fields import Checked, Id
+from requite.model.fields import BatchSize, Checked, Id
 from requite.model.profile import Profile
 
 _USER = {
@@ -76,6 +76,7 @@ class Batch(BaseModel):
             "period": 4,
             "status": "ready",
             "profiles": [{"id": "u42", "card": {"name": "Ben"}}],
+            "next_batch_at": "2026-03-02T04:00:00Z",
         }
     )
 
@@ -85,6 +86,37 @@ class Batch(BaseModel):
         description="`done`: all evaluated. `exhausted`: nobody to show. `pending`: no plan yet."
     )
     profiles: list[BatchProfile]
+    next_batch_at: datetime | None = Field(
+        description="When the next run starts; its batches follow within minutes. It lies in the "
+        "past while that run is under way, and is null where no run is scheduled."
+    )
+
+
+class More(Checked):
+    model_config = example({"count": 3})
+
+    count: BatchSize = Field(description="How many profiles to add.")
+
+
+class LongerBatch(Batch):
+    model_config = ConfigDict(json_schema_extra=None)
+
+    added: int = Field(
+        description="Fewer than asked for if there are no more, and 0 while the user is paused or "
+        "the market has no plan. A repeat gives the first request's number."
+    )
+
+
+class Spammer(BaseModel):
+    id: str
+    chance: float = Field(description="That the account likes everyone.")
+    swipes: int = Field(description="How many of its latest swipes were judged.")
+    likes: int = Field(description="Among those.")
+    usual_likes: float = Field(description="How many of them a typical user would have liked.")
+    hidden: bool
+
+
+class SpammerPage(Page[Spammer]): ...
 
 
 class Match(ShownProfile):

@@ -19,9 +19,8 @@ from requite.policies.live.prospects import (
     LivePairs,
     Prospects,
     answer_worth,
-    answered_in_time,
-    match_worth,
     may_open,
+    opening,
 )
 from requite.solver.descent import minimise
 
@@ -92,13 +91,10 @@ def forecast(users: Prospects, pairs: LivePairs, prices: Floats, slot_worth: flo
 def _value_openings(users: Prospects, pairs: LivePairs, out: _Openings) -> None:
     for pair in range(len(pairs.a)):
         a, b = pairs.a[pair], pairs.b[pair]
-        worth = match_worth(users, a, b)
         by_a = pairs.a_likes[pair] * may_open(users, a, b)
         by_b = pairs.b_likes[pair] * may_open(users, b, a)
-        out.a_worth[pair] = by_a * answered_in_time(users, a, b) * pairs.b_answers[pair] * worth
-        out.b_worth[pair] = by_b * answered_in_time(users, b, a) * pairs.a_answers[pair] * worth
-        out.a_use[pair] = by_a * users.comes_again[b]
-        out.b_use[pair] = by_b * users.comes_again[a]
+        out.a_worth[pair], out.a_use[pair] = opening(users, a, b, by_a, pairs.b_answers[pair])
+        out.b_worth[pair], out.b_use[pair] = opening(users, b, a, by_b, pairs.a_answers[pair])
 
 
 @helper

@@ -15,15 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from requite.compiled import compiled, helper
+from requite.compiled import compiled
 from requite.model.arrays import Chances, Floats
 from requite.policies.live.prospects import (
     LivePairs,
     Prospects,
     answer_worth,
-    answered_in_time,
     match_worth,
     may_open,
+    opening,
 )
 
 # The share of its later surplus that a pair is expected to keep: if the viewer opens it another
@@ -53,16 +53,6 @@ def gains_at(users: Prospects, pairs: LivePairs, prices: Floats) -> Gains:
     return gains
 
 
-@helper
-def _opening(
-    users: Prospects, prices: Floats, opener: int, receiver: int, like: float, answer: float
-) -> tuple[float, float]:
-    """Its worth before and after the receiver's slot is paid for, if both users are here."""
-    plain = like * answer * answered_in_time(users, opener, receiver)
-    plain *= match_worth(users, opener, receiver)
-    return plain, plain - like * users.comes_again[receiver] * prices[receiver]
-
-
 @compiled
 def _work_out(users: Prospects, pairs: LivePairs, prices: Floats, out: Gains) -> None:
     opened, here, visit = len(pairs.a), users.here, users.visit
@@ -70,8 +60,9 @@ def _work_out(users: Prospects, pairs: LivePairs, prices: Floats, out: Gains) ->
         a, b = pairs.a[pair], pairs.b[pair]
         p, q = pairs.a_likes[pair], pairs.b_likes[pair]
         a_may, b_may = may_open(users, a, b), may_open(users, b, a)
-        a_plain, a_net = _opening(users, prices, a, b, p, pairs.b_answers[pair])
-        b_plain, b_net = _opening(users, prices, b, a, q, pairs.a_answers[pair])
+        a_plain, a_use = opening(users, a, b, p, pairs.b_answers[pair])
+        b_plain, b_use = opening(users, b, a, q, pairs.a_answers[pair])
+        a_net, b_net = a_plain - a_use * prices[b], b_plain - b_use * prices[a]
 
         keeps = users.comes_again[a] * users.comes_again[b]
         a_later = keeps * max(a_net - prices[a], 0) * a_may
@@ -84,6 +75,8 @@ def _work_out(users: Prospects, pairs: LivePairs, prices: Floats, out: Gains) ->
         out.alone[pair] = visit[a] * here[b] * a_opens * a_may
         out.alone[opened + pair] = visit[b] * here[a] * b_opens * b_may
         out.likes_sent[pair], out.likes_sent[opened + pair] = visit[a] * p, visit[b] * q
+        if p == 0 or q == 0:  # as where one of the two shows is withheld
+            continue
         at_once = max(p * q * match_worth(users, a, b) - max(a_forgoes, b_forgoes), 0)
         out.mutual[pair] = (
             visit[a] * visit[b] * at_once

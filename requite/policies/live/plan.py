@@ -161,4 +161,4 @@ def _spare(
     score = gains.alone[rows] - outcome.tolls[profile] * gains.likes_sent[rows]
     viewer, profile = ranks[viewer], ranks[profile]
     follows = (rows < 2 * len(pairs.a)) & ~snapshot.may_open(viewer, profile)
-    return Candidates.of(viewer, profile, score, follows)
+    return Candidates.of(viewer, profile, score, follows)[snapshot.may_show(viewer, profile)]

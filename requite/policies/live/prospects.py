@@ -60,7 +60,7 @@ class LivePairs(NamedTuple):
 
     a: Ints
     b: Ints
-    a_likes: Chances  # on opening
+    a_likes: Chances  # on opening; 0 if that show is withheld
     b_likes: Chances
     a_answers: Chances  # on finding the other in their backlog
     b_answers: Chances
@@ -74,7 +74,7 @@ class LivePairs(NamedTuple):
         return cls(
             pairs.a,
             pairs.b,
-            *snapshot.like_chances,
+            *snapshot.shown_like_chances,
             *snapshot.answer_chances,
             backlog.viewer,
             backlog.profile,
@@ -91,7 +91,7 @@ class LivePairs(NamedTuple):
 
 
 @helper
-def answered_in_time(users: Prospects, opener: int, receiver: int) -> float:
+def _answered_in_time(users: Prospects, opener: int, receiver: int) -> float:
     """The chance that both are still here when the receiver next comes, if both are today.
 
     It is `Attendance.comes_again`, with the chance that both stay in place of one's own.
@@ -103,6 +103,15 @@ def answered_in_time(users: Prospects, opener: int, receiver: int) -> float:
 @helper
 def match_worth(users: Prospects, one: int, other: int) -> float:
     return min(max(1 + users.premium[one] + users.premium[other], LEAST_WORTH), MOST_WORTH)
+
+
+@helper
+def opening(
+    users: Prospects, opener: int, receiver: int, like: float, answer: float
+) -> tuple[float, float]:
+    """Its worth, and the share of one of the receiver's slots that it takes, if both are here."""
+    worth = like * answer * _answered_in_time(users, opener, receiver)
+    return worth * match_worth(users, opener, receiver), like * users.comes_again[receiver]
 
 
 @helper

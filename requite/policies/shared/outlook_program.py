@@ -37,7 +37,7 @@ def outlook_program(today: Snapshot, outlook: Outlook) -> Program:
     if_a_likes = b_answers * weight * here[b] * discount[b] * today.may_open(a, b)
     if_b_likes = a_answers * weight * here[a] * discount[a] * today.may_open(b, a)
 
-    a_likes, b_likes = today.like_chances
+    a_likes, b_likes = today.shown_like_chances
     opened = [
         way(Kind.A_OPENS, a_likes * if_a_likes, now[a], afterwards[b], a_likes),
         way(Kind.B_OPENS, b_likes * if_b_likes, now[b], afterwards[a], b_likes),

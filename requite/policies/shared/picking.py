@@ -32,14 +32,20 @@ class Candidates(Rows):
 
     @classmethod
     def scored(cls, snapshot: Snapshot, for_a: Chances, for_b: Chances, answers: Chances) -> Self:
-        """Every open pair as each of its users sees it, then every waiting pair."""
-        pairs, backlog = snapshot.potentials, snapshot.backlog
+        """Every open pair as each of its users sees it, then the backlog: as far as possible."""
+        scores = np.concatenate([for_a, for_b, answers], dtype=np.float32)
+        return cls.possible(snapshot, scores[snapshot.possible_shows])
+
+    @classmethod
+    def possible(cls, snapshot: Snapshot, scores: Chances) -> Self:
+        """From a score for each of the snapshot's `possible_shows`."""
+        pairs, backlog, rows = snapshot.potentials, snapshot.backlog, snapshot.possible_shows
         barred = ~snapshot.may_open(pairs.a, pairs.b), ~snapshot.may_open(pairs.b, pairs.a)
         return cls(
-            np.concatenate([pairs.a, pairs.b, backlog.viewer]),
-            np.concatenate([pairs.b, pairs.a, backlog.profile]),
-            np.concatenate([for_a, for_b, answers], dtype=np.float32),
-            np.concatenate([*barred, np.zeros(len(backlog), bool)]),
+            np.concatenate([pairs.a, pairs.b, backlog.viewer])[rows],
+            np.concatenate([pairs.b, pairs.a, backlog.profile])[rows],
+            scores,
+            np.concatenate([*barred, np.zeros(len(backlog), bool)])[rows],
         )
 
 

@@ -91,14 +91,15 @@ def mutuals(snapshot: Snapshot, pool: Ints, kind: Kind = Kind.MUTUAL) -> list[Wa
     """The two users see each other, if the design allows it."""
     if not snapshot.simultaneous:
         return []
-    a_likes, b_likes = snapshot.like_chances
+    a_likes, b_likes = snapshot.shown_like_chances
     return [way(kind, a_likes * b_likes, pool[snapshot.potentials.a], pool[snapshot.potentials.b])]
 
 
 def openings(snapshot: Snapshot, pool: Ints, answer_pool: Ints) -> list[Way]:
     """Either user opens with a slot of `pool`, and the other answers from `answer_pool`."""
     a, b = snapshot.potentials.a, snapshot.potentials.b
-    (a_likes, b_likes), (a_answers, b_answers) = snapshot.like_chances, snapshot.answer_chances
+    a_likes, b_likes = snapshot.shown_like_chances
+    a_answers, b_answers = snapshot.answer_chances
     a_opens = a_likes * b_answers * snapshot.may_open(a, b)
     b_opens = b_likes * a_answers * snapshot.may_open(b, a)
     return [

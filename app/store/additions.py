@@ -1,0 +1,56 @@
+"""Adding profiles to a published batch. The caller has locked its user and those profiles."""
+
+from sqlalchemy import Connection
+
+from app.store import query
+from requite.model.arrays import Ints
+from requite.model.batches import Batches
+
+
+def append(
+    connection: Connection,
+    market_key: int,
+    period: int,
+    keys: Ints,
+    shows: Batches,
+    *,
+    had: int,
+    replacing: Ints,
+) -> bool:
+    """One user's `shows`, by rank. False, and no change, unless the batch has `had` profiles."""
+    sql = """UPDATE batches SET profiles = profiles || %(profiles)s,
+            reasons = reasons || %(reasons)s, like_chances = like_chances || %(like_chances)s,
+            back_chances = back_chances || %(back_chances)s, replaced = replaced || %(replacing)s
+        WHERE user_key = %(user)s AND period = %(period)s AND market_key = %(market)s
+          AND cardinality(profiles) = %(had)s"""
+    is_added = query.execute(
+        connection,
+        sql,
+        user=int(keys[shows.viewer[0]]),
+        period=period,
+        market=market_key,
+        had=had,
+        profiles=keys[shows.profile],
+        reasons=shows.reason,
+        like_chances=shows.like_chance,
+        back_chances=shows.back_chance,
+        replacing=replacing,
+    )
+    if is_added:
+        sql = """UPDATE users SET added_in = %(period)s,
+                times_added = CASE WHEN added_in = %(period)s THEN times_added + 1 ELSE 1 END
+            WHERE key = ANY (%(keys)s)"""
+        query.execute(connection, sql, period=period, keys=keys[shows.profile])
+    return bool(is_added)
+
+
+def added_for(connection: Connection, user_key: int, request_key: str) -> int | None:
+    """How many profiles an earlier request with this Idempotency-Key added, if there was one."""
+    sql = "SELECT added FROM batch_requests WHERE user_key = %(user)s AND request_key = %(request)s"
+    return query.value(connection, sql, user=user_key, request=request_key)
+
+
+def record_request(connection: Connection, user_key: int, request_key: str, added: int) -> None:
+    sql = """INSERT INTO batch_requests (user_key, request_key, added)
+        VALUES (%(user)s, %(request)s, %(added)s)"""
+    query.execute(connection, sql, user=user_key, request=request_key, added=added)

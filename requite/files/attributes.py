@@ -1,0 +1,80 @@
+"""Attributes and filters in users.csv: the columns `attribute.NAME` and `filter.NAME`.
+
+The columns `attributes` and `filters` may hold the same as JSON objects, as in the API.
+"""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from requite.files import lists
+from requite.files.escape import escape, tidy_optional_label, unescape
+from requite.files.problems import quoted
+from requite.model.profile import Profile
+
+PREFIXES = {"attributes": "attribute", "filters": "filter"}  # by the field of a `Profile`
+_MOST_DOUBTS = 5
+_HEADER = re.compile(r"\s*(attribute|filter)s?\s*\.(.*\S.*)", re.IGNORECASE)
+
+
+def column_of(header: str) -> str | None:
+    """Our name for the column, if the header names an attribute or a filter."""
+    found = _HEADER.fullmatch(header)
+    return f"{found[1].lower()}.{unescape(found[2])}" if found else None
+
+
+def header_of(column: str) -> str:
+    """The reverse, for any column of users.csv."""
+    prefix, dot, name = column.partition(".")
+    return prefix + dot + escape(name)
+
+
+def field_of(column: str) -> tuple[str, str] | None:
+    """For such a column, the field of a `Profile` and the name within it."""
+    prefix, dot, name = column.partition(".")
+    return (f"{prefix}s", name) if dot else None
+
+
+def in_brackets(cell: str) -> list[str] | None:
+    """Unlike in `seeking`, a bare comma makes no list: it may be part of `Paris, France`."""
+    return lists.items(cell) if cell.strip()[:1] in ("[", "{", "(") else None
+
+
+def values(cell: str) -> tuple[str, ...] | None:
+    listed = None if "|" in cell else in_brackets(cell)
+    parts = cell.split("|") if listed is None else listed
+    return tuple(filter(None, (unescape(part, tidy_optional_label) for part in parts))) or None
+
+
+def gather(row: dict[str, Any], columns: Iterable[str]) -> None:
+    """Move a row's values in these columns into its `attributes` and `filters`."""
+    for field in PREFIXES:
+        # A frame's column of objects has every name in every row.
+        if isinstance(given := row.get(field), dict):
+            row[field] = {name: value for name, value in given.items() if value is not None}
+    for column in columns:
+        if (listed := row.pop(column, None)) and (place := field_of(column)):
+            field, name = place
+            if isinstance(by_name := row.setdefault(field, {}), dict):
+                is_single = field == "attributes" and len(listed) == 1
+                by_name[name] = listed[0] if is_single else list(listed)
+
+
+def doubts(profiles: Iterable[Profile]) -> list[str]:
+    """Names and values are compared exactly, so a slip in one changes who may meet."""
+    held: dict[str, set[str]] = {}
+    wanted: dict[str, set[str]] = {}
+    for profile in profiles:
+        for found, by_name in ((held, profile.attributes), (wanted, profile.filters)):
+            for name, given in by_name.items() if by_name else ():
+                found.setdefault(name, set()).update([given] if isinstance(given, str) else given)
+    notes = []
+    for name, sought in sorted(wanted.items()):
+        if name not in held:
+            notes.append(f"nobody has the attribute {quoted(name)}, so its filters rule nobody out")
+        elif unknown := sorted(sought - held[name]):
+            notes.append(
+                f"filters on {quoted(name)} ask for {quoted(unknown[0])}, which nobody has: "
+                "values are compared exactly, and several are joined with |"
+            )
+    return notes[:_MOST_DOUBTS]

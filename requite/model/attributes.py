@@ -1,0 +1,153 @@
+"""The app's own attributes, such as smoking or languages, and users' filters on them.
+
+Another user passes a filter if they have one of its values, or lack the attribute.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Any, NamedTuple, Self
+
+import numpy as np
+import orjson
+from pydantic import AfterValidator, Field, WrapValidator
+from pydantic_core.core_schema import ValidatorFunctionWrapHandler
+
+from requite.model.arrays import Bools, Ints, Keys, place_in_group
+from requite.model.fields import Label
+
+MAX_NAMES = 32  # for one user, among their attributes and again among their filters
+MAX_NAME_LENGTH = 64
+MAX_VALUES = 64  # under one name
+MAX_BYTES = 4096  # of one user's attributes as JSON, and again of their filters
+
+
+def _check_name(name: str) -> str:
+    if not name.isprintable() or name != name.strip() or "|" in name:
+        raise ValueError("a name must be printable, without '|' and without spaces around it")
+    return name
+
+
+def _check_value(value: str) -> str:
+    if "|" in value:
+        raise ValueError("a value may not contain '|', which joins several in users.csv")
+    return value
+
+
+def _check_size(by_name: dict[str, Any]) -> dict[str, Any]:
+    if (size := len(orjson.dumps(by_name))) > MAX_BYTES:
+        raise ValueError(f"may take at most {MAX_BYTES} bytes as JSON, not {size}")
+    return by_name
+
+
+def _one_or_several(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    """Left alone, pydantic would report a wrong type once for each side of the union."""
+    if not isinstance(value, str | list | tuple):
+        raise ValueError('must be text or a list of texts, such as "no" or ["en", "pt"]')
+    return validate(value)
+
+
+Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_check_name)]
+_Value = Annotated[Label, AfterValidator(_check_value)]
+_Values = Annotated[list[_Value], Field(max_length=MAX_VALUES)]
+UserAttributes = Annotated[
+    dict[Name, Annotated[_Value | _Values, WrapValidator(_one_or_several)]],
+    Field(max_length=MAX_NAMES),
+    AfterValidator(_check_size),
+]
+UserFilters = Annotated[
+    dict[Name, Annotated[_Values, Field(min_length=1)]],
+    Field(max_length=MAX_NAMES),
+    AfterValidator(_check_size),
+]
+
+_Given = Mapping[str, str | Sequence[str]] | None
+_Traits = list[tuple[str, str]]
+
+
+class TraitLists(NamedTuple):
+    """A sorted list of traits for each user, end to end."""
+
+    traits: Ints
+    starts: Keys  # where each user's begin, and last where they all end
+
+    def owners(self) -> Keys:
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+
+@dataclass(frozen=True)
+class Attributes:
+    """Of all of a market's users. A trait is a name with one value, such as (smokes, no).
+
+    Traits are numbered in sorted order, so those of one name lie together. The lists take room
+    only for what users have, however many names and values the market knows.
+    """
+
+    traits: _Traits
+    held: TraitLists
+    wanted: TraitLists  # by the user's filters
+
+    @classmethod
+    def of(cls, attributes: Sequence[_Given], filters: Sequence[_Given]) -> Self:
+        met: dict[str, dict[str, int]] = {}  # each trait's place in `traits`, before sorting
+        traits: _Traits = []
+
+        def flattened(users: Sequence[_Given]) -> tuple[list[int], list[int]]:
+            places, ends = [], [0]
+            for by_name in users:
+                for name, values in by_name.items() if by_name else ():
+                    known = met.get(name) or met.setdefault(name, {})
+                    for value in (values,) if isinstance(values, str) else values:
+                        if value not in known:
+                            known[value] = len(traits)
+                            traits.append((name, value))
+                        places.append(known[value])
+                ends.append(len(places))
+            return places, ends
+
+        both = flattened(attributes), flattened(filters)
+        order = sorted(range(len(traits)), key=traits.__getitem__)
+        number = np.argsort(order).astype(np.int32)
+
+        def lists(places: list[int], ends: list[int]) -> TraitLists:
+            given = TraitLists(number[np.array(places, np.intp)], np.array(ends, np.int64))
+            keys = np.sort(given.owners() << 32 | given.traits)
+            keys = keys[np.diff(keys, prepend=-1) > 0]  # a value may have been listed twice
+            starts = np.searchsorted(keys >> 32, np.arange(len(ends)))
+            return TraitLists((keys & 0xFFFFFFFF).astype(np.int32), starts)
+
+        return cls([traits[place] for place in order], *(lists(*one) for one in both))
+
+    @cached_property
+    def name_of(self) -> Ints:
+        """A number for each trait's name, rising from 0."""
+        names = [name for name, _ in self.traits]
+        is_new = [one != before for before, one in pairwise(names)]
+        return np.cumsum([0, *is_new], dtype=np.int32)[: len(names)]
+
+    def _holding(self, is_meant: Sequence[bool]) -> tuple[Keys, Ints]:
+        """Each time that a user holds one of the meant traits: the user, and the trait."""
+        is_kept = np.array(is_meant, bool)[self.held.traits]
+        return self.held.owners()[is_kept], self.held.traits[is_kept]
+
+    def has(self, name: str, value: str) -> Bools:
+        """For each user."""
+        users, _ = self._holding([trait == (name, value) for trait in self.traits])
+        return np.bincount(users, minlength=len(self.held.starts) - 1) > 0
+
+    def commonest(self, name: str, most: int) -> list[str]:
+        """The values of an attribute that the most users have."""
+        _, traits = self._holding([own == name for own, _ in self.traits])
+        distinct, counts = np.unique(traits, return_counts=True)
+        best = distinct[np.argsort(-counts, kind="stable")[:most]]
+        return [self.traits[trait][1] for trait in best]
+
+    def by_user(self, name: str, most: int) -> Ints:
+        """A row for each user: up to `most` of their traits of that name, and then −1."""
+        users, traits = self._holding([own == name for own, _ in self.traits])
+        place = place_in_group(users)
+        fits = place < most
+        rows = np.full((len(self.held.starts) - 1, place[fits].max(initial=-1) + 1), -1, np.int32)
+        rows[users[fits], place[fits]] = traits[fits]
+        return rows

@@ -1,0 +1,88 @@
+"""Profiles for one user between runs, at the last run's prices.
+
+That is the first batch of someone whom the run passed by, and whatever is added to a batch later.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from requite.likes.model import LikeModel
+from requite.likes.spam import Spam
+from requite.model.arrays import Bools, Floats, Ints, arc_keys, pair_keys
+from requite.model.attendance import Attendance
+from requite.model.batches import Batches
+from requite.model.snapshot import Snapshot
+from requite.model.state import Potentials, State
+from requite.planning.period import needs_like_model, only_compatible, with_chances
+from requite.planning.priced import best_at_prices
+from requite.preferences import compatible
+
+# Last night's prices know nothing of what was added since, and would send everyone to the same few.
+# So an opening keeps this share of its worth for each batch's worth of others who were sent there.
+_KEPT_WHEN_CROWDED = 0.5
+
+
+@dataclass(frozen=True)
+class Surroundings:
+    """The part of a market that bears on one user."""
+
+    state: State  # with only this user's pairs. Its period is the one before the present.
+    me: int
+    strangers: Ints  # who might become potentials, in a market that draws them from preferences
+    potential_counts: Ints  # how many potentials each stranger has
+    shown_me: Ints  # who has the user in their present batch
+    my_batch: Ints  # who is in the user's already
+    times_added: Ints  # for each user, to how many batches they were added in this period
+
+
+@dataclass(frozen=True)
+class LastRun:
+    model: LikeModel | None
+    attendance: Attendance
+    spam: Spam
+    answer_prices: Floats | None
+
+
+def choose(around: Surroundings, last_run: LastRun, count: int) -> tuple[Batches, Potentials]:
+    """Up to `count` profiles, and those of their pairs that are not yet potentials."""
+    state, me = around.state, around.me
+    may_be_shown = state.active() & ~state.users.hidden
+    may_be_shown[around.my_batch] = False
+    fresh = _fresh_pairs(around, may_be_shown, last_run.attendance, count)
+    state = only_compatible(replace(state, potentials=state.potentials.plus(fresh)))
+    if needs_like_model(state):
+        model = last_run.model or LikeModel.prior(state.users, state.settings)
+        state = with_chances(state, model.under(state.settings))
+
+    is_me = np.arange(len(state.users)) == me
+    snapshot = Snapshot.of(state, last_run.attendance, among=may_be_shown | is_me)
+    if not snapshot.simultaneous:
+        yet_to_swipe = np.setdiff1d(around.shown_me, snapshot.backlog.profile)
+        snapshot = snapshot.without(arc_keys(np.full_like(yet_to_swipe, me), yet_to_swipe))
+    prices = last_run.answer_prices
+    batch = best_at_prices(
+        snapshot,
+        (count * is_me).astype(np.int32),
+        answer_prices=np.zeros(len(is_me)) if prices is None else prices,
+        weights=_KEPT_WHEN_CROWDED ** (around.times_added / state.batch_sizes()),
+        resting=state.resting(),
+        likes_everyone=last_run.spam.likes_everyone,
+    )
+    return batch, fresh[np.isin(fresh.keys, pair_keys(batch.viewer, batch.profile))]
+
+
+def _fresh_pairs(
+    around: Surroundings, may_be_shown: Bools, attendance: Attendance, count: int
+) -> Potentials:
+    """Pairs with the strangers who suit the user: those here with room on their list, if enough."""
+    state, strangers = around.state, around.strangers
+    me = np.full(len(strangers), around.me, np.int32)
+    known = np.concatenate([state.potentials.keys, state.blocked])
+    suits = compatible(state.users, me, strangers) & ~np.isin(pair_keys(me, strangers), known)
+    suits &= may_be_shown[strangers]
+    has_room = suits & (around.potential_counts < state.settings.max_potentials)
+    has_room &= attendance.may_be_here[strangers]
+    chosen = has_room if has_room.sum() >= count else suits
+    unknown = np.full(chosen.sum(), np.nan)
+    return Potentials.between(me[chosen], strangers[chosen], unknown, unknown)

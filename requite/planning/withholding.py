@@ -1,0 +1,65 @@
+"""The shows that no policy may make tonight, though their pairs are open or waiting.
+
+They are taken out of the snapshot, one way at a time: that she has passed over him does not keep
+him from seeing her.
+"""
+
+import numpy as np
+
+from requite.likes.spam import Spam
+from requite.model.arrays import Keys, locate, pair_keys, place_in_group, uniforms
+from requite.model.snapshot import Snapshot
+from requite.model.state import Backlog, Fetched
+
+
+def withhold(snapshot: Snapshot, resting: Fetched, spam: Spam) -> Snapshot:
+    snapshot = snapshot.without(_beyond_quota(snapshot, resting, spam))
+    return snapshot.without(_still_resting(snapshot, resting))
+
+
+def _beyond_quota(snapshot: Snapshot, resting: Fetched, spam: Spam) -> Keys:
+    """The shows of accounts that like everyone, but for a few.
+
+    Each is shown to as many people as a typical user would have liked in a batch, so their extra
+    likes earn nothing. Those are the likeliest to come and like them, the already liked first.
+    """
+    is_spam, pairs, backlog = spam.likes_everyone, snapshot.potentials, snapshot.backlog
+    if not is_spam.any():
+        return np.zeros(0, np.int64)
+    of_a, of_b, liked = pairs[is_spam[pairs.a]], pairs[is_spam[pairs.b]], is_spam[backlog.profile]
+    shows = Backlog.joined(
+        [
+            backlog[liked],
+            Backlog(of_a.b, of_a.a, of_a.b_likes_a),
+            Backlog(of_b.a, of_b.b, of_b.a_likes_b),
+        ]
+    )
+    is_opening = np.arange(len(shows)) >= liked.sum()
+    promise = shows.chance * snapshot.attendance.visit_chance[shows.viewer]
+    rests = locate(shows.keys, resting.keys)[0]
+    shows = shows[np.lexsort((-promise, is_opening, rests, shows.profile))]
+    usual_rate = spam.usual_likes / np.maximum(spam.swipes, 1)
+    quota = np.maximum(np.rint(snapshot.batch_size * usual_rate), 1)
+    return shows[place_in_group(shows.profile) >= quota[shows.profile]].keys
+
+
+def _still_resting(snapshot: Snapshot, resting: Fetched) -> Keys:
+    """All that rest, unless a user has too few others: then the longest rested come back."""
+    if not len(resting):
+        return resting.keys
+    pairs, backlog, count = snapshot.potentials, snapshot.backlog, snapshot.user_count
+    is_open = locate(pair_keys(resting.viewer, resting.profile), pairs.keys)[0]
+    is_waiting = locate(resting.keys, backlog.keys)[0]
+    resting = resting[(is_open | is_waiting) & snapshot.may_show(resting.viewer, resting.profile)]
+    if not len(resting):
+        return resting.keys
+
+    choices = np.bincount(backlog.viewer, minlength=count)
+    ways = zip((pairs.a, pairs.b), (pairs.b, pairs.a), snapshot.may_see, strict=True)
+    for viewer, profile, may_see in ways:
+        is_choice = may_see & (snapshot.simultaneous or snapshot.may_open(viewer, profile))
+        choices += np.bincount(viewer[is_choice], minlength=count)
+    lacking = snapshot.batch_size - (choices - np.bincount(resting.viewer, minlength=count))
+    lots = uniforms(snapshot.seed, snapshot.period, resting.profile, resting.viewer)
+    resting = resting[np.lexsort((lots, resting.period, resting.viewer))]
+    return resting[place_in_group(resting.viewer) >= lacking[resting.viewer]].keys

@@ -1,0 +1,55 @@
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import expit
+
+from requite.likes.spam import find_spam
+from requite.model.dynamics import evaluate
+from tests.states import man, state_of, woman
+
+SIDE = 300
+
+
+def swiped(chance, profiles=None, swipes=25, state=None, **more):
+    """Each man has swiped on that many women, and liked each with `chance(man, woman)`."""
+    draws = np.random.default_rng(0)
+    state = state or state_of([man()] * SIDE + [woman()] * SIDE)
+    if profiles is None:
+        profiles = np.array([draws.permutation(SIDE)[:swipes] for _ in range(SIDE)])
+    viewer, profile = np.repeat(np.arange(SIDE), profiles.shape[1]), profiles.ravel()
+    liked = draws.random(len(viewer)) < chance(viewer, profile)
+    state = replace(state, period=state.period + 1)
+    return evaluate(state, np.int32(viewer), np.int32(profile + SIDE), liked, **more)
+
+
+def flagged(state):
+    return np.flatnonzero(find_spam(state).likes_everyone).tolist()
+
+
+def test_those_who_like_everyone_are_found_and_the_merely_generous_are_not():
+    generosity, appeal = np.random.default_rng(1).normal(0, [[1], [1.5]], (2, SIDE))
+    state = swiped(lambda m, w: np.where(m < 5, 1, expit(generosity[m] + appeal[w] - 1)), swipes=30)
+    assert flagged(state) == [0, 1, 2, 3, 4]
+
+
+def test_liking_all_of_a_run_of_likeable_profiles_is_no_spam():
+    draws = np.random.default_rng(2)
+    profiles = np.array([draws.permutation(SIDE)[:25] for _ in range(SIDE)])
+    profiles[0], profiles[1] = np.arange(25), np.arange(100, 125)
+    state = swiped(lambda m, w: np.where(m < 2, 1, np.where(w < 50, 0.95, 0.2)), profiles)
+    assert flagged(state) == [1]
+
+
+def test_only_the_latest_swipes_count():
+    def days(first, second):
+        start = np.arange(SIDE)[:, None]
+        early, late = (start + np.arange(30)) % SIDE, (start + np.arange(30, 60)) % SIDE
+        state = swiped(lambda m, w: np.where(m == 0, first, 0.3), early)
+        return swiped(lambda m, w: np.where(m == 0, second, 0.3), late, state=state)
+
+    assert (flagged(days(0.3, 1)), flagged(days(1, 0.3))) == ([0], [])
+
+
+def test_an_app_that_sends_only_likes_has_no_spam():
+    assert flagged(swiped(lambda m, w: 1)) == []
+    assert flagged(swiped(lambda m, w: 1, past=np.zeros(SIDE * 25, np.int32))) == []

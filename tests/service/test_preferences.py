@@ -1,0 +1,156 @@
+"""The app's own attributes and filters, birth dates, and the one rule for who may see whom."""
+
+from datetime import timedelta
+
+import pytest
+from dateutil.relativedelta import relativedelta
+
+from requite.model.ages import today
+from tests.town import Town, ok, refused
+
+PARIS, LYON = {"latitude": 48.86, "longitude": 2.35}, {"latitude": 45.76, "longitude": 4.84}
+
+
+def born(years_ago, days_later=0):
+    return str(today() - relativedelta(years=years_ago) + timedelta(days_later))
+
+
+def change(town, name, **changes):
+    return ok(town.api.patch(town.at(name), json=changes))
+
+
+@pytest.fixture
+def drawn(api):
+    return Town(api, "dh-int", potentials="preferences", batch_size=10)
+
+
+def test_filters_hold_in_the_plan_and_for_a_joiner(drawn):
+    odd = 'a" && 1 == 1 && "\\'  # text that would be syntax in a JSON path
+    men = {
+        "m-fits": {"smokes": "no", "languages": ["en", "pt"], odd: odd},
+        "m-silent": {"languages": []},
+        "m-smokes": {"smokes": "yes", "languages": "pt"},
+        "m-english": {"languages": ["en"]},
+        "m-odd": {odd: "a"},
+    }
+    for name, attributes in men.items():
+        drawn.join(name, attributes=attributes)
+    drawn.join("m-picky", filters={"children": ["no"]})
+    filters = {"smokes": ["no"], "languages": ["pt", "es"], odd: [odd]}
+    hers = {"filters": filters, "attributes": {"children": "yes"}}
+    drawn.join("w0", **hers).run()
+    drawn.join("w-joiner", **hers)
+    assert sorted(drawn.sees("w0")) == sorted(drawn.sees("w-joiner")) == ["m-fits", "m-silent"]
+    assert drawn.sees("m-smokes") == drawn.sees("m-picky") == []
+
+
+def test_people_are_32_until_their_birthday(drawn):
+    drawn.join("m-half", age=32.5).join("m-tomorrow", birth_date=born(33, 1))
+    drawn.join("m-today", birth_date=born(33), age=25).join("m-33", age=33)
+    drawn.join("w0", max_age=32).run()
+    drawn.join("w-joiner", max_age=32)
+    assert sorted(drawn.sees("w0")) == sorted(drawn.sees("w-joiner")) == ["m-half", "m-tomorrow"]
+    assert born(33, 1) not in drawn.api.get(drawn.at("w0", "batch")).text
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"seeking": ["woman"]},
+        {"gender": "nonbinary"},
+        {"max_age": 35},
+        {"min_height_cm": 190},
+        {"birth_date": born(70)},
+        LYON,
+        {"filters": {"smokes": ["no"]}},
+        {"attributes": {"children": "yes"}},
+    ],
+)
+def test_a_change_holds_at_once_for_both(drawn, changes):
+    his = {"attributes": {"smokes": "yes"}, "filters": {"children": ["no"]}, "max_age": 50}
+    drawn.join("m0", age=40, height_cm=180, max_distance_km=50, **PARIS, **his)
+    drawn.join("w0", age=30, **PARIS).run()
+    assert (drawn.sees("w0"), drawn.sees("m0")) == (["m0"], ["w0"])
+    change(drawn, "w0", **changes)
+    assert drawn.sees("w0") == drawn.sees("m0") == drawn.listed("w0", "potentials") == []
+
+
+def test_where_the_app_supplies_potentials_preferences_are_its_job(town):
+    ok(town.evaluate("m0", "w0"))
+    change(town, "w0", seeking=["woman"])
+    town.run()
+    assert sorted(town.sees("w0")) == town.men
+    assert town.listed("w0", "backlog") == ["m0"]
+
+
+def test_a_like_stands_if_and_only_if_the_liker_passes_her_preferences(drawn):
+    drawn.join("w0", age=30, max_age=35, sees_likes=True).join("m-45", age=45).join("m-33", age=33)
+    for man in ("m-45", "m-33"):
+        ok(drawn.evaluate(man, "w0"))
+    change(drawn, "m-33", max_age=25)
+    drawn.run()
+    assert drawn.sees("w0") == drawn.listed("w0", "backlog") == ["m-33"]
+    refused(drawn.evaluate("w0", "m-45", headers=drawn.as_user("w0")), 403)
+    assert ok(drawn.evaluate("w0", "m-33", headers=drawn.as_user("w0"))) == {"matched": True}
+
+
+def test_whoever_is_exhausted_and_widens_a_limit_gets_a_new_search(drawn):
+    drawn.join("w0", max_age=35).join("m0", "m1", age=45).run()
+    assert drawn.batch("w0")["status"] == "exhausted"
+    change(drawn, "w0", max_age=40)
+    assert drawn.batch("w0")["status"] == "exhausted"
+    change(drawn, "w0", max_age=50)
+    assert sorted(drawn.sees("w0")) == ["m0", "m1"]
+
+
+def test_changing_to_and_fro_earns_one_more_batch_at_most(api):
+    town, seen = Town(api, potentials="preferences", batch_size=2), set()
+    for age in (20, 30, 40):
+        town.join(f"m{age}a", f"m{age}b", age=age)
+    town.join("w0", min_age=20, max_age=20).run()
+    for age in (20, 30, 40):
+        change(town, "w0", min_age=age, max_age=age)
+        seen |= set(town.sees("w0"))
+    assert seen == {"m20a", "m20b", "m30a", "m30b"}
+    change(town, "w0", min_age=None, max_age=None)
+    assert sorted(town.sees("w0")) == ["m30a", "m30b"]
+
+
+def test_the_new_fields_are_kept_and_exported(api, town):
+    given = {
+        "birth_date": born(30),
+        "hidden": True,
+        "attributes": {"smokes": "no", "languages": ["pt", "en"]},
+        "filters": {"smokes": ["no"]},
+    }
+    assert change(town, "w0", **given).items() >= (given | {"age": 30}).items()
+    assert ok(api.get(town.at("w0", "export")))["user"].items() >= given.items()
+    assert change(town, "w0", filters=None, birth_date=None)["age"] is None
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "cause"),
+    [
+        ("age", 16, "hide or erase"),
+        ("birth_date", born(18, 1), "hide or erase"),
+        ("birth_date", born(-1), "within the last"),
+        ("birth_date", 0, "year-month-day"),
+        ("birth_date", "1990-02-30", "valid date"),
+        ("hidden", "maybe", "boolean"),
+        ("attributes", ["no"], "dictionary"),
+        ("attributes", {"children": 2}, "text or a list"),
+        ("attributes", {"smokes": "a|b"}, "|"),
+        ("attributes", {"smokes": "\0"}, "printable"),
+        ("attributes", {"": "no"}, "at least 1"),
+        ("attributes", {f"n{n}": "no" for n in range(33)}, "at most 32"),
+        ("attributes", {f"n{n}": ["x" * 128] * 2 for n in range(20)}, "4096 bytes"),
+        ("filters", {"smokes": []}, "at least 1"),
+        ("filters", {"smokes": "no"}, "list"),
+        ("filters", {"smokes": list(map(str, range(65)))}, "at most 64"),
+    ],
+)
+def test_bad_input_names_its_field_and_changes_nothing(api, town, field, value, cause):
+    before = ok(api.get(town.at("w0")))
+    refused(api.patch(town.at("w0"), json={"score": 5, field: value}), 422, field, cause)
+    refused(api.put(town.at("w0"), json=town.profile("w0", **{field: value})), 422, field)
+    assert ok(api.get(town.at("w0"))) == before

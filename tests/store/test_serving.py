@@ -1,0 +1,60 @@
+"""The SQL that serves batches agrees with the library, as people change between and within days."""
+
+import numpy as np
+import pytest
+
+import requite
+from tests.town import Town, ok
+
+NAMES = [f"{side}{n}" for side in "wm" for n in range(7)]
+
+
+def random_fields(draws):
+    def one_of(*values):
+        return values[draws.integers(len(values))]
+
+    return {
+        "age": one_of(25, 30.5, 40),
+        "max_age": one_of(None, None, 30),
+        "attributes": {"smokes": one_of("no", "no", "yes")},
+        "filters": one_of(None, None, {"smokes": ["no"]}),
+        "paused": one_of(*[False] * 6, True),
+        "hidden": one_of(*[False] * 6, True),
+    }
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.drill) for seed in range(2, 16))]
+)
+def test_days_of_changes_give_the_same_batches_over_http_and_in_process(api, seed):
+    draws = np.random.default_rng(seed)
+    settings = {"potentials": "preferences", "batch_size": 2, "refill": seed % 4 != 3}
+    settings["simultaneous"] = seed % 2 == 0
+    town, market = Town(api, "dh-int", **settings), requite.Market(settings, policy="dh-int")
+    decided, served = set(), 0
+
+    def put(name):
+        body = town.profile(name, **random_fields(draws))
+        ok(api.put(town.at(name), json=body))
+        market.add_users([{"id": name, **{k: v for k, v in body.items() if k != "market"}}])
+
+    for name in NAMES:
+        put(name)
+    for _ in range(4):
+        town.run()
+        market.plan()
+        for name, roll in zip(draws.choice(NAMES, 30).tolist(), draws.random(30), strict=True):
+            if roll < 0.25:
+                put(name)
+            batch = town.sees(name)
+            assert market.batches([name]) == {name: batch}
+            served += len(batch)
+            if batch and roll > 0.9:
+                ok(api.put(town.at(name, "blocks", batch[0])))
+                market.add_blocks([{"user_id": name, "other_id": batch[0]}])
+            elif batch and roll > 0.6 and (name, batch[0]) not in decided:
+                decision = "like" if roll > 0.7 else "dislike"
+                ok(town.evaluate(name, batch[0], decision))
+                market.evaluate([{"user_id": name, "profile_id": batch[0], "decision": decision}])
+        assert town.stats() == market.stats()
+    assert served > 40
