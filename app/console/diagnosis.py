@@ -10,11 +10,13 @@ from redis import RedisError
 from app.console.pages import sentence, span
 from app.jobs import presence
 from app.jobs.dispatch import LARGE_QUEUE, SMALL_QUEUE
-from app.services import health, webhook
+from app.services import experiments, health, webhook
 from app.services.backend import Backend
 from app.services.health import MarketHealth
 from app.store import vitals
+from app.store.experiments import Part
 from app.store.vitals import Vitals
+from requite.model.settings import PolicyChoice
 
 _STALE_AFTER = timedelta(days=2)  # for the batches of a market without a nightly run
 _WEBHOOK_LATE_AFTER = timedelta(minutes=5)  # longer than a receiver takes to restart
@@ -33,6 +35,13 @@ class Diagnosis:
     health: MarketHealth
     findings: list[Finding]  # the market's own
     of_service: list[Finding]
+    experiment: Part | None  # its part in one that is under way
+
+    @property
+    def policy(self) -> PolicyChoice:
+        """That of its next run."""
+        market = self.health.market
+        return (self.experiment and self.experiment.policy_in(market.period + 1)) or market.policy
 
     @property
     def troubled(self) -> bool:
@@ -72,8 +81,14 @@ def _diagnose(
 ) -> list[Diagnosis]:
     with backend.db.snapshot() as connection:
         signs = vitals.read(connection, [one.market.key for one in markets])
+    parts = experiments.under_way(backend)
     return [
-        Diagnosis(one, [*_of_runs(one), *_of_people(one, signs[one.market.key])], service)
+        Diagnosis(
+            one,
+            [*_of_runs(one), *_of_people(one, signs[one.market.key])],
+            service,
+            parts.get(one.market.name),
+        )
         for one in markets
         if one.market.key in signs  # it may have been deleted just now
     ]

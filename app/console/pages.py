@@ -15,6 +15,8 @@ NOTICES = {
     "saved": "Saved. It applies from the next run, and today's batches stay as they are.",
     "unchanged": "Nothing was changed.",
     "user": "The change is made, and holds at once.",
+    "started": "The experiment starts with each market's next run.",
+    "stopped": "Stopped. Each market has its own policy again from its next run.",
     "erased": "The user is erased.",
 }
 

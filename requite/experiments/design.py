@@ -98,11 +98,9 @@ class Design(Checked):
         if self.blocks == 1:
             kind = f"A test in {where}, each under one arm for {self.periods} periods"
         else:
-            kind = (
-                f"A switchback in {where}: {self.periods} periods in blocks of {self.block_periods}"
-            )
-        arms = f"It tries {treatment} against {control}."
-        return f"{kind}, with a washout of {self.washout_periods}. {arms}"
+            length = f"{self.periods} periods in blocks of {self.block_periods}"
+            kind = f"A switchback in {where}, of {length}"
+        return f"{kind}, with a washout of {self.washout_periods}: {treatment} against {control}."
 
     def check_arms(self, market: str, settings: MarketSettings) -> None:
         """Refuses an arm that is unknown, has bad options or cannot serve the market's design."""

@@ -1,5 +1,6 @@
 """Trying a design on simulated markets before it starts: what it could detect, and its bias."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
@@ -8,7 +9,6 @@ from statistics import fmean
 import numpy as np
 from pydantic import BaseModel, Field
 
-from requite.errors import InvalidInput
 from requite.experiments.analysis import (
     Record,
     as_gain,
@@ -113,10 +113,11 @@ class _Run:
     needed: list[float]
 
 
-def _run(design: Design, starts: Sequence[State], seed: int, run: int, tick: Tick) -> _Run:
+def _run(design: Design, starts: Sequence[State], run: int, tick: Tick) -> _Run | None:
     """Each market is played three ways on the same people: under each arm alone, and as assigned.
 
     Every run has an assignment of its own, as the design is on trial and not one draw of it.
+    None if an arm made no matches, or nobody came.
     """
     seeds = count(run * (_ASSIGNMENTS + 1))
 
@@ -125,11 +126,9 @@ def _run(design: Design, starts: Sequence[State], seed: int, run: int, tick: Tic
 
     assignment, controls, assigned, gains = draw_assignment(), [], [], []
     for place, (start, arms) in enumerate(zip(starts, assignment, strict=True)):
-        alone = {}
+        alone, people = {}, run * len(starts) + place
         for arm in (TREATMENT, CONTROL):
-            market = LastingMarket(
-                start, design.arms[arm], Tides(), seed, run * len(starts) + place
-            )
+            market = LastingMarket(start, design.arms[arm], Tides(), design.seed, people)
             past = lead_in(market, design, tick)
             alone[arm] = play(market, past, design, [arm] * design.blocks, tick)
         controls.append(alone[CONTROL])
@@ -144,9 +143,9 @@ def _run(design: Design, starts: Sequence[State], seed: int, run: int, tick: Tic
     unchanged = [played.counts for played in controls]
     nulls = [_estimate(design, draw_assignment(), unchanged) for _ in range(_ASSIGNMENTS)]
     known_gains = [gain for gain in gains if gain is not None]
-    if not (found and luck and known_gains):
-        raise InvalidInput("an arm made no matches in the simulation, so there is no gain to find")
     needed = [null.margin - null.difference for null in nulls if null]
+    if not (found and luck and known_gains and needed):
+        return None
     return _Run(fmean(known_gains), found.difference - luck.difference, needed)
 
 
@@ -156,31 +155,38 @@ def periods_to_play(design: Design, markets: int, runs: int) -> int:
     return runs * (2 * markets * (LEAD_IN + design.periods) + switched * design.periods)
 
 
-def _in_words(
-    design: Design, detectable: float, truth: float, bias: Interval, runs: int
-) -> Iterator[str]:
+def _in_words(design: Design, detectable: float, truth: float, bias: Interval) -> Iterator[str]:
     control, treatment = (arm.name for arm in design.arms)
     yield (
-        f"The smallest gain that this design could detect is about {detectable:.1%}: a gain that "
+        f"The smallest gain that this design could detect is about {detectable:.1%}: one that "
         f"large would show in {POWER:.0%} of experiments."
     )
-    enough = "Such a gain would" if abs(truth) >= detectable else "Such a gain would often not"
-    yield (
-        f"In the simulation, the true gain of {treatment} over {control} is {truth:+.1%}. "
-        f"{enough} be detected."
+    shows = (
+        "would show" if abs(math.log1p(truth)) >= math.log1p(detectable) else "may well not show"
     )
-    way = "overstates" if bias.mean * truth >= 0 else "understates"
+    gain = f"the true gain of {treatment} over {control} is {truth:+.1%}"
+    yield f"In the simulation, {gain}, which {shows}."
     points = Interval(100 * bias.mean, bias.margin and 100 * bias.margin).text("+.1f")
-    yield (
-        f"Its bias is {points} points: it would report {truth + bias.mean:+.1%} on average"
-        + (f", and so {way} the difference." if bias.excludes_zero else ".")
-        + ("" if bias.excludes_zero else f" With runs = {runs}, that cannot be told from no bias.")
-    )
-    yield likely_bias(design)
+    reported = f"The design's bias is {points} points: it would report {truth + bias.mean:+.1%}"
+    if bias.excludes_zero:
+        way = "overstates" if bias.mean * truth >= 0 else "understates"
+        yield f"{reported} on average, and so {way} the difference."
+    else:
+        yield f"{reported} on average. These runs cannot tell that from no bias; more runs might."
+        yield likely_bias(design)
     yield (
         "The people are simulated, and a real market has more ups and downs. So take the smallest "
         "gain as a best case."
     )
+
+
+def _without_numbers(design: Design, reason: str) -> Prospect:
+    nothing = dict.fromkeys(("detectable_gain", "true_gain", "bias", "bias_margin"))
+    sentences = [
+        f"{reason} As it is, it could detect no gain.",
+        f"Its likely bias: {likely_bias(design)}",
+    ]
+    return Prospect(runs=0, **nothing, reason=reason, sentences=sentences)
 
 
 def simulate_design(
@@ -188,19 +194,20 @@ def simulate_design(
 ) -> Prospect:
     """`starts` has a `fresh_start` for each market. `tick` is called after each period."""
     if reason := too_few_blocks(design, len(starts)):
-        nothing = dict.fromkeys(("detectable_gain", "true_gain", "bias", "bias_margin"))
-        sentences = [f"{reason} It could detect no gain.", f"Its bias: {likely_bias(design)}"]
-        return Prospect(runs=0, **nothing, reason=reason, sentences=sentences)
-    done = [_run(design, starts, design.seed, run, tick) for run in range(runs)]
+        return _without_numbers(design, reason)
+    done = [one for run in range(runs) if (one := _run(design, starts, run, tick))]
+    if not done:
+        reason = "An arm made no matches in the simulation: there are too few users or pairs."
+        return _without_numbers(design, reason)
     detectable = as_gain(float(np.quantile([gain for run in done for gain in run.needed], POWER)))
     truth = as_gain(fmean(run.truth for run in done))
     bias = Interval.of_mean([as_gain(run.reported) - as_gain(run.truth) for run in done])
     return Prospect(
-        runs=runs,
+        runs=len(done),
         detectable_gain=detectable,
         true_gain=truth,
         bias=bias.mean,
         bias_margin=bias.margin,
         reason=None,
-        sentences=list(_in_words(design, detectable, truth, bias, runs)),
+        sentences=list(_in_words(design, detectable, truth, bias)),
     )

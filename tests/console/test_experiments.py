@@ -1,0 +1,51 @@
+"""An experiment from its design to its result, in headless Chromium."""
+
+import re
+
+from playwright.sync_api import expect
+
+from tests.console.browsing import follow, is_sound, press, url_of
+from tests.town import ok
+
+
+def test_an_experiment_is_simulated_started_read_and_stopped(page, api, town):
+    town.populate(12, 12)
+    page.goto("/console/experiments")
+    follow(page, "New experiment")
+    page.get_by_label(town.name).check()
+    second = page.get_by_role("group", name="The second arm")
+    second.get_by_label("tu", exact=True).check()
+    second.get_by_role("spinbutton", name="Beta").fill("0.5")
+    for label, value in (("Periods in all", 5), ("Periods in a block", 1), ("Runs of the", 1)):
+        page.get_by_label(label).fill(str(value))
+    press(page, "Simulate first")
+    expect(page.get_by_label("Washout")).to_have_attribute("aria-invalid", "true")
+    assert is_sound(page)
+
+    page.get_by_label("Washout").fill("0")
+    press(page, "Simulate first")
+    expect(page.get_by_label("Verdict")).to_contain_text("bias")
+    assert is_sound(page)
+    follow(page, "Change the design")
+    expect(second.get_by_role("spinbutton", name="Beta")).to_have_value("0.5")
+    page.go_back()
+    press(page, "Start this experiment")
+    expect(page.get_by_label("Verdict")).to_contain_text("No result yet")
+    route = f"/admin/experiments/{page.url.rpartition('/')[2].partition('?')[0]}"
+    assert ok(api.get(route))["arms"][1] == {"name": "tu", "options": {"beta": 0.5}}
+
+    for woman in town.women[:4]:
+        town.run()
+        town.match(woman, "m0")
+    town.run()
+    page.goto(url_of(town, "policy"))
+    page.get_by_role("link", name=re.compile(r"Experiment \d")).click()
+    expect(page.get_by_label("Verdict")).to_contain_text("No clear difference")
+    assert is_sound(page)
+    follow(page, "Stop…")
+    press(page, "Stop the experiment")
+    expect(page.get_by_role("status")).to_contain_text("Stopped")
+    assert ok(api.get(route))["status"] == "stopped"
+    page.goto("/console/experiments")
+    expect(page.get_by_role("row").filter(has_text=town.name)).to_contain_text("4 of 5")
+    assert is_sound(page)
