@@ -8,6 +8,7 @@ and is found on other people than those of any experiment.
 """
 
 import argparse
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from statistics import fmean, median
@@ -28,7 +29,7 @@ SWITCHBACK = Design(arms=ARMS, periods=112)
 SHORT_BLOCKS = Design(arms=ARMS, periods=48, block_periods=4, washout_periods=1)
 BETWEEN = Design(arms=ARMS, periods=28, block_periods=28)
 CROSSOVER = Design(arms=ARMS, periods=28)
-_TRUTH_RUNS = 30
+_TRUTH_RUNS = 20
 
 
 def start_of(scale: float, seed: int) -> State:
@@ -96,6 +97,7 @@ def main() -> None:
             ("6 markets, 1 block of 28", BETWEEN, both, truth),
         ):
             found[name, gain].append(result_of(design, seed, markets))
+        print(f"{seed + 1} of {count}", end="\r", file=sys.stderr)
 
     weeks = np.mean(daily, axis=0).reshape(-1, WEEK)
     rhythm, trend = weeks.mean(axis=0), weeks.mean(axis=1)

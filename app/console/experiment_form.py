@@ -57,7 +57,7 @@ class ArmForm:
 
     def choice(self) -> dict[str, Any]:
         changes = self.options[self.chosen].changes() if self.chosen in self.options else {}
-        options = next(iter(changes.values()), {})
+        options: dict[str, Any] = next(iter(changes.values()), {})
         given = {name: value for name, value in options.items() if value is not None}
         return {"name": self.chosen, "options": given}
 

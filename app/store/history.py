@@ -18,7 +18,7 @@ from requite.model.users import VISITS_KEPT
 # each other evaluation, as from the backlog list. So every live evaluation is there exactly once.
 _SHOWS = f"""
     SELECT period, runs.policy ->> 'name' AS policy, user_id, profile_id, place,
-        (CAST(%(reasons)s AS text[]))[reason + 1] AS reason, like_chance, like_back_chance, fetched,
+        (CAST(%(reasons)s AS text[]))[reason + 1] AS reason, like_chance, like_back_chance, came,
         CASE WHEN liked THEN 'like' WHEN NOT liked THEN 'dislike' END AS decision, at, matched
     FROM (
         SELECT batch.period, a.id AS user_id, b.id AS profile_id, show.place, show.reason,
@@ -26,7 +26,7 @@ _SHOWS = f"""
             nullif(show.back_chance, 'NaN') AS like_back_chance,
             CASE WHEN a.last_seen < batch.period THEN false
                  WHEN a.last_seen - batch.period < {VISITS_KEPT}
-                 THEN a.seen_bits >> (a.last_seen - batch.period) & 1 = 1 END AS fetched,
+                 THEN a.seen_bits >> (a.last_seen - batch.period) & 1 = 1 END AS came,
             e.liked, e.at, e.matched
         FROM users a JOIN batches batch ON batch.user_key = a.key AND batch.market_key = %(market)s
         CROSS JOIN unnest(batch.profiles, batch.reasons, batch.like_chances, batch.back_chances)

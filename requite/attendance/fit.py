@@ -32,6 +32,8 @@ def fit_attendance(activity: Activity, paused: Bools, period: int) -> Attendance
     columns = np.empty((4, len(paused)))
 
     def fit_group(members: Bools, usual: Floats) -> _Group:
+        if not members.any():  # as in half the groups of most markets
+            return _Group(0, usual)
         teachers = np.flatnonzero(members & ~paused)
         sample = teachers[:: 1 + len(teachers) // _USERS_TO_FIT]
         shares = _fit_shares(_Evidence(diary, turnout, sample).likelihood, usual)
@@ -87,8 +89,6 @@ def _weighed(rows: Floats, weights: Floats) -> Floats:
 
 def _fit_shares(likelihood: Floats, usual: Floats) -> Floats:
     """Expectation maximisation: split each user among the kinds, add the parts up, and repeat."""
-    if not len(likelihood):  # as in most groups of most markets
-        return usual
     shares = usual
     for _ in range(_EM_STEPS):
         users = shares * np.einsum("uk,u->k", likelihood, 1 / _weighed(likelihood, shares))

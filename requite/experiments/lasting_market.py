@@ -76,9 +76,9 @@ class LastingMarket:
         return self._platform.state.period
 
     def branch(self) -> Self:
-        """A copy that goes its own way from here. States are never changed in place."""
+        """A copy that goes its own way from here."""
         other = copy.copy(self)
-        other._platform = copy.copy(self._platform)
+        other._platform = self._platform.branch()
         return other
 
     @property
@@ -103,6 +103,7 @@ class LastingMarket:
             potentials=state.potentials.updated(every[seats[every.a] | seats[every.b]]),
             backlog=without(state.backlog),
             evaluations=without(state.evaluations),
+            fetched=without(state.fetched),
             matches=state.matches[~seats[state.matches.user]],
         )
 

@@ -43,7 +43,7 @@ SCHEMAS = {
             "reason": pa.string(),
             "like_chance": pa.float32(),
             "like_back_chance": pa.float32(),
-            "fetched": pa.bool_(),
+            "came": pa.bool_(),
             "decision": pa.string(),
             "at": _TIME,
             "matched": pa.bool_(),

@@ -1,5 +1,6 @@
 """The service without its servers: the same steps as a worker's, on a state in memory."""
 
+import copy
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -126,6 +127,12 @@ class LocalPlatform:
         self._profiles = self._profiles | {
             id_: self._profiles[id_].model_copy(update={"paused": True}) for id_ in known
         }
+
+    def branch(self) -> Self:
+        """A copy that goes its own way from here. Only the day's notes are changed in place."""
+        other = copy.copy(self)
+        other._day = copy.deepcopy(self._day)
+        return other
 
     def switch(self, policy: PolicyChoice) -> None:
         """From the next run. Another policy starts afresh, without the last one's carry."""

@@ -53,7 +53,7 @@ def test_an_export_says_what_was_shown_and_evaluated_under_which_policy(played, 
         ("recent", played.liked, "w0", "like", "true", True),
         ("recent", "w1", played.stranger, "dislike", "false", False),
     }
-    assert [row["fetched"] for row in shows[:6]].count("true") == 1
+    assert [row["came"] for row in shows[:6]].count("true") == 1
     assert not [note for note in read_market(tmp_path).notes if "not read" in note]
 
     run("export", played.name, tmp_path, "--format", "parquet", "--rows-per-file", 5)

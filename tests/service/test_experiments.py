@@ -133,6 +133,7 @@ def test_settings_cannot_change_so_that_the_experiment_could_not_go_on(api):
     start(api, Town(api, name=town.name))
 
 
+@pytest.mark.drill
 def test_a_worker_simulates_a_design(api):
     town, route = Town(api).populate(8, 8), "/admin/experiment-simulations"
     id_ = ok(ask(api, town, route=route, periods=8, block_periods=2, runs=2), 202)["id"]
