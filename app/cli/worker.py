@@ -26,7 +26,7 @@ _QUEUES = {"all": [SMALL_QUEUE, LARGE_QUEUE], "small": [SMALL_QUEUE], "large": [
     type=click.Choice(list(_QUEUES)),
     default="all",
     show_default=True,
-    help="Which to plan. Comparisons count as large.",
+    help="Which to plan. Comparisons and simulations count as large.",
 )
 @alive_file
 def command(concurrency: int, markets: str, alive_file: Path | None) -> None:

@@ -78,6 +78,9 @@ def configure(
     service: Service, market: str, settings: MarketSettings, policy: PolicyChoice | None
 ) -> None:
     route = market_route(market)
+    with suppress(NotFound):
+        if policy and service.call("GET", f"{route}/policy") == policy.model_dump():
+            policy = None  # during an experiment, even a switch to the same one is refused
     if policy:
         # The old policy may refuse the new design, or the new policy the old design.
         with suppress(InvalidInput, NotFound):

@@ -55,6 +55,7 @@ def test_an_export_says_what_was_shown_and_evaluated_under_which_policy(played, 
     }
     assert [row["came"] for row in shows[:6]].count("true") == 1
     assert not [note for note in read_market(tmp_path).notes if "not read" in note]
+    run("import", played.name, tmp_path)  # though the market is in an experiment
 
     run("export", played.name, tmp_path, "--format", "parquet", "--rows-per-file", 5)
     assert not list(tmp_path.glob("*.csv"))
