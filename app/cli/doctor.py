@@ -9,7 +9,7 @@ import click
 from redis import RedisError
 from sqlalchemy import Connection
 
-from app.api import jwks
+from app.api import cors, jwks
 from app.api.credentials import Credentials
 from app.config import Config
 from app.jobs import broker, presence, receiver
@@ -43,6 +43,7 @@ def _connection(config: Config) -> Iterator[Connection]:
 
 
 def _settings(config: Config) -> list[Finding]:
+    cors.origins(config)
     return _findings([*Config.misspellings(), *receiver.problems(config)], "all are well formed")
 
 

@@ -9,10 +9,6 @@ from app.store import feed, feed_progress
 from tests.town import Town, ok, refused
 
 
-def hide(stack, town, name, hidden=True):
-    stack.sql("UPDATE users SET hidden = %s WHERE id = %s", hidden, town.id(name))
-
-
 def test_events_come_in_order_and_a_matching_like_is_only_a_match(api, town):
     town.run()
     town.match("w0", "m0")
@@ -86,17 +82,19 @@ def test_a_block_holds_events_and_those_that_were_passed_over_come_again(api, to
     assert town.events(cursor)[0] == ["like w0 m0", "match m0 w0", "like m1 w0"]
 
 
-def test_likes_by_and_of_a_hidden_user_wait_until_it_is_lifted(service, town):
+def test_a_hidden_users_likes_and_new_matches_wait_until_it_is_lifted(api, town):
     town.match("m0", "w2")
     _, cursor = town.events()
-    hide(service, town, "m0")
-    for pair in (("m0", "w0"), ("w1", "m0"), ("m1", "w0")):
+    ok(api.patch(town.at("m0"), json={"hidden": True}))
+    for pair in (("m0", "w0"), ("w1", "m0"), ("m0", "w1"), ("m1", "w0")):
         ok(town.evaluate(*pair))
     found, cursor = town.events(cursor)
     assert found == ["like m1 w0"]
-    assert town.feed()[0] == [("m0", "w2")]
-    hide(service, town, "m0", False)
-    assert town.events(cursor)[0] == ["like m0 w0", "like w1 m0"]
+    matches, match_cursor = town.feed()
+    assert matches == [("m0", "w2")]
+    ok(api.patch(town.at("m0"), json={"hidden": False}))
+    assert town.events(cursor)[0] == ["like m0 w0", "like w1 m0", "match m0 w1"]
+    assert town.feed(match_cursor)[0] == [("m0", "w1")]
 
 
 def test_nothing_is_left_of_the_erased(service, api, town):
