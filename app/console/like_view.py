@@ -31,9 +31,19 @@ _MEANINGS = {
             f"own_{key}": f"Each {step} of the viewer's own {name}",
         }.items()
     },
+    "distance": "The distance between the two, as log((1 + km) / 16)",
     "same_race": "The two have the same race",
     "same_religion": "The two have the same religion",
 }
+
+
+def _meaning(term: str) -> str:
+    match term.split("|", 2):  # as `requite.likes.own_terms` names them
+        case ["shared", attribute]:
+            return f"The two share a value of {attribute}"
+        case ["has", attribute, value]:
+            return f"The profile's {attribute} is {value}"
+    return _MEANINGS.get(term, "")
 
 
 class Fit(NamedTuple):
@@ -61,10 +71,7 @@ class LikeView:
             *(term for term in _MEANINGS if term in values),
             *sorted(values.keys() - _MEANINGS),
         ]
-        return [
-            Coefficient(term, _MEANINGS.get(term, ""), values[term], PAPER.get(term))
-            for term in terms
-        ]
+        return [Coefficient(term, _meaning(term), values[term], PAPER.get(term)) for term in terms]
 
 
 def read(backend: Backend, market: Market) -> LikeView | None:

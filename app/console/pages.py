@@ -12,7 +12,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 # A link names one of these, so that nobody can craft a link that puts words on a page.
 NOTICES = {
     "created": "The market is created.",
-    "saved": "Saved. It applies from the next run, and today's batches stay as they are.",
+    "saved": "Saved. The next run is planned with it.",
     "unchanged": "Nothing was changed.",
     "user": "The change is made, and holds at once.",
     "started": "The experiment starts with each market's next run.",

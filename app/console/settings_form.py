@@ -6,6 +6,11 @@ from requite.model.settings import MarketSettings
 _SECTIONS = {
     "Batches": {
         "batch_size": Words("Profiles in a batch (K)", "How many people a user sees in a period."),
+        "refill": Words(
+            "Refill lost places",
+            "When someone in a user's batch pauses, leaves or blocks them, another takes the place "
+            "the same day. At most one batch's worth in a period.",
+        ),
         "plan_at": Words(
             "Time of the nightly run",
             "Local time, such as 04:00. Each run replaces everyone's batch, so pick a quiet hour.",
@@ -66,9 +71,15 @@ _SECTIONS = {
             "Strength (γ)",
             "The change in the log-odds of a like, or the threshold's number of matches. Type "
             "“estimated” to learn it from the swipes. Empty it when you change the effect.",
-            empty="The paper's",
+            empty="The usual one for the effect",
         ),
         "history.window": Words("Window", "For how many periods a match counts as recent."),
+        "like_attributes": Words(
+            "Attributes that the like model may use",
+            "Names from the users' own attributes, such as smokes. It uses no others. Filters "
+            "apply whether or not they are listed here.",
+            empty="None",
+        ),
         "use_race_and_religion": Words(
             "The like model may use shared race and religion",
             "It predicts a little better, and shows people more of their own group. Check the law "

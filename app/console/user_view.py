@@ -8,13 +8,14 @@ import numpy as np
 import orjson
 
 from app.services.backend import Backend
+from app.services.users import describe
 from app.store import batches, carries, directory, lists, markets, neighbourhood, runs, users
 from app.store.markets import Market
 from app.store.neighbourhood import Neighbourhood
 from app.store.users import User
 from requite.model.batches import Reason
 from requite.model.snapshot import Snapshot
-from requite.preferences import compatible
+from requite.preferences import accepts, compatible
 
 _SWIPES_SHOWN = 20
 
@@ -37,6 +38,7 @@ class ShowView:
 class UserView:
     user: User
     market: Market
+    age: float | None  # today's, where there is a birth date
     status: str
     batch_size: int
     shows: list[ShowView]
@@ -89,6 +91,7 @@ def read(backend: Backend, user_id: str) -> UserView:
     return UserView(
         user=user,
         market=market,
+        age=describe(user)["age"],
         status="unplanned" if unplanned else served["status"],
         batch_size=size,
         shows=shows,
@@ -119,14 +122,17 @@ def _fate(show: batches.Show, present: set[str]) -> str:
 def _why_withdrawn(shows: list[ShowView]) -> Iterator[str]:
     if count := sum(show.fate == "withdrawn" for show in shows):
         yield (
-            f"{count} withdrawn: blocked, paused, moved or erased since the plan, "
-            "or they disliked this user while it was being made"
+            f"{count} withdrawn: since the plan they were blocked, paused, hidden, moved, erased "
+            "or ruled out by a new preference, or they disliked this user while it was being made"
         )
 
 
 def _why_idle(around: Neighbourhood, shown: set[str], policy: str) -> Iterator[str]:
     """Sorts the user's other pairs by the first rule that keeps each out of the batch."""
-    state, snapshot = around.state, Snapshot.of(around.state)
+    state = around.state
+    # A hidden user is shown to nobody, but still sees others.
+    is_me = np.arange(len(state.users)) == around.me
+    snapshot = Snapshot.of(state, among=state.active() & (is_me | ~state.users.hidden))
 
     def others(source: Any) -> Any:
         open_to = source.potentials.a + source.potentials.b - around.me
@@ -139,12 +145,13 @@ def _why_idle(around: Neighbourhood, shown: set[str], policy: str) -> Iterator[s
         yield f"the batch is short because the user has no other potentials: {source}"
         return
     me = np.full(len(left), around.me)
+    has_liked = np.isin(left, state.backlog.profile)
+    suits = np.where(has_liked, accepts(state.users, me, left), compatible(state.users, me, left))
     rules = {
-        "blocked, paused or idle": np.isin(left, others(snapshot)),
-        "outside one of the two users' preferences": compatible(state.users, me, left)
+        "blocked, paused, hidden or idle": np.isin(left, others(snapshot)),
+        "outside one of the two users' preferences": suits
         | (state.settings.potentials == "supplied"),
-        "to open first, in this market's design": snapshot.may_open(me, left)
-        | np.isin(left, state.backlog.profile),
+        "to open first, in this market's design": snapshot.may_open(me, left) | has_liked,
         "shown this user today, and may not be seen in the same period": ~np.isin(
             left, around.shown_me
         )
@@ -157,5 +164,5 @@ def _why_idle(around: Neighbourhood, shown: set[str], policy: str) -> Iterator[s
             counts.append(f"{count} {cause}")
         free &= passes
     if free.any():
-        counts.append(f"{free.sum()} that {policy} held back, or that came after the plan")
+        counts.append(f"{free.sum()} that {policy} held back, that like everyone, or that are new")
     yield f"the batch is short. The user's other potentials: {'; '.join(counts)}"

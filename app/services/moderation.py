@@ -31,10 +31,10 @@ def change(backend: Backend, actor: str, id_: str, what: Change) -> None:
     _record(backend, actor, what, user)
 
 
-def erase(backend: Backend, actor: str, id_: str) -> User:
+def erase(backend: Backend, actor: str, id_: str, *, keep_blocks: bool) -> User:
     """Gives the user as they were."""
     user = find(backend, id_)
-    users.erase(backend, id_)
+    users.erase(backend, id_, keep_blocks=keep_blocks)
     _record(backend, actor, "erase", user)
     return user
 

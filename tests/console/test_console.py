@@ -48,11 +48,17 @@ def test_saving_a_setting_resets_no_other_even_one_changed_meanwhile(page, api, 
     before = ok(api.put(town.route, json=meanwhile))
     page.get_by_label("Profiles in a batch").fill("5")
     page.get_by_label("Window").fill("9")
+    page.get_by_label("Refill lost places").check()
+    page.get_by_label("Attributes that").fill("smokes\n</textarea><img src=x>\n")
     page.get_by_label("Periods away until idle").fill("")
     press(page, "Save")
     expect(page.get_by_role("status")).to_contain_text("Saved")
     changed = {"batch_size": 5, "idle_periods": None, "history": before["history"] | {"window": 9}}
+    changed |= {"refill": True, "like_attributes": ["smokes", "</textarea><img src=x>"]}
     assert ok(api.get(town.route)) == before | changed
+    assert is_sound(page)
+    press(page, "Save")
+    expect(page.get_by_role("status")).to_contain_text("Nothing was changed")
 
 
 def test_each_policy_has_a_form_for_its_own_options(page, api, town):
@@ -131,9 +137,14 @@ def test_a_comparison_varies_k_and_the_design_and_can_be_taken_up(page, api, tow
     assert ok(api.get(town.route)) == before
 
 
-def test_a_user_is_found_explained_paused_and_erased(page, api, town):
+def test_a_user_is_found_explained_paused_hidden_and_erased(page, api, town):
     card = {"name": f"{town.prefix}Bén", MARKUP: [MARKUP]}
-    ok(api.patch(town.at("m0"), json={"card": card, "gender": MARKUP, "max_age": 40}))
+    own = {
+        "birth_date": "1990-02-03",
+        "attributes": {"<img src=x>": MARKUP},
+        "filters": {"<img src=y>": [MARKUP, "no"]},
+    }
+    ok(api.patch(town.at("m0"), json={"card": card, "gender": MARKUP, "max_age": 40} | own))
     ok(town.evaluate("m0", "w0"))
     ok(api.put(town.at("w1", "blocks", "m0")))
     town.run()
@@ -157,13 +168,18 @@ def test_a_user_is_found_explained_paused_and_erased(page, api, town):
     assert is_sound(page)
     follow(page, town.id("m0"))
     expect(section("Filters")).to_contain_text("up to 40")
+    expect(section("Filters")).to_contain_text(f"<img src=y>{MARKUP} or no")
+    expect(section("Profile")).to_contain_text(f"<img src=x>{MARKUP}")
+    expect(section("Profile")).to_contain_text("1990-02-03")
     expect(section("Recent swipes")).to_contain_text(town.id("w0"))
     expect(section("Is blocked by")).to_contain_text(town.id("w1"))
     assert is_sound(page)
 
     press(page, "Pause")
     expect(page.get_by_role("button", name="Resume")).to_be_visible()
-    assert ok(api.get(town.at("m0")))["paused"]
+    press(page, "Hide")
+    expect(page.get_by_role("button", name="Unhide")).to_be_visible()
+    assert {"paused": True, "hidden": True}.items() <= ok(api.get(town.at("m0"))).items()
     page.goto("/console/changes")
     expect(page.get_by_role("row").nth(1)).to_contain_text(town.id("m0"))
     assert is_sound(page)
@@ -174,8 +190,29 @@ def test_a_user_is_found_explained_paused_and_erased(page, api, town):
     expect(page.get_by_role("status")).to_contain_text("erased")
     assert api.get(town.at("m0")).status_code == 404
     changes = [c for c in ok(api.get("/admin/changes"))["items"] if c["market"] == town.name]
-    assert [change["action"] for change in changes[:2]] == ["erase user", "pause user"]
+    assert [change["action"] for change in changes[:3]] == ["erase user", "hide user", "pause user"]
     assert "m0" not in str(changes)
+    town.join("m0")
+    assert "m0" in town.listed("w1", "blocks")
+
+
+def test_the_accounts_that_like_everyone_are_listed_and_hidden(page, api, town):
+    women, men = [f"w{n}" for n in range(20)], [f"m{n}" for n in range(20)]
+    town.join(*women, *men)
+    swipes = [
+        town.evaluation(man, woman, "like" if m < 2 or (m + w) % 4 == 0 else "dislike")
+        for m, man in enumerate(men)
+        for w, woman in enumerate(women)
+    ]
+    ok(api.post("/evaluations/bulk", json=swipes))
+    town.run()
+    page.goto(url_of(town, "spam"))
+    expect(page.get_by_role("rowheader")).to_have_text([town.id("m0"), town.id("m1")])
+    assert is_sound(page)
+    page.get_by_role("checkbox").first.uncheck()
+    press(page, "Hide the ticked")
+    expect(page.get_by_role("checkbox")).to_have_count(1)
+    assert [ok(api.get(town.at(name)))["hidden"] for name in ("m0", "m1")] == [False, True]
 
 
 def test_a_deep_link_survives_the_login_and_a_link_from_another_site(stranger, api, town):

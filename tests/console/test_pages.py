@@ -79,7 +79,7 @@ def test_only_a_page_with_nothing_to_type_in_reloads_itself(operator, service, t
         FROM markets WHERE name = %s RETURNING id""",
         town.name,
     )
-    for tab in ("", "users", "runs", "model", "comparisons", "policy", "settings"):
+    for tab in ("", "users", "spam", "runs", "model", "comparisons", "policy", "settings"):
         page = operator.client.get(url_of(town, tab)).raise_for_status()
         assert "Late by 3 h Planning" in words(page)
         assert "http-equiv" not in page.text
@@ -92,7 +92,7 @@ def test_only_a_page_with_nothing_to_type_in_reloads_itself(operator, service, t
 def test_a_quiet_period_leaves_the_last_test_and_the_coefficients(operator, service, town):
     def fitted(score, held_out, **measures):
         return FitReport(
-            coefficients={"score": score, MARKUP: 0.5},
+            coefficients={"score": score, f"shared|{MARKUP}": 0.5},
             gamma=-0.17,
             evaluations=900,
             held_out=held_out,
@@ -109,7 +109,7 @@ def test_a_quiet_period_leaves_the_last_test_and_the_coefficients(operator, serv
     assert "AUC 0.71" in page
     assert "90 swipes 30% 25%" in page
     assert "score +0.900 +0.832" in page
-    assert f"{MARKUP} +0.500" in page
+    assert f"share a value of {MARKUP} shared|{MARKUP} +0.500" in page
 
 
 @pytest.mark.parametrize(
@@ -145,6 +145,14 @@ def test_a_short_batch_says_which_rules_kept_people_out(operator, api):
     assert re.search(
         "1 blocked, .* or idle; 2 to open first", operator.read(user_url(town.id("m0")))
     )
+
+
+def test_hiding_explains_others_short_batches_and_not_the_users_own(operator, api):
+    town = Town(api, initiators="woman", simultaneous=False).populate(2, 1)
+    ok(api.patch(town.at("m0"), json={"hidden": True}))
+    town.run()
+    assert "potentials: 2 to open first" in operator.read(user_url(town.id("m0")))
+    assert "potentials: 1 blocked, paused, hidden" in operator.read(user_url(town.id("w0")))
 
 
 def test_the_chance_of_being_here_falls_for_someone_who_stays_away(operator, api):

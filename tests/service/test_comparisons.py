@@ -35,6 +35,14 @@ def test_variants_change_the_forecast_and_waiting_likes_count(api):
     assert ok(api.get(town.route))["batch_size"] == 1
 
 
+def test_a_hidden_user_makes_no_match_in_a_forecast(api):
+    town = Town(api).populate(1, 1)
+    ok(town.evaluate("w0", "m0"))
+    ok(api.patch(town.at("m0"), json={"hidden": True}))
+    (one,) = compare(town, policies=[RECENT], periods=2, runs=2)["results"]
+    assert one["fair_count"]["runs"] == [0, 0]
+
+
 def test_likes_that_wait_at_the_horizon_count_for_nothing(api):
     town = Town(api, horizon=1, batch_size=1).populate(4, 4)
     (one,) = compare(town, policies=[RECENT], runs=2)["results"]

@@ -1,6 +1,7 @@
 """Finding users, and looking after one."""
 
 from contextlib import suppress
+from operator import attrgetter
 from typing import Annotated
 
 from fastapi import Query, Response
@@ -9,12 +10,13 @@ from pydantic import BaseModel, Field
 from app.console import diagnosis, guard, user_view
 from app.console.pages import market_url, user_url
 from app.console.visit import ACTOR, Visit, go
-from app.services import moderation
+from app.services import moderation, spam
 from app.store import directory
 from requite.errors import NotFound
 from requite.model.fields import MAX_ID_LENGTH, Checked, validated
 
 _USERS_A_PAGE = 50
+_SPAM_SHOWN = 40  # so that the form fits a request, even with the longest ids
 
 router = guard.router()
 
@@ -55,6 +57,22 @@ def find_in_market(visit: Visit, market: str, search: Annotated[_Search, Query()
     return visit.page("market/users", state=state, **results)
 
 
+@router.get("/markets/{market}/spam")
+def list_spam(visit: Visit, market: str) -> Response:
+    state = diagnosis.of_market(visit.backend, market)
+    found = sorted(spam.accounts(visit.backend, market), key=attrgetter("hidden"))
+    return visit.page("market/spam", state=state, accounts=found[:_SPAM_SHOWN], count=len(found))
+
+
+@router.post("/markets/{market}/spam")
+def hide_spam(visit: Visit, market: str) -> Response:
+    ticked = set(visit.posted.get("user", []))
+    found = [one for one in spam.accounts(visit.backend, market) if one.id in ticked]
+    for account in found:
+        moderation.change(visit.backend, ACTOR, account.id, "hide")
+    return go(f"{market_url(market)}/spam", "user" if found else "unchanged")
+
+
 @router.get("/users/{user}")
 def one_user(visit: Visit, user: str) -> Response:
     return visit.page("user", view=user_view.read(visit.backend, user))
@@ -74,5 +92,6 @@ def confirm_erasure(visit: Visit, user: str) -> Response:
 
 @router.post("/users/{user}/erase")
 def erase_user(visit: Visit, user: str) -> Response:
-    erased = moderation.erase(visit.backend, ACTOR, user)
+    keep_blocks = visit.field("keep_blocks") == "true"
+    erased = moderation.erase(visit.backend, ACTOR, user, keep_blocks=keep_blocks)
     return go(f"{market_url(erased.market)}/users", "erased")
