@@ -71,6 +71,13 @@ def _columns(xs: list[float], headings: list[str], values: list[list[str]]) -> l
     return list(map(Column, xs, edges, edges[1:], headings, values))
 
 
+def _short(tick: float, form: str) -> str:
+    """Such as 1.5M, where all the digits would not fit beside the chart."""
+    if tick >= 10**6:
+        return f"{tick / 10**6:g}M"
+    return f"{tick / 1000:g}k" if tick >= 10**4 else format(tick, form)
+
+
 def _by_period(
     periods: Sequence[Period],
     zone: ZoneInfo,
@@ -84,7 +91,8 @@ def _by_period(
     axis = Axis.covering(known, least_step=0.05 if form == _SHARE else 1)
     xs = [round(100 * (place + 0.5) / len(periods), 2) for place in range(len(periods))]
     days = [period.began.astimezone(zone) for period in periods]
-    dated = range(len(periods) - 1, -1, -math.ceil(len(periods) / _MOST_DATES))
+    step = math.ceil(len(periods) / _MOST_DATES)
+    dated = range(len(periods) - 1 - step // 2, -1, -step)  # the last keeps clear of the edge
     return Chart(
         title,
         note,
@@ -110,7 +118,7 @@ def _by_period(
             xs[at]: (f"{days[at].day} {days[at]:%b}", f"period {periods[at].number}")
             for at in reversed(dated)
         },
-        y_ticks={100 - axis.place(tick): format(tick, form) for tick in axis.ticks},
+        y_ticks={100 - axis.place(tick): _short(tick, form) for tick in axis.ticks},
         switches={
             round(100 * place / len(periods), 2): after.policy.name
             for place, (before, after) in enumerate(pairwise(periods), 1)

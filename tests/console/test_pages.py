@@ -138,6 +138,35 @@ def test_bad_input_is_named_kept_and_changes_nothing(operator, api, page, fields
     assert (ok(api.get(town.route)), ok(api.get(f"{town.route}/policy"))) == before
 
 
+def test_a_policy_gets_the_options_that_its_form_showed(operator, api):
+    town = Town(api, "tu")
+    town.switch("tu", beta=2)
+    operator.send(url_of(town, "policy"), policy="tu", **{"set.fill": "true"})
+    assert ok(api.get(f"{town.route}/policy"))["options"] == {"beta": 2, "fill": True}
+
+    town.switch("greedy")  # by someone else, while the form is open
+    operator.send(url_of(town, "policy"), policy="tu", **{"was.beta": "2", "set.beta": "2"})
+    assert ok(api.get(f"{town.route}/policy")) == {"name": "tu", "options": {"beta": 2}}
+
+
+def test_an_earlier_releases_comparison_opens_and_can_be_taken_up(operator, service, town):
+    figures = {"mean": 12.5, "low": 12, "high": 13}
+    result = dict.fromkeys(["expected_matches", "difference", "in_backlog"], figures)
+    ((number,),) = service.sql(
+        """INSERT INTO comparisons (market_key, status, finished_at, period, request, results)
+        SELECT key, 'done', now(), 0, %s, %s FROM markets WHERE name = %s RETURNING id""",
+        json.dumps({"policies": [{"name": "naive", "options": {}}], "periods": 1, "runs": 2}),
+        json.dumps([result | {"policy": "naive", "options": {}}]),
+        town.name,
+    )
+    url = f"/console/comparisons/{number}"
+    assert "naive 12.5 12.5 –" in operator.read(url)
+    assert "Earlier comparisons" in operator.read(url_of(town, "comparisons"))
+    assert "no such candidate" in words(operator.send(f"{url}/1"))
+    assert operator.send(f"{url}/0").status_code == 303
+    assert ok(town.api.get(f"{town.route}/policy"))["name"] == "naive"
+
+
 def test_a_short_batch_says_which_rules_kept_people_out(operator, api):
     town = Town(api, initiators="woman", simultaneous=False).populate(3, 1)
     ok(api.patch(town.at("w0"), json={"paused": True}))

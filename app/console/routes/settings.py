@@ -98,8 +98,11 @@ def policy(visit: Visit, market: str) -> Response:
 def save_policy(visit: Visit, market: str) -> Response:
     present, name = markets.get(visit.backend, market), visit.field("policy")
     try:
-        form = _options_form(present, name).as_posted(visit.posted)
-        kept = present.policy.options if name == present.policy.name else {}
+        kept, posted = present.policy.options, visit.posted
+        if name != present.policy.name:
+            # All that differs from the defaults counts, even if it was in use when it was shown.
+            kept, posted = {}, {key: posted[key] for key in posted if not key.startswith("was.")}
+        form = _options_form(present, name).as_posted(posted)
         # An option that is emptied goes back to its default.
         options = {
             option: value
