@@ -17,17 +17,35 @@ from requite.model.settings import MarketSettings
 from requite.model.state import State
 from requite.preferences.top_up import top_up
 
-_SHAPES = {"no filters": (0.5, False), "four men to a woman": (0.2, False), "tight": (0.5, True)}
+# The share of women, whether limits are tight, and each user's chance of having each of ten filters.
+_SHAPES = {
+    "no filters": (0.5, False, 0),
+    "three of ten filters each": (0.5, False, 0.3),
+    "ten filters each": (0.5, False, 1),
+    "four men to a woman": (0.2, False, 0),
+    "tight limits": (0.5, True, 0),
+}
+_VALUES = list("abcde")
 _USED_IN_A_DAY = 0.03
 
 
-def _market(count: int, women: float, tight: bool) -> State:
-    """Tight filters are 2 years either way and 5 km, in a city 100 km across."""
+def _market(count: int, women: float, tight: bool, filtering: float) -> State:
+    """Tight limits are 2 years either way and 5 km, in a city 100 km across.
+
+    An attribute has five values, and a filter rules out one of them.
+    """
     rng, profiles = np.random.default_rng(0), {}
     for number in range(count):
         gender, other = ("woman", "man") if rng.random() < women else ("man", "woman")
         age, (latitude, longitude) = int(rng.integers(20, 60)), rng.random(2) * 0.9
         limits = {"min_age": age - 2, "max_age": age + 2, "max_distance_km": 5} if tight else {}
+        if filtering:
+            own, barred, has_filter = *rng.integers(0, 5, (2, 10)), rng.random(10) < filtering
+            limits["attributes"] = {f"a{n}": _VALUES[own[n]] for n in range(10)}
+            limits["filters"] = {
+                f"a{n}": [value for value in _VALUES if value != _VALUES[barred[n]]]
+                for n in np.flatnonzero(has_filter)
+            }
         profiles[str(number)] = Profile(
             gender=gender,
             seeking=[other if rng.random() < 0.95 else gender],
@@ -51,7 +69,7 @@ def _night(label: str, state: State) -> State:
     seconds, pairs = time.process_time() - started, state.potentials.plus(added)
     sizes = np.bincount(np.concatenate([pairs.a, pairs.b]), minlength=len(state.users))
     print(
-        f"{label:<34}{seconds:>6.1f} s of CPU {len(added):>10,} added, "
+        f"{label:<42}{seconds:>6.1f} s of CPU {len(added):>10,} added, "
         f"{len(looked_up) / len(sizes):>4.0%} of users topped up; "
         f"least, median and most potentials {np.percentile(sizes, [0, 50, 100]).astype(int)}"
     )
@@ -61,8 +79,9 @@ def _night(label: str, state: State) -> State:
 @click.command()
 @click.option("--users", default=60_000)
 def main(users: int) -> None:
-    for shape, (women, tight) in _SHAPES.items():
-        state = _night(f"{shape}, first night", _market(users, women, tight))
+    _night("to load the compiled loops", _market(100, 0.5, False, 1))
+    for shape, recipe in _SHAPES.items():
+        state = _night(f"{shape}, first night", _market(users, *recipe))
         used = state.potentials[:: round(1 / _USED_IN_A_DAY)]
         _night(f"{shape}, second night", evaluate(state, used.a, used.b, np.zeros(len(used), bool)))
 

@@ -1,10 +1,10 @@
 """Filters on the app's own attributes, in compiled code.
 
-A search tests millions of pairs, so there is a quick test. Each filtered name has a lane of 16
-bits, and each of its values a bit there. A user passes if every lane of theirs shares a bit with
-that lane of the filters, and the processor tests all lanes at once. Where a name has more values
-than bits, or the market more names than lanes, the quick test may pass too many, and the full one
-has the last word.
+Where filters are strict, a search tests a hundred pairs for each that it finds. So there is a quick
+test. An *answer* is all of one user's values of one attribute, such as "no" or "en and pt". The 128
+answers that filters most often meet have a bit each. A user has the bits of their own answers, and
+those of the answers that their filters reject, so a clash is a bit in common. Only a user with a
+rarer answer needs the full test.
 """
 
 from typing import NamedTuple, Self
@@ -12,24 +12,18 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from requite.compiled import helper
-from requite.model.arrays import Ints, place_in_group
+from requite.compiled import compiled, helper
+from requite.model.arrays import Bools, Ints, Keys, uniforms
 from requite.model.attributes import Attributes, TraitLists
 
-_LANES = 16
-_VALUE_BITS = 15  # the last bit stands for all the values that no filter names
-_ANY = 0xFFFF  # a lane without a filter, or of a user who lacks the attribute
+_WORDS = 2  # of 64 bits
 
-Lanes = NDArray[np.uint16]
+Bits = NDArray[np.uint64]
 
 
 class DealBreakers(NamedTuple):
-    in_use: bool
-    needs_full_test: bool
-    # A row for each user. `own` is their attributes' lanes and then their filters', and `mirrored`
-    # has those halves swapped, so that one pass over two rows tests both ways.
-    own: Lanes
-    mirrored: Lanes
+    marks: Bits  # a row for each user: the words of their answers, then of those that they reject
+    has_rare_answer: Bools
     name_of: Ints
     held: TraitLists
     wanted: TraitLists
@@ -37,33 +31,57 @@ class DealBreakers(NamedTuple):
     @classmethod
     def of(cls, attributes: Attributes) -> Self:
         name_of, held, wanted = attributes.name_of, attributes.held, attributes.wanted
-        uses = np.bincount(name_of[wanted.traits], minlength=len(name_of))
-        most_used = np.argsort(-uses, kind="stable")[: min(np.count_nonzero(uses), _LANES)]
-        lane_of_name = np.full(len(name_of), -1)
-        lane_of_name[most_used] = np.arange(len(most_used))
+        count = len(held.starts) - 1
+        filters_on = np.bincount(name_of[wanted.traits], minlength=len(name_of))
+        is_filtered = filters_on[name_of[held.traits]] > 0
+        user, trait = held.owners()[is_filtered], held.traits[is_filtered]
 
-        named = np.flatnonzero(np.bincount(wanted.traits))
-        place = place_in_group(name_of[named])
-        bit = np.full(len(name_of), 1 << _VALUE_BITS, np.uint16)
-        bit[named] = 1 << place % _VALUE_BITS
+        # An answer is a run of one user's traits of one name, known by the sum of their hashes.
+        begins_run = np.diff(user << 32 | name_of[trait], prepend=-1) > 0
+        runs, run = np.flatnonzero(begins_run), np.cumsum(begins_run) - 1
+        hashes = (uniforms(np.arange(len(name_of))) * 2**53).astype(np.int64)
+        sums = np.add.reduceat(hashes[trait], runs)
+        _, first, answer, holders = np.unique(sums, True, True, True)
+        name = name_of[trait[runs[first]]]
+        common = np.argsort(-holders * filters_on[name], kind="stable")[: 64 * _WORDS]
+        word, bit = np.divmod(np.arange(len(common), dtype=np.uint64), np.uint64(64))
+        bits = np.zeros((len(name), _WORDS), np.uint64)
+        bits[common, word] = np.uint64(1) << bit
 
-        def lanes(lists: TraitLists) -> Lanes:
-            rows = np.zeros((len(lists.starts) - 1, _LANES), np.uint16)
-            lane = lane_of_name[name_of[lists.traits]]
-            cells = (lists.owners() * _LANES + lane)[lane >= 0]
-            np.bitwise_or.at(rows.reshape(-1), cells, bit[lists.traits][lane >= 0])
-            return np.where(rows == 0, np.uint16(_ANY), rows)
-
-        has, wants = lanes(held), lanes(wanted)
-        return cls(
-            in_use=bool(len(named)),
-            needs_full_test=bool(np.count_nonzero(uses) > _LANES or (place >= _VALUE_BITS).any()),
-            own=np.hstack([has, wants]),
-            mirrored=np.hstack([wants, has]),
-            name_of=name_of,
-            held=held,
-            wanted=wanted,
+        containing = _joined(bits[answer[run]], trait, len(name_of))
+        under_name = _joined(bits, name, len(name_of))[name_of]
+        judged, accepted = (
+            _joined(by_trait[wanted.traits], wanted.owners(), count)
+            for by_trait in (under_name, containing)
         )
+        own = _joined(bits[answer], user[runs], count)
+        is_rare = ~bits.any(axis=1)[answer]
+        has_rare_answer = np.bincount(user[runs][is_rare], minlength=count) > 0
+        return cls(np.hstack([own, judged & ~accepted]), has_rare_answer, name_of, held, wanted)
+
+
+def _joined(bits: Bits, group: NDArray[np.integer], groups: int) -> Bits:
+    """For each group, the bits that any of its rows has."""
+    joined = np.zeros((groups, _WORDS), np.uint64)
+    _join(bits, group.astype(np.int64), joined)
+    return joined
+
+
+@compiled
+def _join(bits: Bits, group: Keys, joined: Bits) -> None:
+    for row in range(len(group)):
+        for word in range(_WORDS):
+            joined[group[row], word] |= bits[row, word]
+
+
+@helper
+def clash(marks: Bits, one: int, other: int) -> bool:
+    """The quick test: whether either user's filters reject a common answer of the other's."""
+    shared = np.uint64(0)
+    for word in range(_WORDS):
+        shared |= marks[one, word] & marks[other, _WORDS + word]
+        shared |= marks[other, word] & marks[one, _WORDS + word]
+    return shared != 0
 
 
 @helper
@@ -89,12 +107,9 @@ def passes(deal_breakers: DealBreakers, profile: int, viewer: int) -> bool:
 
 @helper
 def pass_each_other(deal_breakers: DealBreakers, one: int, other: int) -> bool:
-    if not deal_breakers.in_use:
-        return True
-    least = np.uint16(_ANY)
-    for lane in range(2 * _LANES):
-        shared = deal_breakers.own[one, lane] & deal_breakers.mirrored[other, lane]
-        least = min(least, np.uint16(shared))
-    if least == 0 or not deal_breakers.needs_full_test:
-        return least != 0
-    return passes(deal_breakers, one, other) and passes(deal_breakers, other, one)
+    is_rare = deal_breakers.has_rare_answer
+    return not (
+        clash(deal_breakers.marks, one, other)
+        or (is_rare[one] and not passes(deal_breakers, one, other))
+        or (is_rare[other] and not passes(deal_breakers, other, one))
+    )

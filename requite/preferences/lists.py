@@ -6,6 +6,7 @@ import numpy as np
 
 from requite.compiled import compiled, helper
 from requite.model.arrays import Bools, Floats, Ints, Keys
+from requite.preferences.deal_breakers import clash
 from requite.preferences.filters import Filters, suit
 from requite.preferences.rings import Rings
 
@@ -126,7 +127,7 @@ def fill(
 
     A search goes on from where it last stopped, and never round its ring twice.
     """
-    places = len(lists.sizes)
+    places, marks = len(lists.sizes), filters.deal_breakers.marks
     for search in searches:
         user = rings.searcher[search]
         wanted = min(level, caps[user])
@@ -136,15 +137,16 @@ def fill(
         start, passed = progress.start[search], progress.passed[search]
         progress.passed[search] = places
         members, first = _ring_from(rings, search, (start + passed) % places)
-        for step in range(first, first + len(members)):
+        # The members that it has yet to pass lie between there and where it started.
+        end = _ring_from(rings, search, start)[1] + len(members) * (start + passed < places)
+        for step in range(first, end):
             other = _round_the_ring(members, step)
-            gone = rings.place[other] - start + (places if rings.place[other] < start else 0)
-            if gone < passed:
-                break
-            if lists.sizes[other] < caps[other] and _may_pair(filters, barred, user, other):
+            if clash(marks, user, other) or lists.sizes[other] >= caps[other]:
+                continue
+            if _may_pair(filters, barred, user, other):
                 _link(lists, user, other)
                 if lists.sizes[user] >= wanted:
-                    progress.passed[search] = gone + 1
+                    progress.passed[search] = (rings.place[other] - start) % places + 1
                     break
 
 

@@ -17,7 +17,7 @@ def passes(profile, viewer):
     return True
 
 
-# The quick test holds 16 names of 15 values each.
+# With many names or values, the quick test has no bit for some users' answers.
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.integers(0, 2**32), st.sampled_from([1, 16, 25]), st.sampled_from([2, 15, 60]))
 def test_filters_hold_exactly_however_many_names_and_values_there_are(seed, names, values):
