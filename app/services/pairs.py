@@ -7,11 +7,22 @@ import numpy as np
 from sqlalchemy import Connection
 
 from app.services.backend import Backend
-from app.store import blocks, evaluations, kept_blocks, locks, markets, potentials, users
+from app.store import (
+    blocks,
+    early_blocks,
+    evaluations,
+    kept_blocks,
+    locks,
+    markets,
+    potentials,
+    users,
+)
 from app.store.blocks import Block, Kind
 from app.store.users import UserRef
 from requite.errors import Conflict, InvalidInput, NotFound
 from requite.model.state import Potentials
+
+MAX_BLOCKS = 10_000  # or a token could fill the database with blocks of made-up ids
 
 
 class SuppliedPair(NamedTuple):
@@ -103,12 +114,29 @@ def _lock_pair(
 def set_block(backend: Backend, user_id: str, other_id: str, on: bool, *, discreet: bool) -> None:
     with backend.db.transaction() as connection:
         user, other = _lock_pair(connection, user_id, other_id, discreet=True)
-        if other and on:
+        if (
+            on
+            and discreet
+            and early_blocks.count_with_real_ones(connection, user.key) >= MAX_BLOCKS
+        ):
+            raise Conflict(
+                f"other: a token may keep {MAX_BLOCKS:,} blocks: lift one", field="other"
+            )
+        if on and other:
             blocks.add(connection, [Block(user.key, other.key, "block")])
+        elif on and discreet:
+            early_blocks.add(connection, user.key, other_id)
         elif other:
             blocks.lift(connection, user.key, other.key)
-        elif (on or not kept_blocks.lift(connection, user.key, other_id)) and not discreet:
+            early_blocks.lift(connection, user.key, other_id)  # if it was made as they joined
+        elif (on or not _lift_from_nobody(connection, user.key, other_id)) and not discreet:
             raise NotFound(f"there is no user {other_id!r}", field="other")
+
+
+def _lift_from_nobody(connection: Connection, user_key: int, other_id: str) -> bool:
+    """Whether the user had blocked this id, which nobody has."""
+    was_kept = kept_blocks.lift(connection, user_key, other_id)
+    return early_blocks.lift(connection, user_key, other_id) or was_kept
 
 
 def unmatch(backend: Backend, user_id: str, other_id: str, *, discreet: bool) -> None:

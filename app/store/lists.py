@@ -144,6 +144,7 @@ def blocks(
         WHERE mine.user_key = %(user)s"""
     if not with_unmatches:
         sql += " AND mine.kind = 'block'"
+    sql += " UNION SELECT other_id, 'block' FROM early_blocks WHERE user_key = %(user)s"
     return _page(connection, OwnBlock, sql, user, after, limit)
 
 

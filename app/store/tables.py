@@ -284,6 +284,13 @@ blocks = Table(
     CheckConstraint("kind IN ('block', 'unmatch')", name="kind"),
 )
 
+early_blocks = Table(
+    "early_blocks",
+    metadata,
+    _owner("user_key", "users.key", primary_key=True),
+    Column("other_id", _Id, primary_key=True, index=True),
+)
+
 kept_blocks = Table(
     "kept_blocks",
     metadata,

@@ -9,7 +9,7 @@ import numpy as np
 from psycopg.types.json import Json
 from sqlalchemy import Connection
 
-from app.store import blocks, kept_blocks, potentials, query
+from app.store import blocks, early_blocks, kept_blocks, potentials, query
 from app.store.filter_tests import filter_test
 from app.store.markets import Market
 from requite.errors import NotFound
@@ -195,6 +195,7 @@ def upsert(connection: Connection, users: Sequence[UserToWrite], known_ids: Coll
     if new := [user for user in users if user.id not in known_ids]:
         inserted = set(query.columns(connection, _INSERT, given=_as_json(new))["id"])
         kept_blocks.restore(connection, inserted)
+        early_blocks.make_real(connection, inserted)
     rest = [user for user in users if user.id not in inserted]
     return len(inserted) + (_update(connection, rest) if rest else 0)
 

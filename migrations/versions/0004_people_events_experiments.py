@@ -176,11 +176,23 @@ def _experiments() -> None:
     )
 
 
+def _early_blocks() -> None:
+    op.execute("""
+        CREATE TABLE early_blocks (
+            user_key integer REFERENCES users ON DELETE CASCADE,
+            other_id text COLLATE "C",
+            PRIMARY KEY (user_key, other_id)
+        );
+        CREATE INDEX early_blocks_other_id_idx ON early_blocks (other_id);
+    """)
+
+
 def upgrade() -> None:
     _people()
     _experiments()
     _warnings()
     _events()
+    _early_blocks()
 
     # This revision's copies of the functions that it changes: see app/store/sql/README.md.
     for file in sorted(Path(__file__).parent.glob(f"{revision}_*.sql")):

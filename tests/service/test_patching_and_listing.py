@@ -106,3 +106,13 @@ def test_a_user_lists_only_the_blocks_that_they_can_lift(api, town):
     ok(api.delete(town.at("w0", "blocks", "m0")))
     ok(api.delete(town.at("m1")))
     assert town.listed("w0", "blocks") == []
+
+
+def test_the_list_of_blocks_does_not_tell_a_token_which_ids_exist(api, town):
+    for other in ("m-late", "m-never", "m0"):
+        ok(api.put(town.at("w0", "blocks", other), headers=town.as_user("w0")))
+    assert town.listed("w0", "blocks") == ["m-late", "m-never", "m0"]
+    ok(api.delete(town.at("w0", "blocks", "m-never"), headers=town.as_user("w0")))
+    ok(town.join("m-late").evaluate("m-late", "w0"))
+    assert town.listed("w0", "blocks") == ["m-late", "m0"]
+    assert town.listed("w0", "backlog") == []

@@ -42,6 +42,7 @@ def fill(api):
     ok(api.delete(town.at("w2", "evaluations", "m2")))
     ok(town.evaluate("w2", "m3", "dislike"))
     ok(api.put(town.at("w3", "blocks", "m0")))
+    ok(api.put(town.at("w3", "blocks", "nobody"), headers=town.as_user("w3")))
     ok(api.put(town.at("w0", "blocks", "m3")))
     ok(api.delete(town.at("m3"), params={"keep_blocks": True}))
     town.run()
