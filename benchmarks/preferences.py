@@ -17,7 +17,7 @@ from requite.model.settings import MarketSettings
 from requite.model.state import State
 from requite.preferences.top_up import top_up
 
-# The share of women, whether limits are tight, and each user's chance of having each of ten filters.
+# The share of women, whether limits are tight, and a user's chance of having each of ten filters.
 _SHAPES = {
     "no filters": (0.5, False, 0),
     "three of ten filters each": (0.5, False, 0.3),

@@ -26,7 +26,9 @@ from requite.model.plan import Carry
 from requite.model.state import Evaluations, State
 
 SWIPES_JUDGED = 30  # a user's latest, so that someone who starts or stops is soon seen to
-SURE = 0.95  # the chance of spam from which an account counts as such
+# The chance of spam from which an account counts as such. It need not be higher, since someone who
+# is taken for spam by mistake is still shown, and is cleared by a few dislikes.
+SURE = 0.8
 _SPAM_LIKE_CHANCE = 0.98
 _SWIPES_OF_PRIOR = 3  # a profile starts from the usual rate of likes, worth this many swipes
 # Until a market shows its own, worth this many users:

@@ -7,9 +7,11 @@ him from seeing her.
 import numpy as np
 
 from requite.likes.spam import Spam
-from requite.model.arrays import Keys, locate, pair_keys, place_in_group, uniforms
+from requite.model.arrays import Bools, Floats, Keys, locate, pair_keys, place_in_group, uniforms
 from requite.model.snapshot import Snapshot
 from requite.model.state import Backlog, Fetched
+
+_MATCHES_OF_PRIOR, _VISITS_OF_PRIOR = 3, 10  # stand in while a market has had few visits
 
 
 def withhold(snapshot: Snapshot, resting: Fetched, spam: Spam) -> Snapshot:
@@ -20,8 +22,9 @@ def withhold(snapshot: Snapshot, resting: Fetched, spam: Spam) -> Snapshot:
 def _beyond_quota(snapshot: Snapshot, resting: Fetched, spam: Spam) -> Keys:
     """The shows of accounts that like everyone, but for a few.
 
-    Each is shown to as many people as a typical user would have liked in a batch, so their extra
-    likes earn nothing. Those are the likeliest to come and like them, the already liked first.
+    Whoever likes such an account has a match with it. So it is shown only until it can expect half
+    the matches that others of its gender make in a visit, and to at most half a batch's worth of
+    people. They are the likeliest to come and like it, first among those whom it has liked.
     """
     is_spam, pairs, backlog = spam.likes_everyone, snapshot.potentials, snapshot.backlog
     if not is_spam.any():
@@ -37,10 +40,25 @@ def _beyond_quota(snapshot: Snapshot, resting: Fetched, spam: Spam) -> Keys:
     is_opening = np.arange(len(shows)) >= liked.sum()
     promise = shows.chance * snapshot.attendance.visit_chance[shows.viewer]
     rests = locate(shows.keys, resting.keys)[0]
-    shows = shows[np.lexsort((-promise, is_opening, rests, shows.profile))]
-    usual_rate = spam.usual_likes / np.maximum(spam.swipes, 1)
-    quota = np.maximum(np.rint(snapshot.batch_size * usual_rate), 1)
-    return shows[place_in_group(shows.profile) >= quota[shows.profile]].keys
+    order = np.lexsort((-promise, is_opening, rests, shows.profile))
+    shows, promise = shows[order], promise[order]
+
+    place, before = place_in_group(shows.profile), np.cumsum(promise) - promise
+    before -= before[np.arange(len(shows)) - place]
+    # The show that would pass the allowance is made by lot, so that it is met on average.
+    lots = uniforms(snapshot.seed, snapshot.period, shows.profile)
+    allowance = _usual_matches(snapshot, ~is_spam) / 2
+    is_beyond = before + lots * promise >= allowance[shows.profile]
+    return shows[is_beyond | (place >= snapshot.batch_size[shows.profile] / 2)].keys
+
+
+def _usual_matches(snapshot: Snapshot, among: Bools) -> Floats:
+    """For each user: the matches that these others of their gender have made in a visit."""
+    gender, activity = snapshot.users.gender, snapshot.activity
+    # Imported matches came without visits.
+    matches = np.minimum(activity.matches, activity.visits * snapshot.batch_size)
+    made, came = (np.bincount(gender, counts * among) for counts in (matches, activity.visits))
+    return ((made + _MATCHES_OF_PRIOR) / (came + _VISITS_OF_PRIOR))[gender]
 
 
 def _still_resting(snapshot: Snapshot, resting: Fetched) -> Keys:

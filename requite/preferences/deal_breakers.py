@@ -55,7 +55,7 @@ class DealBreakers(NamedTuple):
             for by_trait in (under_name, containing)
         )
         own = _joined(bits[answer], user[runs], count)
-        is_rare = ~bits.any(axis=1)[answer]
+        is_rare = ~np.isin(answer, common)
         has_rare_answer = np.bincount(user[runs][is_rare], minlength=count) > 0
         return cls(np.hstack([own, judged & ~accepted]), has_rare_answer, name_of, held, wanted)
 

@@ -1,3 +1,5 @@
+from datetime import UTC, datetime, timedelta
+
 import pytest
 
 from tests.town import Town, ok, refused
@@ -169,3 +171,20 @@ def test_a_joiner_is_shown_the_few_who_still_come_among_many_who_have_left(api):
         for regular in regulars:
             town.batch(regular)
     assert sorted(town.join("w0").sees("w0")) == regulars
+
+
+def test_next_batch_at_is_the_next_runs_start(service, town):
+    api, soon = service.api, datetime.now(UTC).replace(second=0, microsecond=0) - timedelta(hours=1)
+    ok(api.patch(town.route, json={"plan_at": f"{soon:%H:%M}", "horizon": 2}))
+    town.run()
+    assert datetime.fromisoformat(town.batch("w0")["next_batch_at"]) == soon + timedelta(days=1)
+
+    # While a run is under way, its batches are the next.
+    sql = "UPDATE runs SET period = %s, finished_at = %s WHERE id = %s"
+    run = ok(api.get(f"{town.route}/runs"))["items"][0]
+    service.sql(sql, 2, None, run["id"])
+    assert datetime.fromisoformat(town.batch("w0")["next_batch_at"]) <= datetime.now(UTC)
+    service.sql(sql, 1, run["finished_at"], run["id"])
+
+    town.run()
+    assert town.batch("w0")["next_batch_at"] is None  # the market has reached its horizon

@@ -204,3 +204,17 @@ def test_resuming_with_a_markets_attendance_plays_only_those_who_are_here():
     assert plain.matches == full.live_matches
     assert thinned.share_shown_leavers == pytest.approx(0.5, abs=0.15)
     assert thinned.live_matches < 0.45 * full.live_matches
+
+
+def test_people_stop_halfway_and_some_like_everyone():
+    settings = MARKET.settings.model_copy(update={"batch_size": 4})
+    folder = replace(MARKET, settings=settings, evaluations=Decisions.of())
+    usual, halting, spamming = (
+        _played(folder, Scenario(periods=1, **habit))[1].evaluations
+        for habit in ({}, {"stop_halfway": 1}, {"like_everyone": 0.2})
+    )
+    assert np.bincount(halting.viewer, minlength=len(folder.ids)).tolist() == list(
+        np.bincount(usual.viewer, minlength=len(folder.ids)) // 2
+    )
+    is_spam = (Draws(folder.ids, 0, 0).for_users(Purpose.SPAM) < 0.2)[spamming.viewer]
+    assert spamming.liked.tolist() == (usual.liked | is_spam).tolist() != usual.liked.tolist()

@@ -2,7 +2,7 @@
 -- PostgreSQL database dump
 --
 
-\restrict 3TJOdgJKlQZ1aWzdVGoao9QeWxTJ6awiM2pgv9sawRV7RrHiYpdcrHwiUiGEAu8
+\restrict D860S4DfvbJRPyGcHhpZBp3v32PH64hEoCa9cRknM7DXsaPllxm1Y36gPRd1O9L
 
 -- Dumped from database version 16.15
 -- Dumped by pg_dump version 16.15
@@ -23,17 +23,17 @@ SET row_security = off;
 --
 
 COPY public.admin_changes (id, at, actor, action, market, detail) FROM stdin;
-1	2026-12-20 10:23:08.18517+00	admin key	set market	4af944d2-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}
-2	2026-12-20 10:23:08.250698+00	admin key	switch policy	4af944d2-town	{"name": "dh-int", "options": {}}
-3	2026-12-20 10:23:08.331639+00	admin key	start experiment	4af944d2-town	{"id": 1, "arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}
-4	2026-12-20 10:23:08.383115+00	admin key	simulate experiment	4af944d2-town	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "runs": 3, "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}
-5	2026-12-20 10:23:11.017326+00	admin key	start run	4af944d2-town	{"period": 1}
-6	2026-12-20 10:23:16.554807+00	admin key	start run	4af944d2-town	{"period": 2}
-7	2026-12-20 10:23:18.88598+00	admin key	set market	1c75cf86-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}
-8	2026-12-20 10:23:18.976277+00	admin key	switch policy	1c75cf86-town	{"name": "dht", "options": {}}
-9	2026-12-20 10:23:19.378112+00	admin key	start run	1c75cf86-town	{"period": 1}
-10	2026-12-20 10:23:22.121645+00	admin key	start run	1c75cf86-town	{"period": 2}
-11	2026-12-20 10:23:24.267144+00	admin key	compare policies	1c75cf86-town	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}], "variants": []}
+1	2026-12-20 10:31:00.218898+00	admin key	set market	c7556d90-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}
+2	2026-12-20 10:31:00.236682+00	admin key	switch policy	c7556d90-town	{"name": "dh-int", "options": {}}
+3	2026-12-20 10:31:00.251991+00	admin key	start experiment	c7556d90-town	{"id": 1, "arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}
+4	2026-12-20 10:31:00.267027+00	admin key	simulate experiment	c7556d90-town	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "runs": 3, "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}
+5	2026-12-20 10:31:00.595393+00	admin key	start run	c7556d90-town	{"period": 1}
+6	2026-12-20 10:31:01.490037+00	admin key	start run	c7556d90-town	{"period": 2}
+7	2026-12-20 10:31:01.756359+00	admin key	set market	625a8083-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}
+8	2026-12-20 10:31:01.762017+00	admin key	switch policy	625a8083-town	{"name": "dht", "options": {}}
+9	2026-12-20 10:31:01.819514+00	admin key	start run	625a8083-town	{"period": 1}
+10	2026-12-20 10:31:02.310805+00	admin key	start run	625a8083-town	{"period": 2}
+11	2026-12-20 10:31:02.997072+00	admin key	compare policies	625a8083-town	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}], "variants": []}
 \.
 
 
@@ -52,8 +52,8 @@ COPY public.backlogs (user_key, profile_key, chance) FROM stdin;
 --
 
 COPY public.markets (key, name, settings, policy, period, next_run_at, last_run_date, created_at) FROM stdin;
-1	4af944d2-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}	{"name": "dh-int", "options": {}}	2	\N	\N	2026-12-20 10:23:08.18517+00
-2	1c75cf86-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}	{"name": "dht", "options": {}}	2	\N	\N	2026-12-20 10:23:18.88598+00
+1	c7556d90-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}	{"name": "dh-int", "options": {}}	2	\N	\N	2026-12-20 10:31:00.218898+00
+2	625a8083-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}	{"name": "dht", "options": {}}	2	\N	\N	2026-12-20 10:31:01.756359+00
 \.
 
 
@@ -62,18 +62,18 @@ COPY public.markets (key, name, settings, policy, period, next_run_at, last_run_
 --
 
 COPY public.users (key, market_key, first_period, awake_since, last_visit, visits, matches, paused, sees_likes, id, gender, seeking, age, height_cm, education, race, religion, score, latitude, longitude, min_age, max_age, min_height_cm, max_height_cm, max_distance_km, batch_size, card, last_seen, seen_bits, hidden, birth_date, attributes, filters, filter_test, changed_in, last_fetch, fetch_bits, added_in, times_added) FROM stdin;
-11	2	1	0	2	1	0	f	f	1c75cf86-w3	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
-1	1	1	0	2	1	0	f	f	4af944d2-m0	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
-2	1	1	0	2	1	0	f	f	4af944d2-m1	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
-3	1	1	0	2	2	0	f	f	4af944d2-w0	woman	{man}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
-12	1	2	2	2	1	0	f	f	4af944d2-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	{"languages": ["en", "pt"]}	{"smokes": ["no"]}	(!(exists ($."smokes"[*])) || $."smokes"[*] == "no")	-1	2	1	2	1
-13	1	2	2	2	1	0	f	f	4af944d2-m3	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	t	1990-02-28	\N	\N	\N	-1	2	1	-1	0
-4	2	1	0	2	2	1	f	f	1c75cf86-m0	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
-5	2	1	0	2	2	1	f	f	1c75cf86-m1	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
-6	2	1	0	2	2	0	f	f	1c75cf86-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
-8	2	1	0	2	2	2	f	f	1c75cf86-w0	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
-9	2	1	0	2	1	0	f	t	1c75cf86-w1	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	{"name":"Zoë"}	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
-10	2	1	0	2	2	0	f	f	1c75cf86-w2	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
+11	2	1	0	2	1	0	f	f	625a8083-w3	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
+1	1	1	0	2	1	0	f	f	c7556d90-m0	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
+2	1	1	0	2	1	0	f	f	c7556d90-m1	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
+3	1	1	0	2	2	0	f	f	c7556d90-w0	woman	{man}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
+12	1	2	2	2	1	0	f	f	c7556d90-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	{"languages": ["en", "pt"]}	{"smokes": ["no"]}	(!(exists ($."smokes"[*])) || $."smokes"[*] == "no")	-1	2	1	2	1
+13	1	2	2	2	1	0	f	f	c7556d90-m3	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	t	1990-02-28	\N	\N	\N	-1	2	1	-1	0
+4	2	1	0	2	2	1	f	f	625a8083-m0	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
+5	2	1	0	2	2	1	f	f	625a8083-m1	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
+6	2	1	0	2	2	0	f	f	625a8083-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
+8	2	1	0	2	2	2	f	f	625a8083-w0	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
+9	2	1	0	2	1	0	f	t	625a8083-w1	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	{"name":"Zoë"}	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
+10	2	1	0	2	2	0	f	f	625a8083-w2	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
 \.
 
 
@@ -131,10 +131,10 @@ COPY public.blocks (user_key, other_key, kind) FROM stdin;
 --
 
 COPY public.runs (id, market_key, status, attempt, tries, error, created_at, touched_at, started_at, finished_at, period, policy, objective, bound, gap, seconds, fallback, summary, fit, outcome, warnings) FROM stdin;
-2	1	published	1	1	\N	2026-12-20 10:23:16.554807+00	2026-12-20 10:23:17.283648+00	2026-12-20 10:23:17.283648+00	2026-12-20 10:23:18.820798+00	2	{"name": "dh-int", "options": {}}	0.2530115619301796	0.2530115619301796	0	1.452	\N	{"shows": 3, "users": 3, "backlog": 1, "timings": {"read": 0.4008, "solve": 0.0273, "prepare": 0.8628, "publish": 0.161, "store_potentials": 0.0}, "potentials": 1, "expected_matches": 0.8676675856113434, "share_with_match": 0.0, "top_tenth_exposure": 0.6666666666666666}	{"auc": null, "gamma": -0.17, "held_out": 0, "log_loss": null, "calibration": [], "evaluations": 1, "coefficients": {"age": -0.026, "score": 0.832, "height": 0.055, "own_age": 0.0, "age_above": -0.002, "age_below": -0.0009, "education": 0.061, "intercept": 0.10344627133820744, "own_score": 0.0, "same_race": 0.0, "own_height": 0.0, "score_above": 0.012, "score_below": -0.011, "height_above": 0.002, "height_below": -0.004, "own_education": 0.0, "same_religion": 0.0, "education_above": -0.0008, "education_below": -0.077}, "kept_previous": false, "rival_log_loss": null}	\N	{}
-1	1	published	1	1	\N	2026-12-20 10:23:11.017326+00	2026-12-20 10:23:16.102849+00	2026-12-20 10:23:11.084777+00	2026-12-20 10:23:16.133719+00	1	{"name": "dh-int", "options": {}}	0.21821166574954987	0.21821166574954987	0	5.034	\N	{"shows": 4, "users": 3, "backlog": 0, "timings": {"read": 0.3386, "solve": 4.4437, "prepare": 0.032, "publish": 0.2201, "store_potentials": 0.0}, "potentials": 2, "expected_matches": 0.2850739359855652, "share_with_match": 0.0, "top_tenth_exposure": 0.5}	\N	{"answers": 0, "matches": 0, "openings": 1, "answers_liked": 0, "openings_liked": 1}	{}
-4	2	published	1	1	\N	2026-12-20 10:23:22.121645+00	2026-12-20 10:23:22.423263+00	2026-12-20 10:23:22.423263+00	2026-12-20 10:23:22.663707+00	2	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.207	\N	{"shows": 17, "users": 7, "backlog": 1, "timings": {"read": 0.1265, "solve": 0.0163, "prepare": 0.0213, "publish": 0.0429, "store_potentials": 0.0}, "potentials": 8, "expected_matches": 2.089596988633275, "share_with_match": 0.42857142857142855, "top_tenth_exposure": 0.23529411764705882}	\N	\N	{}
-3	2	published	1	1	\N	2026-12-20 10:23:19.378112+00	2026-12-20 10:23:19.482037+00	2026-12-20 10:23:19.482037+00	2026-12-20 10:23:20.80943+00	1	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	1.311	\N	{"shows": 24, "users": 8, "backlog": 1, "timings": {"read": 0.1684, "solve": 1.0318, "prepare": 0.0204, "publish": 0.0899, "store_potentials": 0.0}, "potentials": 15, "expected_matches": 3.430000014603138, "share_with_match": 0.0, "top_tenth_exposure": 0.16666666666666666}	\N	{"answers": 0, "matches": 2, "openings": 5, "answers_liked": 0, "openings_liked": 5}	{}
+2	1	published	1	1	\N	2026-12-20 10:31:01.490037+00	2026-12-20 10:31:01.550406+00	2026-12-20 10:31:01.550406+00	2026-12-20 10:31:01.730966+00	2	{"name": "dh-int", "options": {}}	0.2530115619301796	0.2530115619301796	0	0.172	\N	{"shows": 3, "users": 3, "backlog": 1, "timings": {"read": 0.0579, "solve": 0.0208, "prepare": 0.0835, "publish": 0.0097, "store_potentials": 0.0}, "potentials": 1, "expected_matches": 0.8676675856113434, "share_with_match": 0.0, "top_tenth_exposure": 0.6666666666666666}	{"auc": null, "gamma": -0.17, "held_out": 0, "log_loss": null, "calibration": [], "evaluations": 1, "coefficients": {"age": -0.026, "score": 0.832, "height": 0.055, "own_age": 0.0, "age_above": -0.002, "age_below": -0.0009, "education": 0.061, "intercept": 0.10344627133820744, "own_score": 0.0, "same_race": 0.0, "own_height": 0.0, "score_above": 0.012, "score_below": -0.011, "height_above": 0.002, "height_below": -0.004, "own_education": 0.0, "same_religion": 0.0, "education_above": -0.0008, "education_below": -0.077}, "kept_previous": false, "rival_log_loss": null}	\N	{}
+1	1	published	1	1	\N	2026-12-20 10:31:00.595393+00	2026-12-20 10:31:00.622116+00	2026-12-20 10:31:00.622116+00	2026-12-20 10:31:01.465113+00	1	{"name": "dh-int", "options": {}}	0.21821166574954987	0.21821166574954987	0	0.841	\N	{"shows": 4, "users": 3, "backlog": 0, "timings": {"read": 0.0728, "solve": 0.7331, "prepare": 0.0162, "publish": 0.0188, "store_potentials": 0.0}, "potentials": 2, "expected_matches": 0.2850739359855652, "share_with_match": 0.0, "top_tenth_exposure": 0.5}	\N	{"answers": 0, "matches": 0, "openings": 1, "answers_liked": 0, "openings_liked": 1}	{}
+4	2	published	1	1	\N	2026-12-20 10:31:02.310805+00	2026-12-20 10:31:02.364257+00	2026-12-20 10:31:02.364257+00	2026-12-20 10:31:02.466076+00	2	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.095	\N	{"shows": 17, "users": 7, "backlog": 1, "timings": {"read": 0.0608, "solve": 0.0168, "prepare": 0.0054, "publish": 0.0124, "store_potentials": 0.0}, "potentials": 8, "expected_matches": 2.089596988633275, "share_with_match": 0.42857142857142855, "top_tenth_exposure": 0.23529411764705882}	\N	\N	{}
+3	2	published	1	1	\N	2026-12-20 10:31:01.819514+00	2026-12-20 10:31:01.858715+00	2026-12-20 10:31:01.858715+00	2026-12-20 10:31:02.143436+00	1	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.277	\N	{"shows": 24, "users": 8, "backlog": 1, "timings": {"read": 0.0414, "solve": 0.2204, "prepare": 0.001, "publish": 0.0139, "store_potentials": 0.0}, "potentials": 15, "expected_matches": 3.430000014603138, "share_with_match": 0.0, "top_tenth_exposure": 0.16666666666666666}	\N	{"answers": 0, "matches": 2, "openings": 5, "answers_liked": 0, "openings_liked": 5}	{}
 \.
 
 
@@ -160,7 +160,7 @@ COPY public.carries (market_key, name, run_id, data) FROM stdin;
 --
 
 COPY public.comparisons (id, market_key, status, attempt, tries, error, created_at, touched_at, started_at, finished_at, request, period, results) FROM stdin;
-1	2	done	1	1	\N	2026-12-20 10:23:24.267144+00	2026-12-20 10:23:24.35886+00	2026-12-20 10:23:24.35886+00	2026-12-20 10:23:24.609764+00	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}], "variants": []}	2	[{"policy": "greedy", "options": {}, "difference": {"low": 0.0, "high": 0.0, "mean": 0.0}, "fair_count": {"gain": {"low": 0.0, "high": 0.0, "mean": 0.0}, "runs": [1.6606953851878643, 0.10000000149011612], "label": "greedy", "in_force": false, "batch_size": 3, "initiators": null, "simultaneous": true}, "in_backlog": {"low": -3.4118613408660723, "high": 4.2118613304352595, "mean": 0.3999999947845936}, "expected_matches": {"low": -5.623048503828091, "high": 6.583743900936884, "mean": 0.48034769855439663}}]
+1	2	done	1	1	\N	2026-12-20 10:31:02.997072+00	2026-12-20 10:31:03.042657+00	2026-12-20 10:31:03.042657+00	2026-12-20 10:31:03.151931+00	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}], "variants": []}	2	[{"policy": "greedy", "options": {}, "difference": {"low": 0.0, "high": 0.0, "mean": 0.0}, "fair_count": {"gain": {"low": 0.0, "high": 0.0, "mean": 0.0}, "runs": [1.6820723619312048, 2.113308422267437], "label": "greedy", "in_force": false, "batch_size": 3, "initiators": null, "simultaneous": true}, "in_backlog": {"low": -4.566754348702298, "high": 6.526423215992318, "mean": 0.97983443364501}, "expected_matches": {"low": -7.3684196600197716, "high": 9.204131576928393, "mean": 0.9178559584543109}}]
 \.
 
 
@@ -169,7 +169,7 @@ COPY public.comparisons (id, market_key, status, attempt, tries, error, created_
 --
 
 COPY public.early_blocks (user_key, other_id) FROM stdin;
-11	1c75cf86-nobody
+11	625a8083-nobody
 \.
 
 
@@ -178,7 +178,7 @@ COPY public.early_blocks (user_key, other_id) FROM stdin;
 --
 
 COPY public.erasure_key (is_the_row, key) FROM stdin;
-t	\\xc3b4e3c39a06d00cf7e8cee0451a91ef988da32d1c3ea7299428afb20c15ec3b
+t	\\x6b5fddf88874663f7c9267bf638933d5df91f7e070f126267b52de3c6cacb7ad
 \.
 
 
@@ -187,12 +187,12 @@ t	\\xc3b4e3c39a06d00cf7e8cee0451a91ef988da32d1c3ea7299428afb20c15ec3b
 --
 
 COPY public.evaluations (user_key, profile_key, at, market_key, period, recorded_period, chance, chance_back, was_potential, liked, historical, answer, matched, request_keys) FROM stdin;
-3	1	2026-12-20 10:23:16.296317+00	1	1	1	\N	\N	t	t	f	f	f	\N
-8	4	2026-12-20 10:23:20.849832+00	2	1	1	0.1	0.1	t	t	f	f	f	\N
-4	8	2026-12-20 10:23:20.900577+00	2	1	1	0.1	0.1	t	t	f	f	t	\N
-8	5	2026-12-20 10:23:20.966359+00	2	1	1	0.8	0.6	t	t	f	f	f	\N
-5	8	2026-12-20 10:23:21.06061+00	2	1	1	0.6	0.8	t	t	f	f	t	\N
-6	9	2026-12-20 10:23:21.274419+00	2	1	1	0.7	0.7	t	t	f	f	f	\N
+3	1	2026-12-20 10:31:01.479907+00	1	1	1	\N	\N	t	t	f	f	f	\N
+8	4	2026-12-20 10:31:02.170415+00	2	1	1	0.1	0.1	t	t	f	f	f	\N
+4	8	2026-12-20 10:31:02.183637+00	2	1	1	0.1	0.1	t	t	f	f	t	\N
+8	5	2026-12-20 10:31:02.188249+00	2	1	1	0.8	0.6	t	t	f	f	f	\N
+5	8	2026-12-20 10:31:02.192082+00	2	1	1	0.6	0.8	t	t	f	f	t	\N
+6	9	2026-12-20 10:31:02.214852+00	2	1	1	0.7	0.7	t	t	f	f	f	\N
 \.
 
 
@@ -201,7 +201,7 @@ COPY public.evaluations (user_key, profile_key, at, market_key, period, recorded
 --
 
 COPY public.experiments (id, created_at, design, stopped) FROM stdin;
-1	2026-12-20 10:23:08.331639+00	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}	f
+1	2026-12-20 10:31:00.251991+00	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}	f
 \.
 
 
@@ -210,7 +210,7 @@ COPY public.experiments (id, created_at, design, stopped) FROM stdin;
 --
 
 COPY public.experiment_markets (experiment_id, place, market_key, market, first_period, arms, completed, ended_at) FROM stdin;
-1	0	1	4af944d2-town	1	{1}	t	2026-12-20 10:23:18.666396+00
+1	0	1	c7556d90-town	1	{1}	t	2026-12-20 10:31:01.721817+00
 \.
 
 
@@ -242,7 +242,7 @@ COPY public.experiment_periods (experiment_id, place, step, counts) FROM stdin;
 --
 
 COPY public.experiment_simulations (id, created_at, market_key, status, attempt, tries, error, touched_at, started_at, finished_at, request, result) FROM stdin;
-1	2026-12-20 10:23:08.383115+00	1	done	1	1	\N	2026-12-20 10:23:08.744215+00	2026-12-20 10:23:08.744215+00	2026-12-20 10:23:10.90447+00	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "runs": 3, "seed": 0, "markets": ["4af944d2-town"], "periods": 1, "block_periods": 14, "washout_periods": 0}	{"bias": null, "runs": 0, "reason": "Too few blocks: this design has 1 that can count, and each arm needs 2. It takes more markets, more periods or shorter blocks.", "sentences": ["Too few blocks: this design has 1 that can count, and each arm needs 2. It takes more markets, more periods or shorter blocks. As it is, it could detect no gain.", "Its likely bias: Whole markets keep one arm, so the arms neither compete for people nor inherit from each other, and little bias is likely. What there is tends to overstate a gain, as a new policy starts on the likes and pairs that the old one left. A washout of under a week makes it worse. A gain that comes slowly, as when people stay longer, is understated."], "true_gain": null, "bias_margin": null, "detectable_gain": null}
+1	2026-12-20 10:31:00.267027+00	1	done	1	1	\N	2026-12-20 10:31:00.336314+00	2026-12-20 10:31:00.336314+00	2026-12-20 10:31:00.578393+00	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "runs": 3, "seed": 0, "markets": ["c7556d90-town"], "periods": 1, "block_periods": 14, "washout_periods": 0}	{"bias": null, "runs": 0, "reason": "Too few blocks: this design has 1 that can count, and each arm needs 2. It takes more markets, more periods or shorter blocks.", "sentences": ["Too few blocks: this design has 1 that can count, and each arm needs 2. It takes more markets, more periods or shorter blocks. As it is, it could detect no gain.", "Its likely bias: Whole markets keep one arm, so the arms neither compete for people nor inherit from each other, and little bias is likely. What there is tends to overstate a gain, as a new policy starts on the likes and pairs that the old one left. A washout of under a week makes it worse. A gain that comes slowly, as when people stay longer, is understated."], "true_gain": null, "bias_margin": null, "detectable_gain": null}
 \.
 
 
@@ -251,14 +251,14 @@ COPY public.experiment_simulations (id, created_at, market_key, status, attempt,
 --
 
 COPY public.feed_events (key, "position", at, market_key, period, user_key, profile_key, type) FROM stdin;
-1	1797762204953968	2026-12-20 10:23:15.986779+00	1	1	\N	\N	batches.published
-2	1797762204953969	2026-12-20 10:23:16.296317+00	1	1	3	1	like.received
-3	1797762204953970	2026-12-20 10:23:18.703445+00	1	2	\N	\N	batches.published
-4	1797762204953971	2026-12-20 10:23:20.752021+00	2	1	\N	\N	batches.published
-5	1797762204953972	2026-12-20 10:23:20.849832+00	2	1	8	4	like.received
-6	1797762204953973	2026-12-20 10:23:20.900577+00	2	1	4	8	match.made
-9	1797762204953974	2026-12-20 10:23:21.274419+00	2	1	6	9	like.received
-10	1797762204953975	2026-12-20 10:23:22.642737+00	2	2	\N	\N	batches.published
+1	1797762663260355	2026-12-20 10:31:01.452939+00	1	1	\N	\N	batches.published
+2	1797762663260356	2026-12-20 10:31:01.479907+00	1	1	3	1	like.received
+3	1797762663260357	2026-12-20 10:31:01.723892+00	1	2	\N	\N	batches.published
+4	1797762663260358	2026-12-20 10:31:02.135894+00	2	1	\N	\N	batches.published
+5	1797762663260359	2026-12-20 10:31:02.170415+00	2	1	8	4	like.received
+6	1797762663260360	2026-12-20 10:31:02.183637+00	2	1	4	8	match.made
+9	1797762663260361	2026-12-20 10:31:02.214852+00	2	1	6	9	like.received
+10	1797762663260362	2026-12-20 10:31:02.45683+00	2	2	\N	\N	batches.published
 \.
 
 
@@ -276,7 +276,7 @@ t	0	t	0	0	\N
 --
 
 COPY public.kept_blocks (other_hash, user_key, kind) FROM stdin;
-\\x521bd41b21498eb7fd7e1b1174a912ff8de37002c95ae4eb61ee5fbaeb394e4a	8	block
+\\xa7564f017592c98da49bb4d474b166263d8b4ff36f372bfa8f341960a60df69e	8	block
 \.
 
 
@@ -285,8 +285,8 @@ COPY public.kept_blocks (other_hash, user_key, kind) FROM stdin;
 --
 
 COPY public.matches (low_key, high_key, at, market_key, period, historical, secret) FROM stdin;
-4	8	2026-12-20 10:23:20.900577+00	2	1	f	f
-5	8	2026-12-20 10:23:21.06061+00	2	1	f	f
+4	8	2026-12-20 10:31:02.183637+00	2	1	f	f
+5	8	2026-12-20 10:31:02.192082+00	2	1	f	f
 \.
 
 
@@ -367,7 +367,7 @@ SELECT pg_catalog.setval('public.feed_events_key_seq', 10, true);
 -- Name: feed_positions; Type: SEQUENCE SET; Schema: public; Owner: requite
 --
 
-SELECT pg_catalog.setval('public.feed_positions', 1797762204995002, true);
+SELECT pg_catalog.setval('public.feed_positions', 1797762663272257, true);
 
 
 --
@@ -395,5 +395,5 @@ SELECT pg_catalog.setval('public.users_key_seq', 13, true);
 -- PostgreSQL database dump complete
 --
 
-\unrestrict 3TJOdgJKlQZ1aWzdVGoao9QeWxTJ6awiM2pgv9sawRV7RrHiYpdcrHwiUiGEAu8
+\unrestrict D860S4DfvbJRPyGcHhpZBp3v32PH64hEoCa9cRknM7DXsaPllxm1Y36gPRd1O9L
 
