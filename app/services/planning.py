@@ -24,6 +24,7 @@ from app.store.markets import Market
 from app.store.ranks import Ranks
 from app.store.runs import Run
 from requite.likes.model import LikeModel
+from requite.likes.spam import Spam
 from requite.model.batches import Batches
 from requite.model.diagnosis import warnings_of
 from requite.model.plan import Carry, Plan
@@ -92,9 +93,11 @@ def read_prepared(
     """The market with its potentials topped up and its like model refitted, in memory only."""
     market_state, ranks = state.read(connection, market)
     fitted = carries.read(connection, market.key, carries.LIKE_MODEL)
+    found = carries.read(connection, market.key, carries.SPAM)
     on_read()
     model = LikeModel.from_carry(fitted.for_users(ranks)) if fitted else None
-    return prepare(market_state, model, partial(state.decided, connection, ranks)), ranks
+    spam = Spam.from_carry(found.for_users(ranks), len(ranks.keys)) if found else None
+    return prepare(market_state, model, partial(state.decided, connection, ranks), spam), ranks
 
 
 def _read(backend: Backend, lease: Lease, watch: _Stopwatch) -> _Night:

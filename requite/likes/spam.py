@@ -27,14 +27,14 @@ from requite.model.state import Evaluations, State
 
 SWIPES_JUDGED = 30  # a user's latest, so that someone who starts or stops is soon seen to
 # The chance of spam from which an account counts as such. It need not be higher, since someone who
-# is taken for spam by mistake is still shown, and is cleared by a few dislikes.
+# is taken for spam by mistake is still shown, and is cleared by two dislikes.
 SURE = 0.8
 _SPAM_LIKE_CHANCE = 0.98
 _SWIPES_OF_PRIOR = 3  # a profile starts from the usual rate of likes, worth this many swipes
 # Until a market shows its own, worth this many users:
 _USUAL_SPREAD, _USUAL_SPAM_SHARE, _USERS_OF_PRIOR = 1.2, 0.005, 20
 _LEAST_SPREAD = 0.5  # the steps of the grid below, which could not resolve a smaller one
-_EM_STEPS = 20
+_FIRST_SPAM_SHARE, _EM_STEPS = 0.1, 40
 _USERS_TO_LEARN_FROM = 5000  # of a gender: enough for two numbers
 _GENEROSITY = np.arange(-6, 6.5, 0.5)
 _LIKEABILITY = np.arange(-5, 5.25, 0.25)
@@ -71,7 +71,11 @@ def evidence_limit(user_count: int) -> int:
     return min(max(SWIPES_JUDGED * user_count, 20_000), 4_000_000)
 
 
-def find_spam(state: State) -> Spam:
+def find_spam(state: State, previous: Spam | None = None) -> Spam:
+    """An account that was found before stays so until it has disliked twice in its latest swipes.
+
+    Or a run of likeable profiles would clear it, and it would collect on all its waiting likes.
+    """
     count, gender = len(state.users), state.users.gender
     log = without_bare_likes(newest(state, evidence_limit(count)))
     if not len(log):
@@ -93,6 +97,9 @@ def find_spam(state: State) -> Spam:
     for one in np.unique(gender[swipes > 0]):
         users = np.flatnonzero((gender == one) & (swipes > 0))
         chance[users] = _chances_of_spam(if_ordinary[users], if_spam[users])
+    if previous:
+        stays = previous.likes_everyone & (swipes - likes < 2)
+        chance[stays] = np.maximum(chance, previous.chance)[stays]
     return Spam(chance, swipes, likes, usual_likes)
 
 
@@ -130,7 +137,8 @@ def _chances_of_spam(if_ordinary: Floats, if_spam: Floats) -> Floats:
         return ordinary / total[:, None], spam / total
 
     sample = slice(None, None, 1 + len(if_spam) // _USERS_TO_LEARN_FROM)
-    spread, share = _USUAL_SPREAD, _USUAL_SPAM_SHARE
+    # From a small share, a market with much spam would settle on a wide spread to explain it.
+    spread, share = _USUAL_SPREAD, _FIRST_SPAM_SHARE
     for _ in range(_EM_STEPS):
         ordinary, spam = posterior(sample, spread, share)
         squares = (ordinary * _GENEROSITY**2).sum() + _USERS_OF_PRIOR * _USUAL_SPREAD**2

@@ -99,12 +99,17 @@ def only_compatible(state: State) -> State:
     )
 
 
-def prepare(state: State, previous: LikeModel | None, decided: Decided | None = None) -> Prepared:
+def prepare(
+    state: State,
+    previous: LikeModel | None,
+    decided: Decided | None = None,
+    spam: Spam | None = None,
+) -> Prepared:
     """Fit attendance and the like model, top up the potentials, and take the next snapshot.
 
-    The result depends on the arguments alone. `previous` must be indexed like `state.users`.
-    `decided` stands in for `state.decided` where the state lacks old evaluations; it is called
-    at most once, for the users being topped up.
+    The result depends on the arguments alone. `previous` and `spam` are the last run's, indexed
+    like `state.users`. `decided` stands in for `state.decided` where the state lacks old
+    evaluations; it is called at most once, for the users being topped up.
     """
     attendance = fit_attendance(state.activity, state.users.paused, state.period)
     model, fit = refit(state, previous) if needs_like_model(state) else (None, None)
@@ -118,7 +123,8 @@ def prepare(state: State, previous: LikeModel | None, decided: Decided | None = 
         state = replace(state, potentials=remaining.plus(added))
     in_play = only_compatible(state)
     known = with_chances(in_play, model) if model else in_play
-    spam = find_spam(state) if state.settings.horizon is None else Spam.unknown(len(state.users))
+    has_no_end = state.settings.horizon is None
+    spam = find_spam(state, spam) if has_no_end else Spam.unknown(len(state.users))
     snapshot = withhold(Snapshot.of(known, attendance), state.resting(), spam)
     if model:
         snapshot = replace(snapshot, chances_are_learnt=_lacks_most_chances(in_play))

@@ -142,7 +142,8 @@ class LocalPlatform:
 
     def run(self, period: int) -> Run:
         started = time.perf_counter()
-        prepared = prepare(self.state, self._model)
+        spam = Spam.from_carry(self._spam, len(self.state.users))
+        prepared = prepare(self.state, self._model, spam=spam)
         snapshot = prepared.snapshot
         self._plan = plan = checked_plan(self._policy, snapshot, self._plan.carry)
         self._model = prepared.model or self._model

@@ -53,3 +53,21 @@ def test_only_the_latest_swipes_count():
 def test_an_app_that_sends_only_likes_has_no_spam():
     assert flagged(swiped(lambda m, w: 1)) == []
     assert flagged(swiped(lambda m, w: 1, past=np.zeros(SIDE * 25, np.int32))) == []
+
+
+def test_an_account_that_was_found_stays_so_until_it_dislikes():
+    state = swiped(lambda m, w: np.where(m == 0, 1, 0.9), swipes=20)
+    spam = find_spam(state)
+    assert not spam.likes_everyone.any()
+    all_were = replace(spam, chance=np.ones(2 * SIDE))
+    stays = find_spam(state, all_were).likes_everyone
+    assert stays[0]
+    assert stays.tolist() == (spam.swipes - spam.likes < 2).tolist()
+    assert not stays.all()
+
+
+def test_a_small_market_with_much_spam():
+    viewer, profile = np.divmod(np.arange(12 * 20, dtype=np.int32), np.int32(20))
+    liked = (viewer < 3) | (np.random.default_rng(0).random(len(viewer)) < 0.3)
+    state = replace(state_of([man()] * 12 + [woman()] * 20), period=1)
+    assert flagged(evaluate(state, viewer, profile + 12, liked)) == [0, 1, 2]
