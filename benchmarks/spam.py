@@ -9,7 +9,6 @@ from collections.abc import Sequence
 import click
 import numpy as np
 
-from requite.likes.spam import Spam
 from requite.model.settings import PolicyChoice
 from requite.simulation.draws import Draws, Purpose
 from requite.simulation.generator import generate
@@ -32,7 +31,7 @@ class _Watched(LocalPlatform):
 
     def evaluate(self, evaluations: Sequence[Evaluation]) -> None:
         before = self.state.activity.matches
-        found = Spam.from_carry(self._spam, len(before)).likes_everyone
+        found = self.last_run().spam.likes_everyone
         super().evaluate(evaluations)
         shown = Counter(one.profile_id for one in evaluations)
         shows = np.array([shown[id_] for id_ in self.state.users.ids])

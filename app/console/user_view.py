@@ -15,6 +15,7 @@ from app.store.neighbourhood import Neighbourhood
 from app.store.users import User
 from requite.model.batches import Reason
 from requite.model.snapshot import Snapshot
+from requite.planning.last_run import ATTENDANCE
 from requite.preferences import accepts, compatible
 
 _SWIPES_SHOWN = 20
@@ -65,7 +66,7 @@ def read(backend: Backend, user_id: str) -> UserView:
         run = runs.of_period(connection, market.key, market.period)
         backlog = lists.backlog(connection, user)
         matches = lists.matches(connection, user)
-        attendance = carries.read(connection, market.key, carries.ATTENDANCE)
+        attendance = carries.read(connection, market.key, ATTENDANCE)
         swipes = directory.recent_swipes(connection, user.key, _SWIPES_SHOWN)
         blocks_made = directory.blocks(connection, user.key, received=False)
         blocks_received = directory.blocks(connection, user.key, received=True)

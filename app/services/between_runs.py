@@ -19,13 +19,9 @@ from app.store.markets import Market
 from app.store.neighbourhood import Neighbourhood
 from app.store.users import User
 from requite.errors import InvalidInput, Unavailable
-from requite.likes.model import LikeModel
-from requite.likes.spam import Spam
-from requite.model.attendance import Attendance
 from requite.model.batches import Batches
-from requite.model.plan import Carry
 from requite.model.state import Potentials
-from requite.planning.between_runs import LastRun, choose
+from requite.planning.between_runs import choose
 from requite.planning.places import Due
 
 MAX_PROFILES_A_PERIOD = 1000  # in one user's batch, with all that was added
@@ -104,19 +100,7 @@ def add_more(backend: Backend, user_id: str, count: int, request_key: str | None
 
 def _choose(connection: Connection, market: Market, user: User, count: int) -> _Choice:
     around = neighbourhood.read(connection, market, user)
-    people = len(around.ranks.keys)
-
-    def left_by_last_run(name: str) -> Carry:
-        stored = carries.read(connection, market.key, name)
-        return stored.for_users(around.ranks) if stored else Carry()
-
-    likes = left_by_last_run(carries.LIKE_MODEL)
-    last_run = LastRun(
-        model=LikeModel.from_carry(likes) if likes.numbers else None,
-        attendance=Attendance.from_carry(left_by_last_run(carries.ATTENDANCE), people),
-        spam=Spam.from_carry(left_by_last_run(carries.SPAM), people),
-        answer_prices=left_by_last_run(carries.PRICES).users.get("answer"),
-    )
+    last_run = carries.last_run(connection, market.key, around.ranks)
     return _Choice(user, around, *choose(around, last_run, count))
 
 

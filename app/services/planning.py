@@ -23,8 +23,6 @@ from app.store.jobs import JobKind
 from app.store.markets import Market
 from app.store.ranks import Ranks
 from app.store.runs import Run
-from requite.likes.model import LikeModel
-from requite.likes.spam import Spam
 from requite.model.batches import Batches
 from requite.model.diagnosis import warnings_of
 from requite.model.plan import Carry, Plan
@@ -92,12 +90,9 @@ def read_prepared(
 ) -> tuple[Prepared, Ranks]:
     """The market with its potentials topped up and its like model refitted, in memory only."""
     market_state, ranks = state.read(connection, market)
-    fitted = carries.read(connection, market.key, carries.LIKE_MODEL)
-    found = carries.read(connection, market.key, carries.SPAM)
+    last_run = carries.last_run(connection, market.key, ranks)
     on_read()
-    model = LikeModel.from_carry(fitted.for_users(ranks)) if fitted else None
-    spam = Spam.from_carry(found.for_users(ranks), len(ranks.keys)) if found else None
-    return prepare(market_state, model, partial(state.decided, connection, ranks), spam), ranks
+    return prepare(market_state, last_run, partial(state.decided, connection, ranks)), ranks
 
 
 def _read(backend: Backend, lease: Lease, watch: _Stopwatch) -> _Night:
@@ -163,15 +158,8 @@ def _publish(
     watch: _Stopwatch,
 ) -> None:
     prepared, keys, market_key = night.prepared, night.ranks.keys, night.market.key
-    prices = {} if plan.answer_prices is None else {"answer": plan.answer_prices}
-    for_later_runs = {
-        carries.name_for(night.run.policy): plan.carry,
-        carries.PRICES: Carry(users=prices),
-        carries.ATTENDANCE: prepared.snapshot.attendance.to_carry(),
-        carries.SPAM: prepared.spam.to_carry(),
-    }
-    if prepared.model:
-        for_later_runs[carries.LIKE_MODEL] = prepared.model.to_carry()
+    for_later_runs = prepared.left_by(plan).to_carries()
+    for_later_runs[carries.name_for(night.run.policy)] = plan.carry
     summary: dict[str, Any] = summarise(prepared.snapshot, arranged)
     warnings = warnings_of(prepared.state, prepared.snapshot, plan.shows)
 

@@ -7,6 +7,7 @@ import numpy as np
 from app.services.backend import Backend
 from app.store import carries, markets, users
 from requite.likes.spam import Spam
+from requite.planning.last_run import SPAM
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,7 @@ def accounts(backend: Backend, market: str) -> list[Spammer]:
     """In order of id, less those that have left the market since."""
     with backend.db.snapshot() as connection:
         market_key = markets.get(connection, market).key
-        if (stored := carries.read(connection, market_key, carries.SPAM)) is None:
+        if (stored := carries.read(connection, market_key, SPAM)) is None:
             return []
         spam = Spam.from_carry(stored.carry, len(stored.keys))
         ranks = np.flatnonzero(spam.likes_everyone)

@@ -1,4 +1,4 @@
-"""What a run leaves for later ones: the policy's carry, the like model and the prices.
+"""What a run leaves for later ones: the policy's carry, and the parts of a `LastRun`.
 
 Each is a NumPy .npz archive, without pickles. Its entry `keys` gives the user behind each rank;
 the others are named `users/…`, `pairs/…` and `numbers/…` after the parts of a `Carry`.
@@ -16,12 +16,7 @@ from app.store.ranks import Ranks
 from requite.model.arrays import Ints
 from requite.model.plan import Carry
 from requite.model.settings import PolicyChoice
-
-# The names under which they are stored.
-LIKE_MODEL = "likes"
-PRICES = "prices"
-ATTENDANCE = "attendance"
-SPAM = "spam"
+from requite.planning.last_run import LastRun
 
 
 def name_for(policy: PolicyChoice) -> str:
@@ -66,6 +61,14 @@ def read(connection: Connection, market_key: int, name: str) -> StoredCarry | No
     sql = """SELECT c.data, r.policy FROM carries c JOIN runs r ON r.id = c.run_id
         WHERE c.market_key = %(market)s AND c.name = %(name)s"""
     return query.first(connection, _unpack, sql, market=market_key, name=name)
+
+
+def last_run(connection: Connection, market_key: int, ranks: Ranks) -> LastRun:
+    def for_users(name: str) -> Carry | None:
+        stored = read(connection, market_key, name)
+        return stored.for_users(ranks) if stored else None
+
+    return LastRun.from_carries(for_users, len(ranks.keys))
 
 
 def _unpack(data: bytes, policy: dict[str, Any]) -> StoredCarry:

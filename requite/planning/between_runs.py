@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from requite.likes.model import LikeModel
-from requite.likes.spam import Spam
-from requite.model.arrays import Bools, Floats, Ints, arc_keys, pair_keys
+from requite.model.arrays import Bools, Ints, arc_keys, pair_keys
 from requite.model.attendance import Attendance
 from requite.model.batches import Batches
 from requite.model.snapshot import Snapshot
 from requite.model.state import Potentials, State
+from requite.planning.last_run import LastRun
 from requite.planning.period import needs_like_model, only_compatible, with_chances
 from requite.planning.priced import best_at_prices
 from requite.preferences import compatible
@@ -34,14 +34,6 @@ class Surroundings:
     shown_me: Ints  # who has the user in their present batch
     my_batch: Ints  # who is in the user's already
     times_added: Ints  # for each user, to how many batches they were added in this period
-
-
-@dataclass(frozen=True)
-class LastRun:
-    model: LikeModel | None
-    attendance: Attendance
-    spam: Spam
-    answer_prices: Floats | None
 
 
 def choose(around: Surroundings, last_run: LastRun, count: int) -> tuple[Batches, Potentials]:

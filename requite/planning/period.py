@@ -13,9 +13,10 @@ from requite.likes.training import training_limit
 from requite.model.arrays import Chances, Ints, locate
 from requite.model.attendance import Attendance
 from requite.model.batches import Batches, arrange
-from requite.model.plan import Shows
+from requite.model.plan import Plan, Shows
 from requite.model.snapshot import Snapshot
 from requite.model.state import Potentials, State
+from requite.planning.last_run import LastRun
 from requite.planning.priced import best_at_prices
 from requite.planning.withholding import withhold
 from requite.preferences import accepts, compatible
@@ -37,6 +38,9 @@ class Prepared:
     def planned(self) -> Ints:
         """Who gets a batch, be it empty."""
         return np.flatnonzero(self.state.active()).astype(np.int32)
+
+    def left_by(self, plan: Plan) -> LastRun:
+        return LastRun(self.model, self.snapshot.attendance, self.spam, plan.answer_prices)
 
     def batches(self, shows: Shows) -> Batches:
         """Everyone's, given the policy's shows."""
@@ -99,20 +103,15 @@ def only_compatible(state: State) -> State:
     )
 
 
-def prepare(
-    state: State,
-    previous: LikeModel | None,
-    decided: Decided | None = None,
-    spam: Spam | None = None,
-) -> Prepared:
-    """Fit attendance and the like model, top up the potentials, and take the next snapshot.
+def prepare(state: State, last_run: LastRun | None, decided: Decided | None = None) -> Prepared:
+    """Fit the models, top up the potentials, and take the next snapshot.
 
-    The result depends on the arguments alone. `previous` and `spam` are the last run's, indexed
-    like `state.users`. `decided` stands in for `state.decided` where the state lacks old
-    evaluations; it is called at most once, for the users being topped up.
+    The result depends on the arguments alone. `decided` stands in for `state.decided` where the
+    state lacks old evaluations; it is called at most once, for the users being topped up.
     """
+    last_model, last_spam = (last_run.model, last_run.spam) if last_run else (None, None)
     attendance = fit_attendance(state.activity, state.users.paused, state.period)
-    model, fit = refit(state, previous) if needs_like_model(state) else (None, None)
+    model, fit = refit(state, last_model) if needs_like_model(state) else (None, None)
     added = dropped = Potentials.of()
     if model and state.settings.potentials == "preferences":
         # Like those who have probably left, hidden users keep only a few places on others' lists.
@@ -124,7 +123,7 @@ def prepare(
     in_play = only_compatible(state)
     known = with_chances(in_play, model) if model else in_play
     has_no_end = state.settings.horizon is None
-    spam = find_spam(state, spam) if has_no_end else Spam.unknown(len(state.users))
+    spam = find_spam(state, last_spam) if has_no_end else Spam.unknown(len(state.users))
     snapshot = withhold(Snapshot.of(known, attendance), state.resting(), spam)
     if model:
         snapshot = replace(snapshot, chances_are_learnt=_lacks_most_chances(in_play))
