@@ -3,7 +3,10 @@
 The log outlives an erasure, so it holds the user's key, which by then names nobody, and no id.
 """
 
+from contextlib import AbstractContextManager
 from typing import Literal
+
+from sqlalchemy import Connection
 
 from app.services import audit, users
 from app.services.backend import Backend
@@ -26,19 +29,19 @@ def find(backend: Backend, id_: str) -> User:
 
 
 def change(backend: Backend, actor: str, id_: str, what: Change) -> None:
-    user = find(backend, id_)
-    users.patch(backend, id_, _FIELDS[what])
-    _record(backend, actor, what, user)
+    with _recorded(backend, actor, what, find(backend, id_)) as connection:
+        users.patch_within(connection, id_, _FIELDS[what])
 
 
 def erase(backend: Backend, actor: str, id_: str, *, keep_blocks: bool) -> User:
     """Gives the user as they were."""
     user = find(backend, id_)
-    users.erase(backend, id_, keep_blocks=keep_blocks)
-    _record(backend, actor, "erase", user)
+    with _recorded(backend, actor, "erase", user) as connection:
+        users.erase_within(connection, id_, keep_blocks=keep_blocks)
     return user
 
 
-def _record(backend: Backend, actor: str, verb: str, user: User) -> None:
-    with audit.change(backend, actor, f"{verb} user", user.market, {"user_key": user.key}):
-        pass  # the change had a transaction of its own
+def _recorded(
+    backend: Backend, actor: str, verb: str, user: User
+) -> AbstractContextManager[Connection]:
+    return audit.change(backend, actor, f"{verb} user", user.market, {"user_key": user.key})

@@ -96,16 +96,20 @@ def _lock_and_get(connection: Connection, id_: str) -> User:
 
 def patch(backend: Backend, id_: str, changes: dict[str, Any]) -> dict[str, Any]:
     with backend.db.transaction() as connection:
-        user = _lock_and_get(connection, id_)
-        merged = {"market": user.market, **dict(user.profile), **changes}
-        if merged["market"] != user.market:
-            raise _in_another_market(id_, "market")
-        try:
-            profile = Profile.model_validate({name: merged[name] for name in users.PROFILE_COLUMNS})
-        except ValidationError as error:
-            raise InvalidInput.from_validation(error) from error
-        users.upsert(connection, [UserToWrite(id_, user.market_key, profile)], known_ids={id_})
-        return describe(users.get(connection, id_))
+        return patch_within(connection, id_, changes)
+
+
+def patch_within(connection: Connection, id_: str, changes: dict[str, Any]) -> dict[str, Any]:
+    user = _lock_and_get(connection, id_)
+    merged = {"market": user.market, **dict(user.profile), **changes}
+    if merged["market"] != user.market:
+        raise _in_another_market(id_, "market")
+    try:
+        profile = Profile.model_validate({name: merged[name] for name in users.PROFILE_COLUMNS})
+    except ValidationError as error:
+        raise InvalidInput.from_validation(error) from error
+    users.upsert(connection, [UserToWrite(id_, user.market_key, profile)], known_ids={id_})
+    return describe(users.get(connection, id_))
 
 
 def _lock_for_removal(connection: Connection, id_: str) -> User:
@@ -128,11 +132,15 @@ def move(backend: Backend, id_: str, market: str) -> dict[str, Any]:
 
 def erase(backend: Backend, id_: str, *, keep_blocks: bool = False) -> None:
     with backend.db.transaction() as connection:
-        user = _lock_for_removal(connection, id_)
-        if keep_blocks:
-            kept_blocks.keep(connection, user.key, user.id)
-        batches.forget_settled(connection, user.key, user.period)
-        users.erase(connection, np.array([user.key], np.int32), user.market_key)
+        erase_within(connection, id_, keep_blocks=keep_blocks)
+
+
+def erase_within(connection: Connection, id_: str, *, keep_blocks: bool) -> None:
+    user = _lock_for_removal(connection, id_)
+    if keep_blocks:
+        kept_blocks.keep(connection, user.key, user.id)
+    batches.forget_settled(connection, user.key, user.period)
+    users.erase(connection, np.array([user.key], np.int32), user.market_key)
 
 
 def export(backend: Backend, id_: str) -> dict[str, Any]:

@@ -9,8 +9,8 @@ from app.console import diagnosis
 from app.console.pages import user_url
 from app.jobs import presence
 from app.jobs.dispatch import LARGE_QUEUE, SMALL_QUEUE
-from app.services import markets, users
-from app.store import feed, feed_progress
+from app.services import markets, moderation, users
+from app.store import audit, feed, feed_progress
 from requite.likes.report import FitReport
 from requite.model.profile import Profile
 from requite.model.settings import MarketSettings
@@ -210,3 +210,18 @@ def test_the_list_of_users_has_pages_and_takes_any_text_literally(operator, api)
         assert "Nobody was found" in operator.read(url, q=text)
     for bad in ({"q": "\0"}, {"q": "x" * 200}, {"status": "rich"}):
         assert operator.client.get(url, params=bad).status_code == 404
+
+
+def test_a_user_is_not_changed_unless_the_log_takes_the_line(service, api, monkeypatch):
+    def refuse(*_):
+        raise ConnectionError
+
+    town = Town(api).join("w0")
+    before = ok(api.get(town.at("w0")))
+    monkeypatch.setattr(audit, "add", refuse)
+    for what in ("pause", "hide"):
+        with pytest.raises(ConnectionError):
+            moderation.change(service.backend, "console", town.id("w0"), what)
+    with pytest.raises(ConnectionError):
+        moderation.erase(service.backend, "console", town.id("w0"), keep_blocks=False)
+    assert ok(api.get(town.at("w0"))) == before
