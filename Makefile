@@ -52,5 +52,5 @@ generators: .venv/generators/.installed
 	cp tests/clients/package.json $(@D)
 	if command -v npm > /dev/null; then npm install --silent --no-package-lock --prefix $(@D) && touch $@; fi
 
-drill: install drill-servers generators
+drill: install browser drill-servers generators
 	$(BIN)/pytest -m drill -rs

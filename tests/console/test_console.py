@@ -2,6 +2,7 @@
 
 import uuid
 
+import pytest
 from playwright.sync_api import expect
 
 from app.client.service import path
@@ -42,6 +43,7 @@ def test_creating_a_market_keeps_what_was_typed_until_it_is_right(page, api, tow
     assert typed.items() <= ok(api.get(path("admin", "markets", name))).items()
 
 
+@pytest.mark.drill
 def test_saving_a_setting_resets_no_other_even_one_changed_meanwhile(page, api, town):
     page.goto(url_of(town, "settings"))
     meanwhile = {"plan_at": None, "timezone": "Asia/Tokyo", "history": {"gamma": -0.3}}
@@ -61,6 +63,7 @@ def test_saving_a_setting_resets_no_other_even_one_changed_meanwhile(page, api, 
     expect(page.get_by_role("status")).to_contain_text("Nothing was changed")
 
 
+@pytest.mark.drill
 def test_each_policy_has_a_form_for_its_own_options(page, api, town):
     def choose(name):
         page.locator("summary").filter(has=page.get_by_text(name, exact=True)).click()
@@ -102,6 +105,7 @@ def test_a_run_is_confirmed_followed_and_charted(page, town):
     assert is_sound(page)
 
 
+@pytest.mark.drill
 def test_a_comparison_varies_k_and_the_design_and_can_be_taken_up(page, api, town):
     ok(api.patch(town.at("w0"), json={"gender": MARKUP}))
     page.goto(url_of(town, "comparisons"))
@@ -196,6 +200,7 @@ def test_a_user_is_found_explained_paused_hidden_and_erased(page, api, town):
     assert "m0" in town.listed("w1", "blocks")
 
 
+@pytest.mark.drill
 def test_the_accounts_that_like_everyone_are_listed_and_hidden(page, api, town):
     women, men = [f"w{n}" for n in range(20)], [f"m{n}" for n in range(20)]
     town.join(*women, *men)

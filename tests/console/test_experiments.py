@@ -2,12 +2,14 @@
 
 import re
 
+import pytest
 from playwright.sync_api import expect
 
 from tests.console.browsing import follow, is_sound, press, url_of
 from tests.town import ok
 
 
+@pytest.mark.drill
 def test_an_experiment_is_simulated_started_read_and_stopped(page, api, town):
     town.populate(12, 12)
     page.goto("/console/experiments")
