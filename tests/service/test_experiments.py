@@ -1,5 +1,6 @@
 import itertools
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -142,3 +143,14 @@ def test_a_worker_simulates_a_design(api):
     assert done["result"]["detectable_gain"] > 0
     assert done["result"]["bias_margin"] > 0
     assert town.stats()["period"] == 0
+
+
+def test_dated_imported_swipes_are_a_markets_past(service, town):
+    at = (datetime.now(UTC) - timedelta(days=3)).isoformat()
+    for pair in (("w0", "m0"), ("m0", "w0")):
+        ok(town.evaluate(*pair, historical=True, at=at))
+    id_ = ok(ask(service.api, town))["id"]
+    town.run()
+    kept = """SELECT step, counts -> 'matches', counts -> 'visitors' FROM experiment_periods
+        WHERE experiment_id = %s AND counts -> 'visitors' > '0'"""
+    assert service.sql(kept, id_) == [(-4, 1, 2)]  # the day of the import is step −1
