@@ -23,7 +23,7 @@ from requite.model.state import State
 from requite.planning.period import prepare
 from requite.simulation.generator import generate
 
-ARMS = ["greedy", "recent"]
+ARMS = ["random", "recent"]  # far apart, or an interval around zero would cover the gain too
 SCALES = (0.1, 0.05, 0.07, 0.08, 0.12, 0.16)  # 144 to 460 users
 SWITCHBACK = Design(arms=ARMS, periods=112)
 SHORT_BLOCKS = Design(arms=ARMS, periods=48, block_periods=4, washout_periods=1)
