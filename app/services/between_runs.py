@@ -80,21 +80,20 @@ def add_more(backend: Backend, user_id: str, count: int, request_key: str | None
     for _ in range(_TRIES):
         with backend.db.snapshot() as connection:
             user = users.get(connection, user_id)
-            earlier = request_key and additions.added_for(connection, user.key, request_key)
-            if earlier or user.profile.paused or not user.period:
-                return earlier or 0
-            choice = _choose(connection, markets.get(connection, user.market_key), user, count)
+            if (earlier := additions.added_for(connection, user.key, request_key)) is not None:
+                return earlier
+            has_batch = user.period > 0 and not user.profile.paused
+            market = markets.get(connection, user.market_key)
+            choice = _choose(connection, market, user, count if has_batch else 0)
         if choice.around.places + count > MAX_PROFILES_A_PERIOD:
             cause = f"a batch holds at most {MAX_PROFILES_A_PERIOD:,} profiles in a period"
             raise InvalidInput(f"count: {cause}, and has {choice.around.places}", field="count")
-        if not len(choice.shows):
-            return 0
+        added = len(choice.shows)
         with backend.db.transaction() as connection:
-            # A repeat that got here first has made the batch longer, so this one goes round again.
-            if _write(connection, choice, Due(count, np.zeros(0, np.int32))):
-                if request_key:
-                    additions.record_request(connection, user.key, request_key, len(choice.shows))
-                return len(choice.shows)
+            is_written = not added or _write(connection, choice, Due(count, np.zeros(0, np.int32)))
+            if is_written and additions.record(connection, user.key, request_key, added):
+                return added
+            connection.rollback()  # another request got here first, perhaps with this very key
     raise Unavailable("too many requests are adding to this user's batch at once: try again")
 
 

@@ -114,23 +114,24 @@ def _lock_pair(
 def set_block(backend: Backend, user_id: str, other_id: str, on: bool, *, discreet: bool) -> None:
     with backend.db.transaction() as connection:
         user, other = _lock_pair(connection, user_id, other_id, discreet=True)
-        if (
-            on
-            and discreet
-            and early_blocks.count_with_real_ones(connection, user.key) >= MAX_BLOCKS
-        ):
-            raise Conflict(
-                f"other: a token may keep {MAX_BLOCKS:,} blocks: lift one", field="other"
-            )
+        if on and discreet:
+            _refuse_one_block_too_many(connection, user.key)
         if on and other:
             blocks.add(connection, [Block(user.key, other.key, "block")])
         elif on and discreet:
             early_blocks.add(connection, user.key, other_id)
         elif other:
             blocks.lift(connection, user.key, other.key)
-            early_blocks.lift(connection, user.key, other_id)  # if it was made as they joined
         elif (on or not _lift_from_nobody(connection, user.key, other_id)) and not discreet:
             raise NotFound(f"there is no user {other_id!r}", field="other")
+    if on and not other:
+        with backend.db.transaction() as connection:
+            early_blocks.make_real(connection, [other_id])
+
+
+def _refuse_one_block_too_many(connection: Connection, user_key: int) -> None:
+    if early_blocks.count_with_real_ones(connection, user_key) >= MAX_BLOCKS:
+        raise Conflict(f"other: a token may keep {MAX_BLOCKS:,} blocks: lift one", field="other")
 
 
 def _lift_from_nobody(connection: Connection, user_key: int, other_id: str) -> bool:

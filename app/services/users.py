@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from sqlalchemy import Connection
 
 from app.services.backend import Backend
-from app.store import batches, kept_blocks, lists, locks, markets, users
+from app.store import batches, early_blocks, kept_blocks, lists, locks, markets, users
 from app.store.markets import Market
 from app.store.users import User, UserToWrite
 from requite.errors import Conflict, InvalidInput
@@ -76,8 +76,16 @@ def _upsert(connection: Connection, members: Sequence[Member], *, in_bulk: bool)
 
 def put(backend: Backend, member: Member) -> dict[str, Any]:
     with backend.db.transaction() as connection:
-        _upsert(connection, [member], in_bulk=False)
-        return describe(users.get(connection, member.id))
+        created = _upsert(connection, [member], in_bulk=False)
+        user = users.get(connection, member.id)
+    if created:
+        _take_up_early_blocks(backend, [member])
+    return describe(user)
+
+
+def _take_up_early_blocks(backend: Backend, members: Sequence[Member]) -> None:
+    with backend.db.transaction() as connection:
+        early_blocks.make_real(connection, [member.id for member in members])
 
 
 def put_all(backend: Backend, members: Sequence[Member], *, dry_run: bool) -> int:
@@ -86,7 +94,9 @@ def put_all(backend: Backend, members: Sequence[Member], *, dry_run: bool) -> in
         created = _upsert(connection, members, in_bulk=True)
         if dry_run:
             connection.rollback()
-        return created
+    if created and not dry_run:
+        _take_up_early_blocks(backend, members)
+    return created
 
 
 def _lock_and_get(connection: Connection, id_: str) -> User:
@@ -139,7 +149,7 @@ def erase_within(connection: Connection, id_: str, *, keep_blocks: bool) -> None
     user = _lock_for_removal(connection, id_)
     if keep_blocks:
         kept_blocks.keep(connection, user.key, user.id)
-    batches.forget_settled(connection, user.key, user.period)
+    batches.forget_settled(connection, user.key)
     users.erase(connection, np.array([user.key], np.int32), user.market_key)
 
 

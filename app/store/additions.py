@@ -44,13 +44,17 @@ def append(
     return bool(is_added)
 
 
-def added_for(connection: Connection, user_key: int, request_key: str) -> int | None:
+def added_for(connection: Connection, user_key: int, request_key: str | None) -> int | None:
     """How many profiles an earlier request with this Idempotency-Key added, if there was one."""
     sql = "SELECT added FROM batch_requests WHERE user_key = %(user)s AND request_key = %(request)s"
     return query.value(connection, sql, user=user_key, request=request_key)
 
 
-def record_request(connection: Connection, user_key: int, request_key: str, added: int) -> None:
+def record(connection: Connection, user_key: int, request_key: str | None, added: int) -> bool:
+    """False if the request's Idempotency-Key is recorded already, or the user is gone."""
+    if request_key is None:
+        return True
     sql = """INSERT INTO batch_requests (user_key, request_key, added)
-        VALUES (%(user)s, %(request)s, %(added)s)"""
-    query.execute(connection, sql, user=user_key, request=request_key, added=added)
+        SELECT key, %(request)s, %(added)s FROM users WHERE key = %(user)s FOR KEY SHARE
+        ON CONFLICT DO NOTHING"""
+    return bool(query.execute(connection, sql, user=user_key, request=request_key, added=added))

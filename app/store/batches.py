@@ -89,13 +89,14 @@ def preview(connection: Connection, user_id: str) -> Served:
     return query.one(connection, Served, sql, id=user_id)
 
 
-def forget_settled(connection: Connection, user_key: int, period: int) -> None:
+def forget_settled(connection: Connection, user_key: int) -> None:
     """Before a user is erased: whoever has evaluated or blocked them has lost no place by it."""
     sql = """UPDATE batches SET profiles = array_replace(profiles, %(user)s, 0)
-        WHERE period = %(period)s AND %(user)s = ANY (profiles) AND user_key = ANY (ARRAY(
+        WHERE period = (SELECT period FROM markets WHERE key = batches.market_key)
+          AND %(user)s = ANY (profiles) AND user_key = ANY (ARRAY(
             SELECT user_key FROM evaluations WHERE profile_key = %(user)s
             UNION SELECT user_key FROM blocks WHERE other_key = %(user)s))"""
-    query.execute(connection, sql, user=user_key, period=period)
+    query.execute(connection, sql, user=user_key)
 
 
 def shows(connection: Connection, user_key: int, period: int | None = None) -> list[Show]:

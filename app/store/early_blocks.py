@@ -30,7 +30,11 @@ def count_with_real_ones(connection: Connection, user_key: int) -> int:
 
 
 def make_real(connection: Connection, new_ids: Collection[str]) -> None:
-    """For users who have just been added."""
+    """For users who have just been added.
+
+    A block and its user that are written at the same time cannot see each other. So both writers
+    call this once more after their commit, and the later of the two finds both.
+    """
     sql = """WITH early AS (
             DELETE FROM early_blocks WHERE other_id = ANY (%(ids)s) RETURNING user_key, other_id)
         INSERT INTO blocks (user_key, other_key, kind)

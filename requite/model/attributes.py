@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 import orjson
-from pydantic import AfterValidator, Field, WrapValidator
+from pydantic import AfterValidator, Field, TypeAdapter, WrapValidator
 from pydantic_core.core_schema import ValidatorFunctionWrapHandler
 
 from requite.model.arrays import Bools, Ints, Keys, place_in_group
@@ -41,16 +41,20 @@ def _check_size(by_name: dict[str, Any]) -> dict[str, Any]:
     return by_name
 
 
-def _one_or_several(value: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    """Left alone, pydantic would report a wrong type once for each side of the union."""
+def _one_or_several(value: Any, _: ValidatorFunctionWrapHandler) -> str | list[str]:
+    """Left alone, pydantic would report a fault once for each side of the union, in its jargon."""
     if not isinstance(value, str | list | tuple):
         raise ValueError('must be text or a list of texts, such as "no" or ["en", "pt"]')
-    return validate(value)
+    return (
+        _ONE.validate_python(value) if isinstance(value, str) else _SEVERAL.validate_python(value)
+    )
 
 
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_check_name)]
 _Value = Annotated[Label, AfterValidator(_check_value)]
 _Values = Annotated[list[_Value], Field(max_length=MAX_VALUES)]
+_ONE: TypeAdapter[str] = TypeAdapter(_Value)
+_SEVERAL: TypeAdapter[list[str]] = TypeAdapter(_Values)
 UserAttributes = Annotated[
     dict[Name, Annotated[_Value | _Values, WrapValidator(_one_or_several)]],
     Field(max_length=MAX_NAMES),

@@ -58,6 +58,7 @@ def test_a_users_own_doings_earn_no_refill(api):
     ok(api.patch(town.at(outgrown), json={"height_cm": 160}))
     ok(api.patch(town.at("w0"), json={"min_height_cm": 170}))
     assert town.sees("w0") == [kept]
+    ok(api.post(town.at(blocked, "move"), json={"market": Town(api).name}))
     for man in (blocked, disliked):
         ok(api.delete(town.at(man)))
     assert town.sees("w0") == [kept]
@@ -82,7 +83,8 @@ def test_more_adds_once_for_each_key_even_at_the_same_time(api):
     assert (longer[:3], len(set(longer)), len(longer)) == (first, 9, 9)
     ok(town.evaluate("w0", longer[-1], headers=town.as_user("w0")), 201)
     assert ok(more(town, "w0", 100)) == town.batch("w0") | {"added": 5}
-    assert ok(more(town, "w0", 1))["added"] == 0
+    assert ok(more(town, "w0", 1, "in vain"))["added"] == 0
+    assert ok(more(town.join("m-new"), "w0", 1, "in vain"))["added"] == 0
     town.run()
     assert len(ok(more(town, "w0", 2, "a"))["profiles"]) == 3
 

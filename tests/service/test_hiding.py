@@ -120,3 +120,14 @@ def test_nothing_but_a_keyed_hash_is_kept_and_its_maker_can_lift_the_block(servi
     ok(api.delete(town.at("w0", "blocks", "m0")), 204)
     refused(api.delete(town.at("w0", "blocks", "m0")), 404)
     assert town.join("m0").listed("w0", "blocks") == []
+
+
+def test_a_block_that_is_made_while_its_user_is_being_added_holds(api):
+    town, men = Town(api, potentials="preferences").join("w0"), [f"m{n}" for n in range(25)]
+    with ThreadPoolExecutor(2) as threads:
+        for man in men:
+            joining = threads.submit(town.join, man)
+            ok(api.put(town.at("w0", "blocks", man), headers=town.as_user("w0")))
+            joining.result()
+    town.run()
+    assert (town.sees("w0"), town.listed("w0", "blocks")) == ([], sorted(men))
