@@ -14,6 +14,7 @@ from benchmarks.solver_week import warm_up, week
 from requite.model.arrays import Chances, uniforms
 from requite.model.state import Backlog, Potentials, State
 from requite.simulation.generator import generate
+from tests.markets import with_chances
 
 Shape = Callable[[State], State]
 
@@ -23,17 +24,7 @@ def settings(**changes: Any) -> Shape:
 
 
 def chances(change: Callable[[Chances], Any]) -> Shape:
-    def changed(state: State) -> State:
-        pairs, backlog = state.potentials, state.backlog
-        return replace(
-            state,
-            potentials=Potentials.of(
-                pairs.a, pairs.b, change(pairs.a_likes_b), change(pairs.b_likes_a)
-            ),
-            backlog=Backlog.of(backlog.viewer, backlog.profile, change(backlog.chance)),
-        )
-
-    return changed
+    return lambda state: with_chances(state, change)
 
 
 def equal(chance: float) -> Shape:

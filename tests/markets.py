@@ -83,7 +83,8 @@ def random_market(
     )
 
 
-def with_chances(snapshot: Snapshot, change: Callable[[Any], Any]) -> Snapshot:
+def with_chances(snapshot: Any, change: Callable[[Any], Any]) -> Any:
+    """For a `State` too."""
     pairs, backlog = snapshot.potentials, snapshot.backlog
     return replace(
         snapshot,

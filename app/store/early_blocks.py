@@ -36,8 +36,8 @@ def make_real(connection: Connection, new_ids: Collection[str]) -> None:
     call this once more after their commit, and the later of the two finds both.
     """
     sql = """WITH early AS (
-            DELETE FROM early_blocks WHERE other_id = ANY (%(ids)s) RETURNING user_key, other_id)
+            DELETE FROM early_blocks USING users other
+            WHERE other_id = ANY (%(ids)s) AND other.id = other_id RETURNING user_key, other.key)
         INSERT INTO blocks (user_key, other_key, kind)
-        SELECT early.user_key, other.key, 'block'
-        FROM early JOIN users other ON other.id = early.other_id ON CONFLICT DO NOTHING"""
+        SELECT user_key, key, 'block' FROM early ON CONFLICT DO NOTHING"""
     query.execute(connection, sql, ids=list(new_ids))

@@ -41,8 +41,8 @@ class MarketSettings(Checked):
     use_race_and_religion: bool = Field(
         False, description="Whether the like model may use shared race and religion."
     )
-    like_attributes: list[Name] = Field(
-        default_factory=list,
+    like_attributes: tuple[Name, ...] = Field(
+        (),
         max_length=MAX_LIKE_ATTRIBUTES,
         description="The users' attributes that the like model may learn from, by name.",
     )

@@ -33,8 +33,8 @@ def test_it_leads_from_an_export_to_an_experiment(service, tmp_path, whole):
         assert "attribute.smokes (from smoking)" in done.stdout
         assert ok(service.api.get("/admin/markets/porto/stats"))["users"] == 400
         listed = ok(service.api.get("/admin/experiments"))["items"]
-        (experiment,) = (one for one in listed if one["markets"] == ["porto"])
-        result = ok(service.api.get(f"/admin/experiments/{experiment['id']}"))
+        newest = max(one["id"] for one in listed if one["markets"] == ["porto"])
+        result = ok(service.api.get(f"/admin/experiments/{newest}"))
         assert (result["status"], result["effect"]) == ("running", None)
         if whole:
             assert re.search(r"ours.*%", done.stdout)

@@ -154,8 +154,8 @@ def add_plug_in(requite, folder):
 def check_plug_in_in_the_service(api):
     listed = {policy["name"]: policy for policy in ok(api.get("/admin/policies"))["items"]}
     assert listed["mine"]["description"] == "Those who are least likely to like you back."
-    town = Town(api, "mine", batch_size=1).join("w0", "m0", "m1")
-    town.supply(("w0", "m0", 0.5, 0.9), ("w0", "m1", 0.5, 0.1))
+    town = Town(api, "mine", batch_size=1).join("w0", "m0", "m1", "m2")
+    town.supply(("w0", "m0", 0.5, 0.9), ("w0", "m1", 0.5, 0.1), ("w0", "m2", 0.5, 0.5))
     assert (town.run()["fallback"], town.sees("w0")) == (None, ["m1"])
 
     town.switch("careless")

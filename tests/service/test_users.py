@@ -124,7 +124,7 @@ def test_erasing_leaves_nothing_of_a_person_in_any_table(service, api, town):
                 found.add(table.name)
         return found
 
-    assert len(tables_with_traces()) == 9
+    assert len(tables_with_traces()) == 10
     ok(api.delete(town.at("w0")), 204)
     assert tables_with_traces() == set()
     refused(api.get(town.at("w0")), 404)
