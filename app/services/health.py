@@ -55,10 +55,6 @@ class MarketHealth:
     def busy(self) -> bool:
         return self.coming is not None and not self.failed
 
-    @property
-    def fell_back(self) -> bool:
-        return self.published is not None and self.published.fallback is not None
-
 
 def of_markets(backend: Backend) -> list[MarketHealth]:
     with backend.db.snapshot() as connection:
