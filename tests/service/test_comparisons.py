@@ -10,6 +10,12 @@ from tests.town import Town, ok, refused
 RECENT = {"name": "recent"}
 
 
+def with_fixed_ids(town, prefix):
+    """Simulated people draw by their ids, so random ids would make a result a matter of luck."""
+    town.prefix = prefix
+    return town
+
+
 def compare(town, **asked):
     number = ok(town.api.post(f"{town.route}/comparisons", json=asked), 202)["id"]
     route = f"/admin/comparisons/{number}"
@@ -17,7 +23,7 @@ def compare(town, **asked):
 
 
 def test_variants_change_the_forecast_and_waiting_likes_count(api):
-    town = Town(api, "recent", batch_size=1).populate(8, 8)
+    town = with_fixed_ids(Town(api, "recent", batch_size=1), "variants-").populate(8, 8)
     in_turn = {"initiators": "woman", "simultaneous": False}
     variants = [{"policy": RECENT, "batch_size": 4}, {"policy": RECENT, "design": in_turn}]
     found = compare(town, policies=[RECENT], variants=variants, periods=1, runs=8)
@@ -44,7 +50,7 @@ def test_a_hidden_user_makes_no_match_in_a_forecast(api):
 
 
 def test_likes_that_wait_at_the_horizon_count_for_nothing(api):
-    town = Town(api, horizon=1, batch_size=1).populate(4, 4)
+    town = with_fixed_ids(Town(api, horizon=1, batch_size=1), "horizon-").populate(8, 8)
     (one,) = compare(town, policies=[RECENT], runs=2)["results"]
     assert one["in_backlog"]["mean"] > 0
     assert np.mean(one["fair_count"]["runs"]) == pytest.approx(one["expected_matches"]["mean"])
