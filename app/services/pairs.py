@@ -112,32 +112,34 @@ def _lock_pair(
 
 
 def set_block(backend: Backend, user_id: str, other_id: str, on: bool, *, discreet: bool) -> None:
+    (_add_block if on else _lift_block)(backend, user_id, other_id, discreet=discreet)
+
+
+def _add_block(backend: Backend, user_id: str, other_id: str, *, discreet: bool) -> None:
+    with backend.db.transaction() as connection:
+        user, other = _lock_pair(connection, user_id, other_id, discreet=discreet)
+        if discreet and early_blocks.count_with_real_ones(connection, user.key) >= MAX_BLOCKS:
+            cause = f"a token may keep {MAX_BLOCKS:,} blocks: lift one"
+            raise Conflict(f"other: {cause}", field="other")
+        if other:
+            blocks.add(connection, [Block(user.key, other.key, "block")])
+            return
+        early_blocks.add(connection, user.key, other_id)
+    with backend.db.transaction() as connection:  # in case they were being added meanwhile
+        early_blocks.make_real(connection, [other_id])
+
+
+def _lift_block(backend: Backend, user_id: str, other_id: str, *, discreet: bool) -> None:
+    """Even of an id that nobody has: it may have been erased, or not have joined yet."""
     with backend.db.transaction() as connection:
         user, other = _lock_pair(connection, user_id, other_id, discreet=True)
-        if on and discreet:
-            _refuse_one_block_too_many(connection, user.key)
-        if on and other:
-            blocks.add(connection, [Block(user.key, other.key, "block")])
-        elif on and discreet:
-            early_blocks.add(connection, user.key, other_id)
-        elif other:
+        if other:
             blocks.lift(connection, user.key, other.key)
-        elif (on or not _lift_from_nobody(connection, user.key, other_id)) and not discreet:
+            return
+        was_kept = kept_blocks.lift(connection, user.key, other_id)
+        was_early = early_blocks.lift(connection, user.key, other_id)
+        if not (was_kept or was_early or discreet):
             raise NotFound(f"there is no user {other_id!r}", field="other")
-    if on and not other:
-        with backend.db.transaction() as connection:
-            early_blocks.make_real(connection, [other_id])
-
-
-def _refuse_one_block_too_many(connection: Connection, user_key: int) -> None:
-    if early_blocks.count_with_real_ones(connection, user_key) >= MAX_BLOCKS:
-        raise Conflict(f"other: a token may keep {MAX_BLOCKS:,} blocks: lift one", field="other")
-
-
-def _lift_from_nobody(connection: Connection, user_key: int, other_id: str) -> bool:
-    """Whether the user had blocked this id, which nobody has."""
-    was_kept = kept_blocks.lift(connection, user_key, other_id)
-    return early_blocks.lift(connection, user_key, other_id) or was_kept
 
 
 def unmatch(backend: Backend, user_id: str, other_id: str, *, discreet: bool) -> None:

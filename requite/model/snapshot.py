@@ -114,9 +114,8 @@ class Snapshot:
         if len(self.withheld):
             viewer, profile = split_keys(self.withheld)
             is_open, at = locate(pair_keys(viewer, profile), self.potentials.keys)
-            a_may[at[is_open & (viewer < profile)]] = b_may[at[is_open & (viewer > profile)]] = (
-                False
-            )
+            a_may[at[is_open & (viewer < profile)]] = False
+            b_may[at[is_open & (viewer > profile)]] = False
         return a_may, b_may
 
     @cached_property
