@@ -60,6 +60,8 @@ def reading(stack: Stack) -> None:
     print(f"An empty poll: {min(seconds(catch_up) for _ in range(5)):.3f} s")
     stack.sql("UPDATE users SET hidden = true WHERE key = (SELECT min(key) FROM users)")
     add_likes()
+    catch_up()
+    stack.sql("VACUUM feed_events")
     print(f"The same, with {LIKES:,} likes held: {min(seconds(catch_up) for _ in range(5)):.3f} s")
 
 

@@ -24,8 +24,7 @@ from requite.errors import Conflict, InvalidInput, RejectedPlan
 from requite.model.attendance import Attendance
 from requite.model.fields import BatchSize, Checked, Label, Numeric
 from requite.model.settings import MarketSettings, PolicyChoice
-from requite.model.state import Evaluations, Potentials, State
-from requite.planning.period import only_compatible, with_chances
+from requite.model.state import Evaluations, State
 from requite.policies.registry import build_policy
 from requite.simulation.loop import resume
 from requite.simulation.outcome import Outcome
@@ -146,15 +145,12 @@ def _starting_state(backend: Backend, market_key: int) -> tuple[Market, State, A
         market = markets.get(connection, market_key)
         prepared, _ = read_prepared(connection, market)
     state, snapshot = prepared.state, prepared.snapshot
-    # The snapshot lacks the likes that rest tonight, which will be answered on a later day.
-    waiting = only_compatible(replace(state, potentials=Potentials.of()))
-    waiting = with_chances(waiting, prepared.model) if prepared.model else waiting
     fixed = market.settings.model_dump() | {"potentials": "supplied", "history": snapshot.history}
     start = replace(
         state,
         settings=MarketSettings.model_validate(fixed),
         potentials=snapshot.potentials,
-        backlog=waiting.backlog,
+        backlog=prepared.backlog,
         # What hidden users do makes no match, so for a forecast they are as good as paused.
         users=replace(state.users, paused=state.users.paused | state.users.hidden),
         evaluations=Evaluations.of(),

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from sqlalchemy import Connection
 
-from app.store import query
+from app.store import feed, query
 from app.store.fragments import not_blocked, was_told
 
 Kind = Literal["block", "unmatch"]
@@ -39,6 +39,7 @@ def lift(connection: Connection, user_key: int, other_key: int) -> None:
         WHERE user_key = %(user)s AND other_key = %(other)s AND kind = 'block'"""
     if query.execute(connection, sql, user=user_key, other=other_key):
         reveal_matches(connection, [user_key])
+        feed.take_up(connection, [user_key], other_key)
 
 
 def reveal_matches(connection: Connection, user_keys: list[int]) -> None:

@@ -4,9 +4,10 @@ An event is written in the transaction that causes it, but without a position. I
 reader first sees it committed, under a lock. So positions appear strictly in order, and a cursor
 cannot pass an event that commits late.
 
-An event is *held* while a block or a hidden user keeps it quiet. It gets no position then. If it
-has one already and a cursor passes over it, it loses that position, and so comes again, under a
-new one, once the obstacle is lifted.
+An event is *held* while a block or a hidden user keeps it quiet. It gets no position then, and is
+set aside, so that it costs later readers nothing. Whoever lifts an obstacle calls `take_up`. If a
+held event has a position already and a cursor passes over it, it loses that position, and so comes
+again, under a new one, once the obstacle is lifted.
 
 A position is also a time: the microsecond, since 1970, at which it was given.
 """
@@ -40,11 +41,13 @@ _CLOCK = "CAST(extract(epoch FROM clock_timestamp()) * 1e6 AS bigint)"
 # Restoring a backup rewinds the sequence but not the readers' cursors, so it follows the clock.
 _CATCH_UP_WITH_CLOCK = f"""SELECT setval('feed_positions', greatest(last_value, {_CLOCK}))
     FROM feed_positions"""
-_GIVE_POSITIONS = f"""UPDATE feed_events SET position = fresh.position FROM (
-    SELECT key, nextval('feed_positions') AS position FROM (
-        SELECT key FROM feed_events e WHERE position IS NULL AND {_NOT_HELD}
-        ORDER BY key LIMIT {_AT_A_TIME} FOR NO KEY UPDATE SKIP LOCKED) AS unannounced
-) AS fresh WHERE feed_events.key = fresh.key"""
+_LOCK_WAITING = f"""SELECT key FROM feed_events WHERE position IS NULL AND NOT set_aside
+    ORDER BY key LIMIT {_AT_A_TIME} FOR NO KEY UPDATE SKIP LOCKED"""
+_GIVE_POSITIONS = f"""UPDATE feed_events
+    SET position = fresh.position, set_aside = fresh.position IS NULL FROM (
+        SELECT key, CASE WHEN {_NOT_HELD} THEN nextval('feed_positions') END AS position
+        FROM (SELECT * FROM feed_events WHERE key = ANY (%(keys)s) ORDER BY key) AS e
+    ) AS fresh WHERE feed_events.key = fresh.key"""
 
 _SELECT = f"""SELECT e.position, e.type, e.at, e.period,
         (SELECT name FROM markets WHERE key = e.market_key) AS market,
@@ -104,8 +107,25 @@ def lock(connection: Connection) -> None:
 
 def give_positions(connection: Connection) -> bool:
     """To some of the events that wait for one. Gives whether those were all."""
-    query.execute(connection, _CATCH_UP_WITH_CLOCK)
-    return query.execute(connection, _GIVE_POSITIONS) < _AT_A_TIME
+    # Two statements, so that the second sees every lifted obstacle whose `take_up` came before.
+    if keys := query.columns(connection, _LOCK_WAITING)["key"]:
+        query.execute(connection, _CATCH_UP_WITH_CLOCK)
+        query.execute(connection, _GIVE_POSITIONS, keys=keys)
+    return len(keys) < _AT_A_TIME
+
+
+def take_up(connection: Connection, user_keys: list[int], other_key: int | None = None) -> None:
+    """Has readers look again at these locked users' events, or only at those with one other.
+
+    It also locks those that are not yet set aside. A reader would otherwise do that, since it sees
+    the obstacle until this transaction ends.
+    """
+    with_other = "true" if other_key is None else "%(other)s IN (user_key, profile_key)"
+    sql = f"""UPDATE feed_events SET set_aside = false WHERE key IN (
+        SELECT key FROM feed_events WHERE position IS NULL AND {with_other}
+          AND (user_key = ANY (%(users)s) OR profile_key = ANY (%(users)s))
+        ORDER BY key FOR NO KEY UPDATE)"""
+    query.execute(connection, sql, users=user_keys, other=other_key)
 
 
 def read(connection: Connection, selection: Selection, after: int, limit: int) -> list[Event]:
@@ -127,7 +147,8 @@ def longest_wait(connection: Connection, after: int) -> timedelta:
     first = f"SELECT e.at FROM feed_events e WHERE {_NOT_HELD}"
     sql = f"""SELECT greatest(now() - least(
         ({first} AND e.position > %(after)s ORDER BY e.position LIMIT 1),
-        ({first} AND e.position IS NULL ORDER BY e.key LIMIT 1)), interval '0')"""
+        ({first} AND e.position IS NULL AND NOT e.set_aside ORDER BY e.key LIMIT 1)
+    ), interval '0')"""
     return query.value(connection, sql, after=after)
 
 
@@ -151,9 +172,7 @@ def prune(connection: Connection, after: int, up_to: int) -> int:
 
 
 def prune_held(connection: Connection, age: timedelta) -> None:
-    """Deletes likes that are still held at this age, and what an unmatch holds for ever."""
-    sql = f"""DELETE FROM feed_events e WHERE e.position IS NULL AND (
-        e.type = 'like.received' AND e.at < now() - %(age)s AND {_NOT_HELD} IS NOT true
-        OR EXISTS (SELECT FROM blocks b WHERE b.kind = 'unmatch' AND (b.user_key, b.other_key)
-            IN ((e.user_key, e.profile_key), (e.profile_key, e.user_key)) OFFSET 0))"""
+    """Deletes likes that are still held at this age."""
+    sql = """DELETE FROM feed_events WHERE position IS NULL AND set_aside
+        AND type = 'like.received' AND at < now() - %(age)s"""
     query.execute(connection, sql, age=age)

@@ -254,7 +254,10 @@ feed_events = Table(
     Column("user_key", Integer, index=True),
     Column("profile_key", Integer, index=True),
     _required("type", Text),
-    Index("feed_events_unannounced_idx", "key", postgresql_where=text("position IS NULL")),
+    _required("set_aside", Boolean, "false"),
+    Index(
+        "feed_events_unannounced_idx", "set_aside", "key", postgresql_where=text("position IS NULL")
+    ),
     Index(None, "position", unique=True, postgresql_where=text("position IS NOT NULL")),
     Index(None, "market_key", "position", postgresql_where=text("position IS NOT NULL")),
     Index(

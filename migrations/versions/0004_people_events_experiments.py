@@ -75,7 +75,8 @@ def _events() -> None:
             period integer NOT NULL,
             user_key integer,
             profile_key integer,
-            type text NOT NULL
+            type text NOT NULL,
+            set_aside boolean NOT NULL DEFAULT false
         );
         INSERT INTO feed_events (position, at, market_key, period, user_key, profile_key, type)
         SELECT position, at, market_key, period, low_key, high_key, 'match.made'
@@ -83,7 +84,8 @@ def _events() -> None:
 
         CREATE INDEX feed_events_user_key_idx ON feed_events (user_key);
         CREATE INDEX feed_events_profile_key_idx ON feed_events (profile_key);
-        CREATE INDEX feed_events_unannounced_idx ON feed_events (key) WHERE position IS NULL;
+        CREATE INDEX feed_events_unannounced_idx ON feed_events (set_aside, key)
+            WHERE position IS NULL;
         CREATE UNIQUE INDEX feed_events_position_idx ON feed_events (position)
             WHERE position IS NOT NULL;
         CREATE INDEX feed_events_market_key_position_idx ON feed_events (market_key, position)

@@ -15,7 +15,7 @@ from requite.model.attendance import Attendance
 from requite.model.batches import Batches, arrange
 from requite.model.plan import Plan, Shows
 from requite.model.snapshot import Snapshot
-from requite.model.state import Potentials, State
+from requite.model.state import Backlog, Potentials, State
 from requite.planning.last_run import LastRun
 from requite.planning.priced import best_at_prices
 from requite.planning.withholding import withhold
@@ -27,6 +27,7 @@ from requite.preferences.top_up import Decided, top_up
 class Prepared:
     state: State  # with `added` and without `dropped`; its chances are still only the supplied
     snapshot: Snapshot
+    backlog: Backlog  # with chances, and with the likes that the snapshot withholds tonight
     model: LikeModel | None
     fit: FitReport | None
     added: Potentials
@@ -128,7 +129,7 @@ def prepare(state: State, last_run: LastRun | None, decided: Decided | None = No
     if model:
         snapshot = replace(snapshot, chances_are_learnt=_lacks_most_chances(in_play))
     of_hidden = _batches_of_hidden(known, attendance, spam)
-    return Prepared(state, snapshot, model, fit, added, dropped, spam, of_hidden)
+    return Prepared(state, snapshot, known.backlog, model, fit, added, dropped, spam, of_hidden)
 
 
 def _batches_of_hidden(state: State, attendance: Attendance, spam: Spam) -> Batches:

@@ -4,7 +4,7 @@ from datetime import timedelta
 
 import pytest
 
-from app.services import events
+from app.services import events, users
 from app.store import feed, feed_progress
 from tests.town import Town, ok, refused
 
@@ -97,6 +97,34 @@ def test_a_hidden_users_likes_and_new_matches_wait_until_it_is_lifted(api, town)
     assert town.feed(match_cursor)[0] == [("m0", "w1")]
 
 
+def test_held_events_are_set_aside_and_come_when_the_last_obstacle_goes(service, api, town):
+    ok(api.patch(town.at("m0"), json={"hidden": True}))
+    ok(api.put(town.at("w0", "blocks", "m0")))
+    for woman in ("w0", "w1"):
+        ok(town.evaluate("m0", woman))
+    assert town.events()[0] == []
+    of_town = "market_key = (SELECT key FROM markets WHERE name = %s)"
+    assert service.sql(f"SELECT set_aside FROM feed_events WHERE {of_town}", town.name) == [
+        (True,),
+        (True,),
+    ]
+    ok(api.patch(town.at("m0"), json={"hidden": False}))
+    found, cursor = town.events()
+    assert found == ["like m0 w1"]
+    ok(api.delete(town.at("w0", "blocks", "m0")))
+    assert town.events(cursor)[0] == ["like m0 w0"]
+
+
+def test_a_reader_sets_nothing_aside_whose_obstacle_is_being_lifted(stack):
+    town = Town(stack.serve()).populate(1, 1)
+    ok(town.api.patch(town.at("m0"), json={"hidden": True}))
+    ok(town.evaluate("m0", "w0"))
+    with stack.backend.db.transaction() as slow:
+        users.patch_within(slow, town.id("m0"), {"hidden": False})
+        assert town.events()[0] == []
+    assert town.events()[0] == ["like m0 w0"]
+
+
 def test_nothing_is_left_of_the_erased(service, api, town):
     town.run()
     town.match("w0", "m0")
@@ -145,4 +173,4 @@ def test_pruning_keeps_every_match_and_what_the_webhook_owes(stack, monkeypatch)
     prune(has_webhook=False)
     assert town.events()[0] == []
     assert town.feed()[0] == [("m0", "w0")]
-    assert stack.sql("SELECT type FROM feed_events") == [("match.made",)]
+    assert stack.sql("SELECT type FROM feed_events") == [("match.made",)] * 2
