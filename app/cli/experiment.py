@@ -1,5 +1,6 @@
 """`requite experiment`."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -9,6 +10,7 @@ from app.cli.progress import counting
 from requite.errors import InvalidInput
 from requite.experiments.design import MAX_MARKETS, Design
 from requite.experiments.lasting_market import fresh_start
+from requite.experiments.regression import MIN_BLOCKS_PER_ARM
 from requite.experiments.simulate import DEFAULT_RUNS, periods_to_play, simulate_design
 from requite.files.folder import MarketFolder
 from requite.model.fields import validated
@@ -17,6 +19,7 @@ from requite.planning.period import prepare
 
 _SWITCHBACK_BLOCKS = 8
 _PERIODS_BETWEEN_MARKETS = 28
+_FEWEST_TO_TEST_BETWEEN = 2 * MIN_BLOCKS_PER_ARM
 
 
 def _arms(named: tuple[str, ...], overrides: Overrides, folder: MarketFolder) -> list[PolicyChoice]:
@@ -25,17 +28,22 @@ def _arms(named: tuple[str, ...], overrides: Overrides, folder: MarketFolder) ->
     own = (folder.policy or PolicyChoice()).name
     if not named:
         named = ("recent", PolicyChoice().name if own == "recent" else own)
-    return overrides.policies(named if len(named) == 2 else (own, *named), folder)
+    both = named if len(named) == 2 else (own, *named)
+    control, treatment = overrides.policies(both, folder)
+    if control.name == treatment.name:  # then the options are what is on trial
+        (control,) = replace(overrides, option=()).policies(both[:1], folder)
+    return [control, treatment]
 
 
 def _lengths(markets: int, periods: int | None, block_periods: int | None) -> dict[str, int]:
-    """Left to itself, it is a switchback for one market, and a test between several."""
-    if block_periods is None and periods is None and markets > 1:
+    """Left to itself, it is a test between markets if there are enough, and else a switchback."""
+    is_between = markets >= _FEWEST_TO_TEST_BETWEEN
+    if block_periods is None and periods is None and is_between:
         block_periods = periods = _PERIODS_BETWEEN_MARKETS
     if block_periods is None:
         block_periods = Design.model_fields["block_periods"].default
     if periods is None:
-        periods = block_periods * (_SWITCHBACK_BLOCKS if markets == 1 else 1)
+        periods = block_periods * (1 if is_between else _SWITCHBACK_BLOCKS)
     return {"periods": periods, "block_periods": block_periods}
 
 
@@ -53,11 +61,11 @@ def _lengths(markets: int, periods: int | None, block_periods: int | None) -> di
     type=click.IntRange(1, MAX_MARKETS),
     help="This many markets like the folders.  [default: one a folder]",
 )
-@click.option("--periods", type=int, help="In all.  [default: 8 blocks; 1 for several markets]")
+@click.option("--periods", type=int, help="In all.  [default: 8 blocks; 1 from four markets on]")
 @click.option(
     "--block-periods",
     type=int,
-    help="Under one arm at a time.  [default: 14; 28 for several markets without --periods]",
+    help="Under one arm at a time.  [default: 14; 28 from four markets on, without --periods]",
 )
 @click.option(
     "--washout-periods",

@@ -17,7 +17,8 @@ from app.store.markets import Market
 from app.store.ranks import Ranks
 from requite.errors import NotFound
 from requite.experiments.counts import Counts, Observed
-from requite.experiments.design import WEEK, Design
+from requite.experiments.design import Design
+from requite.model.clock import WEEK
 from requite.model.settings import PolicyChoice
 
 Status = Literal["running", "finished", "stopped"]

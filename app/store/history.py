@@ -11,6 +11,7 @@ from app.store import experiments, query, runs
 from app.store.export import ROWS_PER_CHUNK
 from app.store.fragments import within_market
 from app.store.markets import Market
+from app.store.runs import Run
 from requite.model.batches import Reason
 from requite.model.users import VISITS_KEPT
 
@@ -50,14 +51,17 @@ _SHOWS = f"""
 _NO_EXPERIMENT = dict.fromkeys(("experiment", "arm", "block", "washout", "active_users"))
 
 
-def _in_experiments(connection: Connection, market: Market) -> dict[int, dict[str, Any]]:
-    """By period: those that have been counted, and the one in force."""
-    found = {}
+def _in_experiments(
+    connection: Connection, market: Market, published: list[Run]
+) -> dict[int, dict[str, Any]]:
+    """By period: those whose run began before their experiment ended."""
+    found, started_at = {}, {run.period: run.started_at for run in published}
     for part in experiments.parts_of(connection, market.key):
         counts = experiments.counts(connection, part)
         for step in range(part.design.periods):
             period, block = part.first_period + step, part.design.block_of(step)
-            if step in counts or (part.ended_at is None and period == market.period):
+            began = started_at.get(period)
+            if began and (part.ended_at is None or began < part.ended_at):
                 found[period] = {
                     "experiment": part.experiment_id,
                     "arm": part.arms[block],
@@ -69,8 +73,8 @@ def _in_experiments(connection: Connection, market: Market) -> dict[int, dict[st
 
 
 def _periods(connection: Connection, market: Market) -> list[str]:
-    in_experiments = _in_experiments(connection, market)
     published = runs.latest(connection, market.key, market.period + 1, market.period)
+    in_experiments = _in_experiments(connection, market, published)
     rows = [
         {
             "period": run.period,

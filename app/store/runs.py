@@ -1,6 +1,7 @@
 """Queries on runs. Their life as jobs is in `jobs.py`."""
 
 from dataclasses import asdict, dataclass
+from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection
@@ -12,13 +13,14 @@ from requite.errors import NotFound
 from requite.model.plan import Plan
 from requite.model.settings import PolicyChoice
 
-_COLUMNS = f"""{JOB_COLUMNS}, job.period, job.policy, job.objective, job.bound, job.gap,
-    job.seconds, job.fallback, job.warnings, job.summary, job.fit, job.outcome"""
+_COLUMNS = f"""{JOB_COLUMNS}, job.started_at, job.period, job.policy, job.objective, job.bound,
+    job.gap, job.seconds, job.fallback, job.warnings, job.summary, job.fit, job.outcome"""
 _SELECT = f"SELECT {_COLUMNS} FROM runs job JOIN markets m ON m.key = job.market_key"
 
 
 @dataclass(frozen=True)
 class Run(Job):
+    started_at: datetime | None  # of its last try
     period: int
     policy: PolicyChoice
     warnings: list[str]  # sentences from `requite.model.diagnosis`; empty until it is published
@@ -59,9 +61,10 @@ def latest(connection: Connection, market_key: int, before_period: int, limit: i
 
 
 def last_fitted(connection: Connection, market_key: int, fewest_held_out: int) -> Run | None:
-    """The newest whose like model was fitted, and tested on at least that many evaluations."""
+    """The newest whose like model was fitted, and tested on at least that many new evaluations."""
     sql = f"""{_SELECT} WHERE job.market_key = %(market)s
         AND CAST(job.fit ->> 'held_out' AS integer) >= %(fewest)s
+        AND (%(fewest)s = 0 OR job.fit -> 'is_quiet' IS DISTINCT FROM 'true')
         ORDER BY job.period DESC LIMIT 1"""
     return query.first(connection, _run, sql, market=market_key, fewest=fewest_held_out)
 

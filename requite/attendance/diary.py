@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from requite.attendance.kinds import WEEK
 from requite.model.arrays import Bools, Floats, Ints
+from requite.model.clock import WEEK
 from requite.model.users import LONG_AGO, Activity
 
 DAYS = 8 * WEEK  # whole weeks, within the `VISITS_KEPT` periods that are stored

@@ -10,8 +10,7 @@ import numpy as np
 
 from requite.compiled import compiled
 from requite.model.arrays import Bools, Floats, Ints
-
-WEEK = 7
+from requite.model.clock import WEEK
 
 # Each value with the share of users expected to have it, until a market shows its own shares.
 # Rates and chances are spaced so that neighbours are hard to tell apart within eight weeks.

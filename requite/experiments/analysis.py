@@ -9,8 +9,9 @@ from statistics import fmean
 from pydantic import BaseModel, Field
 
 from requite.experiments.counts import Counts, Tally
-from requite.experiments.design import CONTROL, PAST_PERIODS, TREATMENT, WEEK, Design
+from requite.experiments.design import CONTROL, PAST_PERIODS, TREATMENT, Design
 from requite.experiments.regression import MIN_BLOCKS_PER_ARM, Contrast, Row, contrast
+from requite.model.clock import WEEK
 
 _NO_MATCH = 0.5  # stands in for a block's 0 matches, which has no logarithm
 _MOST_LOG_GAIN = 30  # an interval on one degree of freedom can reach past what a float holds
@@ -108,9 +109,12 @@ def _return_rate(tally: Tally) -> tuple[float, float] | None:
 
 
 def _past(counts: Mapping[int, Counts]) -> Tally | None:
-    """The periods in which anyone came: in whole weeks, if they make one."""
+    """The periods in which anyone came: in whole weeks, if they make one.
+
+    One period short is near enough. An import's last day is yesterday, and would cost it a week.
+    """
     steps = [step for step in range(-PAST_PERIODS, 0) if step in counts and counts[step].visitors]
-    if len(steps) >= WEEK:
+    if WEEK <= len(steps) < PAST_PERIODS - 1:
         steps = steps[len(steps) % WEEK :]
     return Tally.of(counts, steps) if any(counts[step].matches for step in steps) else None
 
@@ -190,8 +194,8 @@ def _why_no_number(design: Design, records: Sequence[Record], units: Sequence[Un
     )
 
 
-def likely_bias(design: Design) -> str:
-    if design.blocks == 1:
+def likely_bias(design: Design, found: Contrast | None = None) -> str:
+    if not (found.is_switchback if found else design.blocks > 1):
         bias = (
             "Whole markets keep one arm, so the arms neither compete for people nor inherit from "
             "each other, and little bias is likely. What there is tends to overstate a gain, as a "
@@ -238,9 +242,9 @@ def _warnings(
             f"It was cut short in {len(cut)} of {len(records)} markets. An unfinished block counts "
             "if at least half of its periods after the washout were over."
         )
-    if found and design.blocks == 1 and found.pasts_used < len(units):
+    if found and not found.is_switchback and found.pasts_used < len(records):
         yield (
-            f"Only {found.pasts_used} of {len(units)} markets could be compared with their own "
+            f"Only {found.pasts_used} of {len(records)} markets could be compared with their own "
             "past, so differences between markets widen the interval."
         )
     if found and (empty := sum(not unit.tally.matches for unit in units)):
@@ -294,7 +298,7 @@ def analyse(design: Design, records: Sequence[Record]) -> Result:
         high=high,
         reason=reason,
         verdict=verdict,
-        bias=likely_bias(design),
+        bias=likely_bias(design, found),
         warnings=[*_warnings(design, records, units, found), *_moved_denominator(active)],
         share_with_match=_beside(units, _share_with_match),
         return_rate=_beside(units, _return_rate),

@@ -11,8 +11,9 @@ from typing import Self
 
 import numpy as np
 
-from requite.experiments.design import PAST_PERIODS, WEEK, Design
+from requite.experiments.design import PAST_PERIODS, Design
 from requite.model.arrays import Bools, Ints, Keys
+from requite.model.clock import WEEK
 from requite.model.users import VISITS_KEPT
 
 

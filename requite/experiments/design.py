@@ -11,12 +11,12 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 
 from requite.errors import InvalidInput
 from requite.model.arrays import uniforms
+from requite.model.clock import WEEK
 from requite.model.fields import Checked, Numeric
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.policies.registry import build_policy
 
 CONTROL, TREATMENT = 0, 1
-WEEK = 7
 PAST_PERIODS = 2 * WEEK  # whole weeks, and recent enough to say how a market is doing now
 
 MAX_PERIODS = 730
@@ -100,7 +100,11 @@ class Design(Checked):
         else:
             length = f"{self.periods} periods in blocks of {self.block_periods}"
             kind = f"A switchback in {where}, of {length}"
-        return f"{kind}, with a washout of {self.washout_periods}: {treatment} against {control}."
+        arms = f"{treatment} against {control}"
+        if control == treatment:
+            is_same = self.arms[CONTROL] == self.arms[TREATMENT]
+            arms = f"{control} against itself" + ("" if is_same else ", with other options")
+        return f"{kind}, with a washout of {self.washout_periods}: {arms}."
 
     def check_arms(self, market: str, settings: MarketSettings) -> None:
         """Refuses an arm that is unknown, has bad options or cannot serve the market's design."""

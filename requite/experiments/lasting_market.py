@@ -14,9 +14,10 @@ import numpy as np
 from scipy.special import betaincinv, expit, logit, ndtri
 
 from requite.experiments.counts import Counts, Observed
-from requite.experiments.design import WEEK, Design
+from requite.experiments.design import Design
 from requite.files.folder import Decisions
 from requite.model.arrays import Bools, Ints, arc_keys, uniforms
+from requite.model.clock import WEEK
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.snapshot import Snapshot
 from requite.model.state import State

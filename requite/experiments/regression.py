@@ -42,7 +42,7 @@ class Contrast:
 
     difference: float
     margin: float
-    freedom: int
+    is_switchback: bool = False  # markets were compared with themselves under the other arm
     pasts_used: int = 0  # how many markets were compared with their own past
 
 
@@ -64,7 +64,7 @@ class _Fit:
         least = np.mean([row.grain**2 for row in rows]) / 12
         error = np.sqrt(max(variance, least) * self.variance_factor)
         margin = float(stdtrit(self.freedom, 0.975) * error)
-        return Contrast(self.difference, margin, self.freedom, pasts_used)
+        return Contrast(self.difference, margin, pasts_used=pasts_used)
 
 
 def _fit(values: Floats, arms: Floats, terms: Sequence[Floats], freedom: int = 1) -> _Fit | None:
@@ -110,7 +110,8 @@ def _within_markets(rows: Sequence[Row]) -> Contrast | None:
     )
     if fit is None:
         return None
-    return fit.contrast(rows, max(fit.variance, _variance_within_twos(rows, fit)))
+    variance = max(fit.variance, _variance_within_twos(rows, fit))
+    return replace(fit.contrast(rows, variance), is_switchback=True)
 
 
 def _variance_within_twos(rows: Sequence[Row], fit: _Fit) -> float:
@@ -140,7 +141,8 @@ def _between_markets(rows: Sequence[Row]) -> Contrast | None:
     changes, terms = values - pasts, _indicators(has_past)
     if has_past.sum() >= _MARKETS_FOR_A_SLOPE:
         terms = np.column_stack([terms, pasts])
-    fit = _fit(changes[has_past], arms[has_past], [terms[has_past]])
+    freedom = min(_FREEDOM_TO_KEEP, plain.freedom)
+    fit = _fit(changes[has_past], arms[has_past], [terms[has_past]], freedom)
     if fit is None:
         return plain.contrast(rows, plain.variance)
     if not has_past.all():
@@ -158,7 +160,11 @@ def contrast(rows: Sequence[Row]) -> Contrast | None:
     """None with too few blocks. `rows` are in order of market and then of block."""
     if not _has_enough(rows):
         return None
-    if within := _within_markets(rows):
-        return within
     firsts = [row for row in rows if row.block == 0]
+    first_arms = {row.market: row.arm for row in firsts}
+    switched = {row.market for row in rows if row.arm != first_arms.get(row.market, row.arm)}
+    # While only a few markets have had both arms, comparing those with themselves wastes the rest.
+    is_early = _has_enough(firsts) and 2 * len(switched) < len(firsts)
+    if not is_early and (within := _within_markets(rows)):
+        return within
     return _between_markets(firsts) if _has_enough(firsts) else None

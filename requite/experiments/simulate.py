@@ -1,7 +1,7 @@
 """Trying a design on simulated markets before it starts: what it could detect, and its bias."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from statistics import fmean
@@ -23,6 +23,7 @@ from requite.experiments.design import CONTROL, PAST_PERIODS, TREATMENT, Design
 from requite.experiments.lasting_market import LastingMarket, Tides
 from requite.experiments.regression import Contrast, contrast
 from requite.model.state import State
+from requite.simulation.loop import Tick
 from requite.simulation.statistics import Interval
 
 POWER = 0.8
@@ -30,8 +31,6 @@ DEFAULT_RUNS = 3
 # Periods before the experiment. The first of them get a new market over its opening rush.
 LEAD_IN = 14 + PAST_PERIODS
 _ASSIGNMENTS = 100  # that are tried on each run, for the smallest gain
-
-Tick = Callable[[], None]
 
 
 def _no_tick() -> None:
@@ -197,7 +196,10 @@ def simulate_design(
         return _without_numbers(design, reason)
     done = [one for run in range(runs) if (one := _run(design, starts, run, tick))]
     if not done:
-        reason = "An arm made no matches in the simulation: there are too few users or pairs."
+        reason = (
+            "An arm made no matches in the simulation: either its policy shows nobody, or there "
+            "are too few users or pairs."
+        )
         return _without_numbers(design, reason)
     detectable = as_gain(float(np.quantile([gain for run in done for gain in run.needed], POWER)))
     truth = as_gain(fmean(run.truth for run in done))

@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 from requite.model.settings import MarketSettings
 
+WEEK = 7  # periods
 _DAY = timedelta(days=1)
 
 

@@ -34,6 +34,14 @@ def rows_of(file):
         return list(csv.DictReader(text))
 
 
+def test_the_period_in_which_an_experiment_is_stopped_stays_part_of_it(api, played, tmp_path):
+    ok(api.delete(f"/admin/experiments/{played.experiment}"))
+    played.run()
+    run("export", played.name, tmp_path)
+    periods = rows_of(tmp_path / "periods.csv")
+    assert [row["experiment"] for row in periods] == ["", str(played.experiment), ""]
+
+
 def test_an_export_says_what_was_shown_and_evaluated_under_which_policy(played, tmp_path):
     run("export", played.name, tmp_path)
     periods, shows = rows_of(tmp_path / "periods.csv"), rows_of(tmp_path / "shows.csv")

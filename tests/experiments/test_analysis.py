@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from requite.experiments.analysis import Record, analyse
+from requite.experiments.analysis import Record, analyse, units_of
 from requite.experiments.counts import Counts, Observed
 from requite.experiments.design import Design
 from requite.experiments.regression import Row, contrast
@@ -53,7 +53,8 @@ def test_between_markets_it_is_students_test_of_their_changes():
 
 
 @pytest.mark.parametrize(
-    ("markets", "blocks", "with_past"), [(1, 8, 0), (2, 4, 0), (4, 1, 4), (6, 1, 3), (12, 1, 12)]
+    ("markets", "blocks", "with_past"),
+    [(1, 8, 0), (2, 4, 0), (4, 1, 4), (6, 1, 3), (9, 1, 5), (12, 1, 12)],
 )
 def test_the_interval_covers_among_unlike_markets(markets, blocks, with_past):
     rng, covered = np.random.default_rng(1), 0
@@ -75,6 +76,24 @@ def test_the_interval_covers_among_unlike_markets(markets, blocks, with_past):
         found = contrast(rows)
         covered += abs(found.difference - 0.1) <= found.margin
     assert 0.92 <= covered / 300 <= 0.995
+
+
+def test_a_few_pasts_or_second_blocks_do_not_displace_the_other_markets():
+    values = np.random.default_rng(0).normal(size=(3, 20))
+    firsts = [Row(n, 0, n % 2, values[0, n], 0) for n in range(20)]
+    with_pasts = [row._replace(past=values[1, n]) for n, row in enumerate(firsts[:3])]
+    seconds = [Row(n, 1, 1 - n % 2, values[2, n], 0) for n in range(2)]
+    assert (
+        contrast(with_pasts + firsts[3:]) == contrast(sorted(firsts + seconds)) == contrast(firsts)
+    )
+
+
+def test_a_past_that_ends_yesterday_keeps_both_its_weeks():
+    def period_of(market, step, arm):
+        return counts_of(0, active=0) if step == -1 else counts_of(100)
+
+    records = [Record("", [0], {step: period_of(0, step, 0) for step in range(-14, 1)})]
+    assert units_of(design_of(1), records)[0].past.periods == 13
 
 
 def test_a_trend_a_weekly_wave_and_the_washout_do_not_pass_for_a_gain():

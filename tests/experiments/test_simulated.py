@@ -55,3 +55,12 @@ def test_the_command_says_why_a_design_cannot_work(city):
     assert "Too few blocks" in run("experiment", city, "--periods", 28).stdout
     refused = refusal("experiment", city, "--washout-periods", 14)
     assert "washout of 14" in refused
+
+
+def test_the_command_tries_an_option_on_the_second_arm_and_switches_in_few_markets(city):
+    arms = "--policy", "dh-plus", "--policy", "dh-plus", "--option", "fairness=1"
+    design = "--markets", 2, "--block-periods", 1, "--washout-periods", 0, "--runs", 1
+    said = " ".join(run("experiment", city, *arms, *design).stdout.split())
+    assert "A switchback in 2 markets, of 8 periods" in said
+    assert "dh-plus against itself, with other options" in said
+    assert "smallest gain that this design could detect" in said
