@@ -163,13 +163,13 @@ def of_periods(periods: Sequence[Period], timezone: str) -> list[Chart]:
         ),
         chart(
             "Users with a match",
-            "Ever, of those who were planned for.",
+            "The share of the period's users who have ever had one.",
             _SHARE,
             Users=summary("share_with_match"),
         ),
         chart(
             "Exposure",
-            "Shows of the most shown tenth. 10% is even.",
+            "How much of all batches the most shown tenth of users fill. An even spread gives 10%.",
             _SHARE,
             Share=summary("top_tenth_exposure"),
         ),

@@ -107,10 +107,10 @@ def _absent_roles(backend: Backend) -> Iterator[Finding]:
     cure = "Start “requite {}” with the same settings as the API, or read its log."
     if not (small and large):
         jobs = "large markets or comparisons" if small else "small markets" if large else "runs"
-        cause = f"None that takes {jobs} has given a sign of life, so those will wait."
+        cause = f"No worker that takes {jobs} is running, so those will wait."
         yield Finding("bad", "No worker", cause, cure.format("worker"))
     if not scheduler:
-        cause = "None has given a sign of life, so no nightly run will start."
+        cause = "No scheduler is running, so no nightly run will start."
         yield Finding("bad", "No scheduler", cause, cure.format("scheduler"))
 
 
@@ -166,8 +166,12 @@ def _of_people(one: MarketHealth, signs: Vitals) -> Iterator[Finding]:
     shows_nobody = run and run.summary and not run.summary["shows"]
     if run and run.warnings:  # each has its own cure
         title = "Nobody is shown" if shows_nobody else "Warning"
-        since = f"The run for period {run.period} found this, and the next one looks again."
-        yield Finding("warn", title, "\n".join(run.warnings), since, "settings")
+        cause = "\n".join([f"The run for period {run.period} found this:", *run.warnings])
+        cure = "This stays until the next run. Once you have mended it, you can plan at once."
+        yield Finding("warn", title, cause, cure, "plan")
+    elif not signs.has_visible_users:
+        cure = "Resume or unhide them on their pages, or through PATCH /users/{id}."
+        yield Finding("warn", "Nobody is shown", "Every user is paused or hidden.", cure, "users")
     elif supplied and not signs.has_potentials:
         cause = "The app is to supply the pairs who may meet, and there are none to show."
         cure = (

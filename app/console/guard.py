@@ -16,6 +16,7 @@ from app.console.visit import Visit, go
 from requite.errors import Forbidden, NotFound, RequiteError
 
 HOME, LOGIN = "/console", "/console/login"
+ANY_OTHER = "/{rest:path}"
 _OPEN = {LOGIN, "/console/console.css"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'none'; style-src 'self'; img-src data:; "
@@ -35,7 +36,10 @@ def _to_login(visit: Visit) -> Response:
     else:
         path, query = (visit.scope[part].decode("latin-1") for part in ("raw_path", "query_string"))
     back = f"{path}?{query}" if query else path
-    return go(LOGIN if back in ("", HOME) else f"{LOGIN}?{urlencode({'next': back})}")
+    told = {} if back in ("", HOME) else {"next": back}
+    if told and visit.method == "POST":
+        told["done"] = "unsaved"
+    return go(f"{LOGIN}?{urlencode(told)}" if told else LOGIN)
 
 
 class _ConsoleRoute(APIRoute):
@@ -52,7 +56,8 @@ class _ConsoleRoute(APIRoute):
                 token = visit.field("csrf").encode()
                 if not (visit.login and hmac.compare_digest(token, visit.login.csrf.encode())):
                     raise Forbidden("this form is out of date: go back, reload, and try again")
-            check_path(visit)
+            if self.path != HOME + ANY_OTHER:
+                check_path(visit)
             try:
                 return await handle(visit)
             except RequestValidationError as error:

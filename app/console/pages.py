@@ -1,6 +1,7 @@
 """Templates, and how they write values."""
 
 import json
+import re
 from datetime import datetime, timedelta
 from typing import Any
 from urllib.parse import quote
@@ -8,6 +9,7 @@ from zoneinfo import ZoneInfo
 
 from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
 
 # A link names one of these, so that nobody can craft a link that puts words on a page.
 NOTICES = {
@@ -17,6 +19,7 @@ NOTICES = {
     "user": "The change is made, and holds at once.",
     "started": "The experiment starts with each market's next run.",
     "stopped": "Stopped. Each market has its own policy again from its next run.",
+    "unsaved": "Your login had ended, so nothing was changed. Log in, and do it again.",
     "erased": "The user is erased.",
 }
 
@@ -42,6 +45,11 @@ def sentence(text: object) -> str:
     if words.partition(" ")[0].isalpha():
         words = words[0].upper() + words[1:]
     return words if words.endswith(".") else f"{words}."
+
+
+def _with_code(text: str) -> Markup:
+    """Messages put the names of fields in backticks."""
+    return Markup(re.sub(r"`(\w+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _number(value: float | None, form: str = ",.0f") -> str:
@@ -80,6 +88,7 @@ _templates.filters.update(
     market_url=market_url,
     user_url=user_url,
     number=_number,
+    with_code=_with_code,
     local=_local,
     plain=_plain,
     span=span,

@@ -69,8 +69,9 @@ _SECTIONS = {
         ),
         "history.gamma": Words(
             "Strength (γ)",
-            "The change in the log-odds of a like, or the threshold's number of matches. Type "
-            "“estimated” to learn it from the swipes. Empty it when you change the effect.",
+            "Below 0, the effect is as described above, and for a threshold it is the number of "
+            "matches. Type “estimated” to learn it from the swipes. A newly chosen effect gets its "
+            "usual strength, unless you change this too.",
             empty="The usual one for the effect",
         ),
         "history.window": Words("Window", "For how many periods a match counts as recent."),

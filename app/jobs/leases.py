@@ -67,7 +67,8 @@ def work_on(
 ) -> None:
     """Do the job if nobody else has it. After an error, it is queued to be tried again.
 
-    With `alone`, it stays queued while a comparison or a simulation is running.
+    With `alone`, which is for comparisons and simulations, it stays queued while another runs.
+    Someone is waiting for those, so they are tried again only after an outage.
     """
     with db.transaction() as connection:
         if alone and jobs.any_lone_running(connection):
@@ -86,7 +87,7 @@ def work_on(
     except Exception as error:
         log.exception("job failed", extra=fields)
         with db.transaction() as connection:
-            if isinstance(error, InvalidInput):  # another try would be refused too
+            if isinstance(error, InvalidInput) or (alone and not isinstance(error, Unavailable)):
                 jobs.finish(connection, claim, "failed", first_line(error))
             else:
                 jobs.retry_or_fail(connection, claim, first_line(error))

@@ -181,7 +181,7 @@ def _compare(backend: Backend, lease: Lease) -> None:
         seed = market.settings.seed
         try:
             return resume(start, choice, scenario, seed, run, attendance=attendance, tick=check)
-        except RejectedPlan as error:  # another try would fail too
+        except RejectedPlan as error:  # its example would name users
             raise InvalidInput(f"{choice.name}: {error.reason}") from error
 
     candidates = asked.candidates()

@@ -76,7 +76,7 @@ def _simulate(backend: Backend, lease: Lease) -> None:
     starts = [_start(backend, name) for name in asked.markets]
     try:
         prospect = simulate_design(asked.design, starts, runs=asked.runs, tick=check)
-    except RejectedPlan as error:  # another try would fail too
+    except RejectedPlan as error:  # its example would name users
         raise InvalidInput(error.reason) from error
     with lease.transaction() as connection:
         lease.finish(connection, "done")

@@ -57,7 +57,10 @@ def gain(runs: Sequence[float], rival: Sequence[float], candidates: int) -> Esti
     """The verdict picks its pairs after seeing the counts, so the intervals of all pairs of
     candidates must hold together. Otherwise the luckiest of many equals would be called better."""
     interval = Interval.of_gain(runs, rival, among=max(comb(candidates, 2), 1))
-    return Estimate.of(interval) if interval else None
+    if interval is None:
+        return None
+    found = Estimate.of(interval)
+    return found.model_copy(update={"low": max(found.low, -1)})  # no fewer matches than none
 
 
 def verdict(results: list[dict[str, Any]] | None) -> list[str]:
@@ -68,7 +71,9 @@ def verdict(results: list[dict[str, Any]] | None) -> list[str]:
         return []
     best, runner_up, *_ = sorted(counts, key=lambda count: -fmean(count.runs))
     if not any(best.runs):
-        return ["It cannot tell which is better: none of them makes a match in this market."]
+        return [
+            "The comparison cannot tell which is better: none of them makes a match in this market."
+        ]
     named = [counts[0], *(count for count in counts if count.in_force), runner_up]
     rivals = list({count.label: count for count in named if count is not best}.values())
     sentences = [_against(best, rival, len(counts)) for rival in rivals]
@@ -85,13 +90,14 @@ def _against(best: FairCount, rival: FairCount, candidates: int) -> str:
     if found is None:
         return f"{ours} makes about {fmean(best.runs):,.1f} matches, where {theirs} makes none."
     if best.runs == rival.runs:
-        return f"It cannot tell {ours} from {theirs}: they make the same matches in every run."
+        return f"The comparison cannot tell {ours} from {theirs}: they tie in every run."
     if found.low > 0:
         return (
             f"{ours} is better than {theirs}: it makes {found.mean:.1%} more matches "
             f"(95% interval: {found.low:.1%} to {found.high:.1%})."
         )
     return (
-        f"It cannot tell {ours} from {theirs}: the first makes anything from {abs(found.low):.1%} "
-        f"fewer matches to {found.high:.1%} more (95% interval). More runs would narrow that."
+        f"The comparison cannot tell {ours} from {theirs}: the first makes anything from "
+        f"{abs(found.low):.1%} fewer matches to {found.high:.1%} more (95% interval). More runs "
+        "would narrow that."
     )

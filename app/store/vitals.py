@@ -11,6 +11,7 @@ from app.store import query
 class Vitals:
     market_key: int
     has_users: bool
+    has_visible_users: bool  # neither paused nor hidden
     has_potentials: bool
     is_silent: bool  # batches have been out for a day, and no swipe has come in that time
 
@@ -19,6 +20,8 @@ def read(connection: Connection, market_keys: list[int]) -> dict[int, Vitals]:
     """By market key."""
     sql = """SELECT m.key AS market_key,
             EXISTS (SELECT FROM users WHERE market_key = m.key) AS has_users,
+            EXISTS (SELECT FROM users WHERE market_key = m.key AND NOT paused AND NOT hidden)
+                AS has_visible_users,
             EXISTS (SELECT FROM potentials WHERE market_key = m.key) AS has_potentials,
             yesterday.period IS NOT NULL AND NOT EXISTS (
                 SELECT FROM evaluations

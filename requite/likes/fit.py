@@ -38,7 +38,8 @@ def refit(state: State, previous: LikeModel | None) -> tuple[LikeModel, FitRepor
     """The model to use now. Without evaluations to learn from it is the prior, with no report."""
     rows = examples(state)
     # A model that has seen every row cannot be judged on any, so the prior stands in as the rival.
-    if previous is None or not (rows.period > previous.last_period).any():
+    is_quiet = previous is not None and not (rows.period > previous.last_period).any()
+    if previous is None or is_quiet:
         previous = LikeModel.prior(state.users, state.settings)
     if not len(rows):
         return previous, None
@@ -66,4 +67,5 @@ def refit(state: State, previous: LikeModel | None) -> tuple[LikeModel, FitRepor
         calibration=calibration(predictions, test.liked),
         kept_previous=keep,
         rival_log_loss=new_loss if keep else old_loss,
+        is_quiet=is_quiet,
     )

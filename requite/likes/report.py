@@ -29,6 +29,11 @@ class FitReport(Checked):
     calibration: list[CalibrationBin]
     kept_previous: bool = Field(description="Whether the new fit was worse, and was set aside.")
     rival_log_loss: float | None = Field(description="Of the model that is not in force.")
+    is_quiet: bool = Field(
+        False,
+        description="No evaluation has come since the last fit. The measures then rest on old "
+        "ones, which are easier to predict, and the rival is the prior.",
+    )
 
 
 def auc(chances: Floats, liked: Bools) -> float | None:

@@ -54,8 +54,9 @@ def gender_warnings(
     absent = sorted(sought.keys() - present, key=lambda gender: (-sought[gender], gender))
     for gender in absent[:_MOST_OF_A_KIND]:
         yield (
-            f"Nobody's gender is {gender!r}, which is sought by {sought[gender]:,}. In `seeking`, "
-            f"list genders one by one, spelt as in `gender`: the market has {choices}."
+            f"Nobody's gender is {gender!r}, which is sought by {sought[gender]:,} of the users. "
+            "In `seeking`, list genders one by one, spelt as in `gender`: "
+            f"the market has {choices}."
         )
     if initiators is not None and present and initiators not in present:
         yield (

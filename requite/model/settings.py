@@ -4,7 +4,7 @@ from functools import cache
 from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
 
 from requite.model.attributes import Name
 from requite.model.fields import BatchSize, Checked, Label, Numeric
@@ -51,6 +51,15 @@ class MarketSettings(Checked):
         description="Whether places in today's batch that a user lost through someone else's "
         "doing are filled again, up to one batch's worth a period.",
     )
+
+    @field_validator("plan_at", mode="wrap")
+    @classmethod
+    def _time_of_day(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        """Pydantic would quote the pattern."""
+        try:
+            return validate(given)
+        except ValidationError as error:
+            raise ValueError("must be a time as HH:MM, such as 04:00") from error
 
     @field_validator("timezone")
     @classmethod

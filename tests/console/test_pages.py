@@ -101,7 +101,11 @@ def test_a_quiet_period_leaves_the_last_test_and_the_coefficients(operator, serv
         )
 
     bins = [{"count": 90, "predicted": 0.25, "observed": 0.3}]
-    for fit in (fitted(0.8, 90, auc=0.71, calibration=bins), fitted(0.9, 0, calibration=[])):
+    for fit in (
+        fitted(0.8, 90, auc=0.71, calibration=bins),
+        fitted(0.9, 0, calibration=[]),
+        fitted(0.9, 90, auc=0.99, calibration=bins, is_quiet=True),
+    ):
         run = town.run()["id"]
         service.sql("UPDATE runs SET fit = %s WHERE id = %s", json.dumps(fit.model_dump()), run)
     page = operator.read(url_of(town, "model"))
@@ -120,7 +124,7 @@ def test_a_quiet_period_leaves_the_last_test_and_the_coefficients(operator, serv
         ("settings", {"set.history.gamma": "NaN"}, "history.gamma: must be a number"),
         ("settings", {"set.history.gamma": "1e999"}, "history.gamma: must be a number"),
         ("settings", {"set.initiators": "a\0b"}, "initiators: must be printable"),
-        ("settings", {"set.history.effect": "threshold"}, "needs a gamma of 0 or more"),
+        ("settings", {"set.plan_at": "4:00"}, "plan_at: must be a time"),
         ("policy", {"policy": "dh-plus", "set.fairness": "7"}, "options.fairness:"),
         ("policy", {"policy": "os:system"}, "Unknown policy"),
         ("policy", {"policy": "\0"}, "must be printable"),
@@ -136,6 +140,33 @@ def test_bad_input_is_named_kept_and_changes_nothing(operator, api, page, fields
     assert cause in words(answer)
     assert all(f'value="{text}"' in answer.text for name, text in fields.items() if "set." in name)
     assert (ok(api.get(town.route)), ok(api.get(f"{town.route}/policy"))) == before
+
+
+def test_a_new_history_effect_does_not_inherit_the_old_ones_strength(operator, api):
+    town = Town(api, history={"effect": "threshold"})
+    for fields, gamma in [
+        ({"effect": "linear"}, -0.17),
+        ({"effect": "signaling", "gamma": -1}, -1),
+    ]:
+        posted = {f"set.history.{name}": str(value) for name, value in fields.items()}
+        operator.send(url_of(town, "settings"), **posted)
+        assert ok(api.get(town.route))["history"]["gamma"] == gamma
+
+
+def test_a_market_whose_users_are_all_hidden_is_not_healthy_and_shows_held_matches(operator, api):
+    town = Town(api).populate(1, 1)
+    town.run()
+    for name, other in (("w0", "m0"), ("m0", "w0")):
+        ok(api.patch(town.at(name), json={"hidden": True}))
+        ok(town.evaluate(name, other))
+    assert "Every user is paused or hidden" in operator.read(url_of(town))
+    assert "Held match" in operator.read(user_url(town.id("w0")))
+
+
+def test_a_stray_address_gets_a_page(operator, town):
+    assert operator.client.get(url_of(town) + "/").headers["location"] == url_of(town)
+    answer = operator.client.get("/console/no/such/thing")
+    assert (answer.status_code, "There is no such page" in words(answer)) == (404, True)
 
 
 def test_a_policy_gets_the_options_that_its_form_showed(operator, api):

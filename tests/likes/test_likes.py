@@ -246,4 +246,4 @@ def test_supplied_chances_win_and_need_no_model():
 
 def test_refitting_the_same_evaluations_does_not_flatter_the_model(state):
     model, first = refit(state, None)
-    assert refit(state, model)[1] == first
+    assert refit(state, model)[1] == first.model_copy(update={"is_quiet": True})

@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 
+from app.jobs.leases import work_on
 from app.services.forecasts import verdict
+from app.store.jobs import JobKind
 from tests.stack import until
 from tests.town import Town, ok, refused
 
@@ -88,13 +90,29 @@ def judged(**runs):
     )
 
 
+def test_a_comparison_that_raises_is_not_tried_again(stack):
+    def broken(lease):
+        raise RuntimeError("boom")
+
+    town = Town(stack.serve()).populate(1, 1)
+    id_ = ok(town.api.post(f"{town.route}/comparisons", json={"policies": [{"name": "recent"}]}))[
+        "id"
+    ]
+    work_on(stack.backend.db, JobKind.COMPARISON, id_, broken, lease_seconds=60, alone=True)
+    found = ok(town.api.get(f"/admin/comparisons/{id_}"))
+    assert (found["status"], found["error"]) == ("failed", "RuntimeError: boom")
+
+
 def test_the_verdict_says_which_is_better_or_that_it_cannot_tell():
     # The differences are 9, 10 and 11, so the margin is t(2) × 1 / √3 = 4.30 × 0.577 = 2.5.
     better = "b is better than a: it makes 10.0% more matches (95% interval: 7.5% to 12.5%)."
     assert judged(a=[100, 100, 100], b=[109, 110, 111]) == [better]
     assert judged(b=[109, 110, 111], a=[100, 100, 100]) == [better]
-    assert judged(a=[100, 100, 100], b=[95, 101, 110])[0].startswith("It cannot tell b from a")
-    assert "the same matches" in judged(a=[5, 6], b=[5, 6])[0]
+    assert judged(a=[100, 100, 100], b=[95, 101, 110])[0].startswith(
+        "The comparison cannot tell b from a"
+    )
+    assert "from 100.0% fewer" in judged(a=[1, 1], b=[0, 9])[0]
+    assert "they tie" in judged(a=[5, 6], b=[5, 6])[0]
     assert "a makes none" in judged(a=[0, 0], b=[1, 2])[0]
     assert "none of them" in judged(a=[0, 0], b=[0, 0])[0]
 

@@ -5,6 +5,7 @@ from fastapi import APIRouter
 from app.console.routes import (
     changes,
     comparisons,
+    elsewhere,
     experiments,
     login,
     markets,
@@ -13,7 +14,8 @@ from app.console.routes import (
     users,
 )
 
-_AREAS = (login, markets, settings, runs, comparisons, experiments, users, changes)
+# The last takes every address that the others leave.
+_AREAS = (login, markets, settings, runs, comparisons, experiments, users, changes, elsewhere)
 
 router = APIRouter()
 router.routes.extend(route for area in _AREAS for route in area.router.routes)

@@ -7,7 +7,7 @@ from fastapi import Query, Response
 from app.api.schemas.common import MAX_NUMBER
 from app.console import guard
 from app.console.visit import Visit
-from app.services import audit
+from app.services import audit, markets
 from app.store import directory
 
 _CHANGES_A_PAGE = 50
@@ -24,4 +24,7 @@ def list_changes(
     with visit.backend.db.snapshot() as connection:
         user_ids = directory.ids(connection, keys)
     more = len(listed) > _CHANGES_A_PAGE
-    return visit.page("changes", changes=listed[:_CHANGES_A_PAGE], more=more, user_ids=user_ids)
+    present = {market.name for market in markets.list_all(visit.backend)}
+    return visit.page(
+        "changes", changes=listed[:_CHANGES_A_PAGE], more=more, user_ids=user_ids, markets=present
+    )

@@ -1,5 +1,7 @@
 """Creating a market, and changing its settings and its policy."""
 
+from typing import Any
+
 from fastapi import Response
 
 from app.console import diagnosis, guard, settings_form
@@ -57,12 +59,21 @@ def settings(visit: Visit, market: str) -> Response:
     return _settings_page(visit, market)
 
 
+def _with_strength_reset(changes: dict[str, Any], present: MarketSettings) -> dict[str, Any]:
+    """γ means something else under each effect, so the old one's number must not carry over."""
+    history = changes.get("history", {})
+    stays_estimated = present.history.gamma == "estimated" and history.get("effect") != "threshold"
+    if "effect" not in history or stays_estimated:
+        return changes
+    return changes | {"history": {"gamma": None} | history}
+
+
 @router.post("/markets/{market}/settings")
 def save_settings(visit: Visit, market: str) -> Response:
     present = markets.get(visit.backend, market).settings
     try:
         if changes := settings_form.of(present).as_posted(visit.posted).changes():
-            markets.patch(visit.backend, ACTOR, market, changes)
+            markets.patch(visit.backend, ACTOR, market, _with_strength_reset(changes, present))
     except REFUSALS as error:
         return _settings_page(visit, market, error)
     return go(f"{market_url(market)}/settings", "saved" if changes else "unchanged")
