@@ -21,7 +21,7 @@ from app.store.users import User
 from requite.errors import InvalidInput, Unavailable
 from requite.model.batches import Batches
 from requite.model.state import Potentials
-from requite.planning.between_runs import choose
+from requite.planning.between_runs import choose, counts_as_added
 from requite.planning.places import Due
 
 MAX_PROFILES_A_PERIOD = 1000  # in one user's batch, with all that was added
@@ -119,6 +119,8 @@ def _write(connection: Connection, choice: _Choice, due: Due) -> bool:
         me = np.array([around.me], np.int32)
         is_written = bool(batches.write(connection, market, period, keys, me, shows))
     if is_written:
+        if counts_as_added(around.is_planned, user.first_period, period):
+            additions.count_times_added(connection, period, keys[shows.profile])
         potentials.add(connection, market, potentials.by_keys(choice.drawn, keys), present)
         users.bring_first_period_forward(connection, user.key, period)
     return is_written

@@ -36,12 +36,14 @@ def append(
         back_chances=shows.back_chance,
         replacing=replacing,
     )
-    if is_added:
-        sql = """UPDATE users SET added_in = %(period)s,
-                times_added = CASE WHEN added_in = %(period)s THEN times_added + 1 ELSE 1 END
-            WHERE key = ANY (%(keys)s)"""
-        query.execute(connection, sql, period=period, keys=keys[shows.profile])
     return bool(is_added)
+
+
+def count_times_added(connection: Connection, period: int, profile_keys: Ints) -> None:
+    sql = """UPDATE users SET added_in = %(period)s,
+            times_added = CASE WHEN added_in = %(period)s THEN times_added + 1 ELSE 1 END
+        WHERE key = ANY (%(keys)s)"""
+    query.execute(connection, sql, period=period, keys=profile_keys)
 
 
 def added_for(connection: Connection, user_key: int, request_key: str | None) -> int | None:

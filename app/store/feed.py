@@ -121,10 +121,15 @@ def take_up(connection: Connection, user_keys: list[int], other_key: int | None 
     the obstacle until this transaction ends.
     """
     with_other = "true" if other_key is None else "%(other)s IN (user_key, profile_key)"
+    theirs = f"""position IS NULL AND {with_other}
+        AND (user_key = ANY (%(users)s) OR profile_key = ANY (%(users)s))"""
     sql = f"""UPDATE feed_events SET set_aside = false WHERE key IN (
-        SELECT key FROM feed_events WHERE position IS NULL AND {with_other}
-          AND (user_key = ANY (%(users)s) OR profile_key = ANY (%(users)s))
-        ORDER BY key FOR NO KEY UPDATE)"""
+        SELECT key FROM feed_events WHERE {theirs} ORDER BY key FOR NO KEY UPDATE)"""
+    query.execute(connection, sql, users=user_keys, other=other_key)
+    # A like would be stale news after its match.
+    sql = f"""DELETE FROM feed_events e WHERE {theirs} AND type = 'like.received' AND EXISTS (
+        SELECT FROM feed_events m WHERE m.user_key = e.profile_key AND m.profile_key = e.user_key
+          AND m.type = 'match.made' AND m.position IS NOT NULL OFFSET 0)"""
     query.execute(connection, sql, users=user_keys, other=other_key)
 
 

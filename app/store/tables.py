@@ -147,7 +147,7 @@ users = Table(
     # The last period in which they fetched their batch, and as in `seen_bits` the earlier ones.
     _required("last_fetch", Integer, "-1"),
     _required("fetch_bits", BigInteger, "0"),
-    # To how many published batches they were added in the period `added_in`.
+    # To how many batches they were added, after the run, in the period `added_in`.
     _required("added_in", Integer, "-1"),
     _required("times_added", Integer, "0"),
     # For a joiner's search among strangers.

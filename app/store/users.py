@@ -45,13 +45,16 @@ _INSERT = f"""INSERT INTO users
         coalesce(given.paused, false), coalesce(given.hidden, false),
         {", ".join(f"given.{name}" for name in _ALWAYS_REPLACED)}
     FROM {_GIVEN} ORDER BY given.id ON CONFLICT (id) DO NOTHING RETURNING id"""
+# A run that is under way may have read the user already, so its period must count as changed too.
+_PERIOD_OF_CHANGE = """m.period + CAST(EXISTS (SELECT FROM runs r
+    WHERE r.market_key = m.key AND r.period = m.period + 1 AND r.finished_at IS NULL) AS integer)"""
 # The end of a pause restarts the count of idle periods.
 _UPDATE = f"""UPDATE users u
     SET {", ".join(f"{name} = given.{name}" for name in _ALWAYS_REPLACED)},
         paused = coalesce(given.paused, u.paused), hidden = coalesce(given.hidden, u.hidden),
         changed_in = CASE WHEN ({", ".join(f"u.{name}" for name in DECIDE_WHO_SUITS)})
             IS DISTINCT FROM ({", ".join(f"given.{name}" for name in DECIDE_WHO_SUITS)})
-            THEN m.period ELSE u.changed_in END,
+            THEN {_PERIOD_OF_CHANGE} ELSE u.changed_in END,
         awake_since = CASE WHEN u.paused AND NOT given.paused THEN m.period ELSE u.awake_since END
     FROM {_GIVEN} WHERE u.id = given.id AND u.market_key = given.market_key"""
 

@@ -5,7 +5,7 @@
 -- places are due. A planned profile is left out if it is:
 --
 --     seen       the user has evaluated it
---     replaced   its place has gone to another profile
+--     replaced   its place has gone to another profile, unless no other is listed or seen
 --     blocked    by the user, or unmatched
 --     withdrawn  it has paused, been hidden, moved away or blocked the user, or it disliked the user
 --                before this period began
@@ -42,14 +42,18 @@ DECLARE
     me record;
     other record;
     listed text[] := '{}';    -- by place in the batch, with nulls in the gaps
+    listed_replaced text[] := '{}';  -- likewise
+    entry text;
     evaluated boolean := false;
-    not_lost integer[] := '{0}';  -- all but those that went through someone else's doing
+    evaluated_current boolean := false;  -- one that was not replaced
+    settled integer[] := '{0}';   -- those that may be listed, or are seen or blocked
     outgrown integer[] := '{}';   -- the misfits by the user's own change
     misfits integer[] := '{}';
     next_batch_at timestamptz;
 BEGIN
     SELECT u.key, u.market_key, u.paused, u.sees_likes, u.last_fetch, u.changed_in, u.batch_size,
-           m.period, m.settings, m.next_run_at, b.profiles, b.replaced,
+           m.period, m.settings, m.next_run_at, b.profiles,
+           coalesce(b.replaced, '{}') AS replaced,
            m.settings ->> 'potentials' = 'preferences' AS by_preferences
     INTO me FROM users u JOIN markets m ON m.key = u.market_key
     LEFT JOIN batches b ON b.user_key = u.key AND b.period = m.period AND b.market_key = m.key
@@ -100,53 +104,55 @@ BEGIN
             ) AS theirs ON true
             WHERE p.key = ANY (me.profiles)
         LOOP
-            IF other.seen OR other.blocked OR other.key = ANY (me.replaced) THEN
+            IF other.seen OR other.blocked THEN
                 evaluated := evaluated OR other.seen;
-                not_lost := not_lost || other.key;
+                evaluated_current := evaluated_current OR other.seen AND other.key <> ALL (me.replaced);
+                settled := settled || other.key;
                 CONTINUE;
             END IF;
             CONTINUE WHEN other.withdrawn;
             IF other.key = ANY (misfits) THEN
-                DECLARE
-                    accepted CONSTANT boolean := (SELECT accepts(u, p) FROM users u, users p
-                                                  WHERE u.key = me.key AND p.key = other.key);
-                BEGIN
-                    IF NOT (accepted AND other.likes_me) THEN
-                        IF me.changed_in > other.changed_in
-                           OR (me.changed_in = other.changed_in AND NOT accepted) THEN
-                            outgrown := outgrown || other.key;
-                        END IF;
-                        CONTINUE;
+                IF NOT (other.likes_me AND (SELECT accepts(u, p) FROM users u, users p
+                                            WHERE u.key = me.key AND p.key = other.key)) THEN
+                    IF me.changed_in > other.changed_in THEN
+                        outgrown := outgrown || other.key;
                     END IF;
-                END;
+                    CONTINUE;
+                END IF;
             END IF;
-            not_lost := not_lost || other.key;
-            listed[array_position(me.profiles, other.key)] := concat(
+            settled := settled || other.key;
+            entry := concat(
                 '{"id":', to_json(other.id), ',"card":', coalesce(other.card::text, 'null'),
                 CASE WHEN me.sees_likes THEN ',"liked_you":' || other.likes_me::text END, '}');
+            IF other.key = ANY (me.replaced) THEN
+                listed_replaced[array_position(me.profiles, other.key)] := entry;
+            ELSE
+                listed[array_position(me.profiles, other.key)] := entry;
+            END IF;
         END LOOP;
+        IF cardinality(listed) = 0 AND NOT evaluated_current THEN
+            listed := listed_replaced;
+        END IF;
 
         -- Most batches are whole, and their users unchanged.
-        IF me.period > 0 AND (me.changed_in = me.period OR (me.profiles <@ not_lost) IS NOT TRUE)
+        IF me.period > 0 AND (me.changed_in >= me.period OR (me.profiles <@ settled) IS NOT TRUE)
         THEN
             DECLARE
                 size CONSTANT integer := coalesce(me.batch_size, (me.settings -> 'batch_size')::int);
-                replaced CONSTANT integer[] := coalesce(me.replaced, '{}');
-                has_changed CONSTANT boolean := me.by_preferences AND me.changed_in = me.period;
+                has_changed CONSTANT boolean := me.by_preferences AND me.changed_in >= me.period;
             BEGIN
                 IF me.profiles IS NULL THEN
                     never_filled := size;  -- the last run passed the user by
                 ELSIF has_changed THEN
                     never_filled :=
-                        greatest(size - cardinality(me.profiles) + cardinality(replaced), 0);
+                        greatest(size - cardinality(me.profiles) + cardinality(me.replaced), 0);
                 END IF;
                 to_replace := ARRAY(
                     SELECT key FROM unnest(me.profiles) WITH ORDINALITY AS planned (key, place)
-                    WHERE CASE WHEN key = ANY (outgrown)
-                               THEN has_changed AND cardinality(listed) = 0 AND NOT evaluated
-                               ELSE me.settings -> 'refill' = 'true' AND key <> ALL (not_lost)
-                                    AND key <> ALL (replaced) END
-                    ORDER BY place LIMIT greatest(size - cardinality(replaced), 0));
+                    WHERE key <> ALL (settled || me.replaced) AND (
+                        me.settings -> 'refill' = 'true' AND key <> ALL (outgrown)
+                        OR has_changed AND cardinality(listed) = 0 AND NOT evaluated)
+                    ORDER BY place LIMIT greatest(size - cardinality(me.replaced), 0));
             END;
         END IF;
     END IF;

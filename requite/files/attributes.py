@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from requite.files import lists
-from requite.files.escape import escape, tidy_optional_label, unescape
+from requite.files.escape import escape, tidy_optional_label, tidy_unless_null, unescape
 from requite.files.problems import quoted
 from requite.model.profile import Profile
 
@@ -43,7 +43,10 @@ def in_brackets(cell: str) -> list[str] | None:
 def values(cell: str) -> tuple[str, ...] | None:
     listed = None if "|" in cell else in_brackets(cell)
     parts = cell.split("|") if listed is None else listed
-    return tuple(filter(None, (unescape(part, tidy_optional_label) for part in parts))) or None
+    found = [unescape(part, tidy_optional_label) for part in parts]
+    if listed is not None or len(parts) > 1:  # in a list, NA is a value, such as North America
+        found = [value or tidy_unless_null(part) for value, part in zip(found, parts, strict=True)]
+    return tuple(filter(None, found)) or None
 
 
 def gather(row: dict[str, Any], columns: Iterable[str]) -> None:

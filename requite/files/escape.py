@@ -29,7 +29,7 @@ def tidy_label(text: str) -> str:
     return unicodedata.normalize("NFC", text.strip())
 
 
-def tidy_gender(text: str) -> str:
+def tidy_unless_null(text: str) -> str:
     return "" if is_null_word(text) else tidy_label(text)
 
 

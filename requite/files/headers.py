@@ -92,7 +92,10 @@ class Layout:
         """Where each column is among the cells of a header row."""
         at: dict[str, list[int]] = {}
         for place, cell in enumerate(cells):
-            at.setdefault(plain_header(cell), []).append(place)
+            plain = plain_header(cell)
+            # `filter.s` is the filter on s, and not the column `filters`.
+            if not (plain in attributes.PREFIXES and attributes.column_of(cell)):
+                at.setdefault(plain, []).append(place)
         places = {
             name: found[0]
             for name, headers in self._headers.items()

@@ -14,7 +14,7 @@ from requite.errors import InvalidInput
 from requite.files import attributes, cells, lists
 from requite.files.dates import NOT_A_TIME, BirthDates
 from requite.files.doubts import doubt_values
-from requite.files.escape import tidy_gender, tidy_label, tidy_optional_label, unescape
+from requite.files.escape import tidy_label, tidy_optional_label, tidy_unless_null, unescape
 from requite.files.problems import quoted
 from requite.files.table import Cells, Chunk, Table
 from requite.model.ages import today
@@ -24,7 +24,7 @@ from requite.model.users import NUMBERS
 
 
 def _gender(cell: str) -> str | None:
-    gender = unescape(cell, tidy_gender)
+    gender = unescape(cell, tidy_unless_null)
     if cell.strip() and not gender:
         raise ValueError(f"{quoted(cell)} is a database's word for a missing value, not a gender")
     return gender or None

@@ -22,8 +22,8 @@ from requite.files.escape import (
     Tidy,
     escape,
     escape_json,
-    tidy_gender,
     tidy_optional_label,
+    tidy_unless_null,
     unescape,
 )
 from requite.files.folder import COLUMNS, MarketFolder, Times
@@ -95,7 +95,7 @@ def _profile_value(name: str, profile: Profile, protect: Callable[[str, Tidy], s
         return _named_values(profile, *place, protect)
     value = getattr(profile, name)
     if name == "seeking":
-        genders = [protect(gender, tidy_gender) for gender in value]
+        genders = [protect(gender, tidy_unless_null) for gender in value]
         # After a `|`, one gender with a comma or in brackets is not taken for a list.
         return (
             [*genders, ""] if len(genders) == 1 and lists.items(genders[0]) is not None else genders
@@ -103,7 +103,7 @@ def _profile_value(name: str, profile: Profile, protect: Callable[[str, Tidy], s
     if isinstance(value, dict):
         return escape_json(orjson.dumps(value).decode())
     if isinstance(value, str):
-        return protect(value, tidy_gender if name == "gender" else tidy_optional_label)
+        return protect(value, tidy_unless_null if name == "gender" else tidy_optional_label)
     return value
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping
 from datetime import date, datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import orjson
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
 from requite.model.ages import age_on, today
 from requite.model.attributes import UserAttributes, UserFilters
@@ -95,7 +95,9 @@ class Profile(Checked):
     religion: Label | None = None
     score: Annotated[float, Field(ge=0, le=10), Numeric] | None = None
     latitude: Annotated[float, Field(ge=-90, le=90), Numeric] | None = None
-    longitude: Annotated[float, Field(ge=-180, le=180), Numeric] | None = None
+    longitude: Annotated[float, Field(ge=-180, le=180), Numeric] | None = Field(
+        None, validate_default=True
+    )
     min_age: AgeLimit | None = None
     max_age: AgeLimit | None = None
     min_height_cm: HeightLimit | None = None
@@ -129,15 +131,22 @@ class Profile(Checked):
             raise ValueError("a gender may not contain '|', which joins several in users.csv")
         return value
 
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        for name in ("age", "height_cm"):
-            least, most = getattr(self, f"min_{name}"), getattr(self, f"max_{name}")
-            if least is not None and most is not None and least > most:
-                raise ValueError(f"min_{name} is above max_{name}")
-        if (self.latitude is None) != (self.longitude is None):
+    @field_validator("max_age", "max_height_cm")
+    @classmethod
+    def _not_below_its_least(cls, most: float | None, info: ValidationInfo) -> float | None:
+        name = str(info.field_name).removeprefix("max_")
+        least = info.data.get(f"min_{name}")
+        if least is not None and most is not None and least > most:
+            raise ValueError(f"min_{name} is above max_{name}")
+        return most
+
+    @field_validator("longitude")
+    @classmethod
+    def _goes_with_latitude(cls, longitude: float | None, info: ValidationInfo) -> float | None:
+        # A latitude that is not in `info.data` has been refused already.
+        if "latitude" in info.data and (info.data["latitude"] is None) != (longitude is None):
             raise ValueError("latitude and longitude go together")
-        return self
+        return longitude
 
 
 def upserted(known: Mapping[str, Profile], given: Mapping[str, Profile]) -> dict[str, Profile]:

@@ -64,6 +64,15 @@ def choose(around: Surroundings, last_run: LastRun, count: int) -> tuple[Batches
     return batch, fresh[np.isin(fresh.keys, pair_keys(batch.viewer, batch.profile))]
 
 
+def counts_as_added(had_batch: bool, first_period: int, period: int) -> bool:
+    """Whether a choice adds to its profiles' `times_added`.
+
+    That for someone back after long away does not. They are few, and a replay's batches would
+    otherwise depend on the order in which it fetches them.
+    """
+    return had_batch or first_period > period
+
+
 def _fresh_pairs(
     around: Surroundings, may_be_shown: Bools, attendance: Attendance, count: int
 ) -> Potentials:

@@ -137,8 +137,12 @@ def _batches_of_hidden(state: State, attendance: Attendance, spam: Spam) -> Batc
     hidden, pairs, backlog = state.users.hidden, state.potentials, state.backlog
     if not hidden.any():
         return Batches.of()
+    settings = state.settings
+    if settings.simultaneous:  # others see those who see them, and nobody sees a hidden user
+        settings = settings.model_copy(update={"initiators": None})
     theirs = replace(
         state,
+        settings=settings,
         potentials=pairs[hidden[pairs.a] != hidden[pairs.b]],
         backlog=backlog[hidden[backlog.viewer] & ~hidden[backlog.profile]],
     )

@@ -21,7 +21,7 @@ class Places(Rows):
 
     viewer: Ints
     profile: Ints
-    replaced: Bools  # its place has gone to another profile, so it stays away for the period
+    replaced: Bools  # its place has gone to another profile, so it comes only if nothing else does
 
     def followed_by(self, more: Batches) -> Self:
         added = self.of(more.viewer, more.profile, np.zeros(len(more), bool))
@@ -39,7 +39,7 @@ class Fates(NamedTuple):
     served: Bools
     evaluated: Bools
     outgrown: Bools  # ruled out by a change of the user's own
-    lost: Bools  # through someone else's doing
+    lost: Bools  # through someone else's doing, as far as can be told
 
 
 class Due(NamedTuple):
@@ -61,29 +61,29 @@ def fates_of(places: Places, state: State, blocks_made: Keys, changed_in: Ints) 
     """`blocks_made` are sorted `arc_keys`. `changed_in` is when each user last changed."""
     viewer, profile, users = places.viewer, places.profile, state.users
     evaluated = locate(places.keys, state.evaluations.keys)[0]
-    at_stake = ~(evaluated | places.replaced | locate(places.keys, blocks_made)[0])
+    is_open = ~(evaluated | locate(places.keys, blocks_made)[0])
     is_gone = users.paused[profile] | users.hidden[profile]
     is_gone |= locate(pair_keys(viewer, profile), state.blocked)[0]
-    suits = is_accepted = np.ones(len(places), bool)
+    suits = np.ones(len(places), bool)
     if state.settings.potentials == "preferences":
-        is_accepted = accepts(users, viewer, profile)
         has_liked = locate(arc_keys(viewer, profile), state.backlog.keys)[0]
-        suits = is_accepted & (has_liked | accepts(users, profile, viewer))
-    # A misfit is the doing of whoever changed last or, if that cannot be told, rules the other out.
-    mine, theirs = changed_in[viewer], changed_in[profile]
-    outgrown = at_stake & ~is_gone & ~suits & np.where(mine == theirs, ~is_accepted, mine > theirs)
-    served = at_stake & ~is_gone & suits
-    return Fates(served, evaluated, outgrown, lost=at_stake & ~served & ~outgrown)
+        suits = accepts(users, viewer, profile) & (has_liked | accepts(users, profile, viewer))
+    servable, is_current = is_open & ~is_gone & suits, ~places.replaced
+    has_others = np.isin(viewer, viewer[is_current & (servable | evaluated)])
+    empty = is_current & is_open & ~servable
+    # Many apps send a new place at every visit. So if both have changed, the user is not to blame.
+    outgrown = empty & ~is_gone & (changed_in[viewer] > changed_in[profile])
+    return Fates(servable & (is_current | ~has_others), evaluated, outgrown, empty & ~outgrown)
 
 
 def due_in(places: Places, fates: Fates, size: int, *, refill: bool, has_changed: bool) -> Due:
     """For one user's places. At most one batch's worth is replaced in a period.
 
     Someone who `has_changed` in this period, in a market from preferences, gets a new search: for
-    the places that the run could not fill, and for those that they outgrew if nothing else is left.
+    the places that the run could not fill, and for all that have emptied if nothing else is left.
     """
     replaced = int(places.replaced.sum())
     is_exhausted = not (fates.served | fates.evaluated).any()
-    is_due = (fates.lost & refill) | (fates.outgrown & has_changed & is_exhausted)
+    is_due = (fates.lost & refill) | ((fates.lost | fates.outgrown) & has_changed & is_exhausted)
     never_filled = max(size - len(places) + replaced, 0) * has_changed
     return Due(never_filled, places.profile[is_due][: max(size - replaced, 0)])

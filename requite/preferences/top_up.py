@@ -5,7 +5,8 @@ else. Lists grow level by level, so where partners are scarce everyone gets a li
 list's places go to those with whom they are of most use:
 
 - Someone who has probably left keeps two batches' worth, in case they return. Beyond that they are
-  only on lists that would otherwise be under half full.
+  only on lists that would otherwise be under half full. So is a hidden user, who keeps enough for
+  their profiles to rest.
 - A few users each night trade partners who are far from them in standing for some who are near.
 """
 
@@ -14,7 +15,7 @@ from collections.abc import Callable
 import numpy as np
 
 from requite.model.arrays import Bools, Floats, Ints, Keys, locate, pair_keys, split_keys, uniforms
-from requite.model.state import Potentials, State
+from requite.model.state import REST_PERIODS, Potentials, State
 from requite.preferences import lists as loops
 from requite.preferences.filters import compatible, filters_of
 from requite.preferences.lists import FAR, Barred, Lists, Progress
@@ -44,7 +45,7 @@ def top_up(
 
     cap = min(state.settings.max_potentials, max(count, 1))
     lists = Lists(np.zeros((count, cap), np.int32), np.zeros(count, np.int32))
-    caps = np.where(is_here, cap, np.minimum(2 * state.batch_sizes(), cap)).astype(np.int32)
+    caps = np.where(is_here, cap, np.minimum(2 * _least_stock(state), cap)).astype(np.int32)
     half_caps = np.full(count, min(state.settings.max_potentials // 2, cap), np.int32)
 
     both_here = is_here[pairs.a] & is_here[pairs.b]
@@ -84,6 +85,11 @@ def _load(lists: Lists, caps: Ints, pairs: Potentials) -> Bools:
     return loaded
 
 
+def _least_stock(state: State) -> Ints:
+    """A batch or, for a hidden user, one for each period until the first has rested."""
+    return state.batch_sizes() * np.where(state.users.hidden, REST_PERIODS + 1, 1).astype(np.int32)
+
+
 def _due(state: State, sizes: Ints, is_here: Bools) -> Bools:
     """Whose lists are topped up tonight.
 
@@ -96,8 +102,8 @@ def _due(state: State, sizes: Ints, is_here: Bools) -> Bools:
     urgent = short & ((sizes <= 2 * batch) | is_new | (short.sum() <= _FEW_USERS))
     has_turn = _lots(state, _TURN, np.arange(len(sizes))) < 1 / _NIGHTS_BETWEEN_TURNS
     could_use_more = is_here & (sizes < most * 3 / 4)
-    has_no_batch = state.active() & (sizes < np.minimum(batch, most / 2))
-    return urgent | (has_turn & could_use_more) | has_no_batch
+    has_run_out = state.active() & (sizes < np.minimum(_least_stock(state), most / 2))
+    return urgent | (has_turn & could_use_more) | has_run_out
 
 
 def _trading(state: State, pairs: Potentials, sizes: Ints, standing: Floats) -> Bools:

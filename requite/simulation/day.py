@@ -11,7 +11,7 @@ from requite.model.arrays import Bools, Ints, Keys, arc_keys, split_keys
 from requite.model.batches import Batches
 from requite.model.state import State
 from requite.model.users import NEVER
-from requite.planning.between_runs import Surroundings, choose
+from requite.planning.between_runs import Surroundings, choose, counts_as_added
 from requite.planning.last_run import LastRun
 from requite.planning.places import Due, Fates, Places, due_in, fates_of
 
@@ -62,7 +62,7 @@ class Day:
         may_be_due[places.viewer[fates.lost]] |= state.settings.refill
         if state.period and may_be_due[visitors].any():
             prices_and_models = last_run()
-            for user in np.unique(visitors[may_be_due[visitors]]).tolist():
+            for user in dict.fromkeys(visitors[may_be_due[visitors]].tolist()):
                 state = self._fill_due_places(state, user, prices_and_models)
             places, fates = self._look(state, visitors)
         return dynamics.fetch(state, places.viewer, places.profile), places[fates.served]
@@ -87,7 +87,7 @@ class Day:
         if not len(shows):
             return state
         self.places = self.places.replacing(user, due.replaced_by(len(shows))).followed_by(shows)
-        if self.has_batch[user]:
+        if counts_as_added(self.has_batch[user], state.activity.first_period[user], state.period):
             self.times_added[shows.profile] += 1
         self.has_batch[user] = True
         first_period = state.activity.first_period.copy()

@@ -34,6 +34,13 @@ def test_named_columns(tmp_path, languages):
     assert folder.notes == ()
 
 
+def test_names_and_values_that_look_like_something_else(tmp_path):
+    rows = "id,gender,seeking,attribute.s,filter.s\nann,f,m,EU|NA,[NA]\nbob,m,f,NA,EU|null\n"
+    ann, bob = read(tmp_path, rows).profiles.values()
+    assert (ann.attributes, ann.filters) == ({"s": ["EU", "NA"]}, {"s": ["NA"]})
+    assert (bob.attributes, bob.filters) == (None, {"s": ["EU"]})
+
+
 def test_any_header_can_be_chosen_as_an_attribute_or_left_out(tmp_path):
     text = "id,gender,seeking,Smoking,attribute.pets\nann,woman,man,no,cat\n"
     folder = read(

@@ -105,3 +105,16 @@ def test_hidden_users_take_nobodys_slots():
     his, *others = town.batches(town.state.users.ids)
     assert [len(batch) for batch in (his, *others)] == [3] * 8
     assert not any("m000" in batch for batch in others)
+
+
+@pytest.mark.parametrize("settings", [{}, {"initiators": "woman"}])
+def test_a_hidden_users_week_looks_like_anyones(settings):
+    town, seen = requite.Market(settings | {"max_potentials": 40}, policy="greedy"), Counter()
+    town.add_users(
+        [{"id": f"w{n}", "gender": "woman", "seeking": "man"} for n in range(60)]
+        + [{"id": f"m{n}", "gender": "man", "seeking": "woman", "hidden": not n} for n in range(60)]
+    )
+    for _ in range(7):
+        town.plan()
+        seen.update(town.batches(["m0"])["m0"])
+    assert (seen.total(), max(seen.values()) <= 2) == (21, True)

@@ -51,17 +51,27 @@ def test_without_refill_lost_places_stay_empty(api):
 
 
 def test_a_users_own_doings_earn_no_refill(api):
-    town = planned(api, refill=True, batch_size=4)
-    blocked, disliked, outgrown, kept = town.sees("w0")
+    town = Town(api, "dh-int", potentials="preferences", refill=True, batch_size=4).join("w0")
+    for n in range(10):
+        town.join(f"m{n}", age=20 + n)
+    town.run()
+    outgrown, blocked, disliked, kept = sorted(town.sees("w0"))
     ok(api.put(town.at("w0", "blocks", blocked)))
     ok(town.evaluate("w0", disliked, "dislike"))
-    ok(api.patch(town.at(outgrown), json={"height_cm": 160}))
-    ok(api.patch(town.at("w0"), json={"min_height_cm": 170}))
+    ok(api.patch(town.at("w0"), json={"min_age": 21 + int(outgrown[1:])}))
     assert town.sees("w0") == [kept]
     ok(api.post(town.at(blocked, "move"), json={"market": Town(api).name}))
     for man in (blocked, disliked):
         ok(api.delete(town.at(man)))
     assert town.sees("w0") == [kept]
+
+
+def test_sending_ones_place_at_each_visit_costs_no_refill(api):
+    town = planned(api, refill=True)
+    ok(api.patch(town.at("w0"), json={"latitude": 1, "longitude": 1}))
+    gone = town.sees("w0")[0]
+    ok(OTHERS_DOINGS["new gender"](town, gone))
+    assert len(set(town.sees("w0")) - {gone}) == 3
 
 
 def test_someone_whose_place_was_refilled_does_not_come_back_to_it(api):

@@ -115,6 +115,15 @@ def test_held_events_are_set_aside_and_come_when_the_last_obstacle_goes(service,
     assert town.events(cursor)[0] == ["like m0 w0"]
 
 
+def test_a_held_like_does_not_come_after_its_match(api, town):
+    town.match("m0", "w0")
+    ok(api.patch(town.at("m0"), json={"hidden": True}))
+    found, cursor = town.events()
+    assert found == ["match m0 w0"]
+    ok(api.patch(town.at("m0"), json={"hidden": False}))
+    assert town.events(cursor)[0] == []
+
+
 def test_a_reader_sets_nothing_aside_whose_obstacle_is_being_lifted(stack):
     town = Town(stack.serve()).populate(1, 1)
     ok(town.api.patch(town.at("m0"), json={"hidden": True}))

@@ -6,6 +6,7 @@ import pytest
 from dateutil.relativedelta import relativedelta
 
 from requite.model.ages import today
+from tests.stack import until
 from tests.town import Town, ok, refused
 
 PARIS, LYON = {"latitude": 48.86, "longitude": 2.35}, {"latitude": 45.76, "longitude": 4.84}
@@ -114,6 +115,48 @@ def test_changing_to_and_fro_earns_one_more_batch_at_most(api):
     assert seen == {"m20a", "m20b", "m30a", "m30b"}
     change(town, "w0", min_age=None, max_age=None)
     assert sorted(town.sees("w0")) == ["m30a", "m30b"]
+    change(town, "w0", max_age=20)
+    assert sorted(town.sees("w0")) == ["m20a", "m20b"]  # rather than nobody
+    ok(town.evaluate("w0", "m20a", headers=town.as_user("w0")), 201)
+    assert town.sees("w0") == ["m20b"]
+
+
+def test_widening_a_limit_also_helps_someone_whom_others_left_exhausted(drawn):
+    drawn.join("w0", max_age=35).join("m-30", age=30).join("m-45", age=45).run()
+    change(drawn, "m-30", paused=True)
+    assert drawn.batch("w0")["status"] == "exhausted"
+    change(drawn, "w0", max_age=50)
+    assert drawn.sees("w0") == ["m-45"]
+
+
+def test_a_change_that_the_run_came_too_early_to_see_gets_a_new_search(service, drawn):
+    drawn.join("w0", max_age=35).join("m0", age=45)
+    waiting = "SELECT FROM pg_locks WHERE relation = 'carries'::regclass AND NOT granted"
+    with service.connection() as holder, holder.transaction():
+        holder.execute("LOCK TABLE carries IN SHARE MODE")  # the run reads, and cannot publish
+        run = drawn.ask_for_run()
+        until(lambda: service.sql(waiting))
+        change(drawn, "w0", max_age=50)
+    drawn.published(run)
+    assert drawn.sees("w0") == ["m0"]
+
+
+def test_joiners_to_whom_all_are_alike_are_sent_to_different_people(api):
+    town = Town(api, potentials="preferences", batch_size=1).join(*(f"m{n}" for n in range(20)))
+    town.run()
+    women = [f"w{n}" for n in range(12)]
+    town.join(*women)
+    assert len({man for woman in women for man in town.sees(woman)}) == 12
+
+
+@pytest.mark.parametrize(
+    ("changes", "field"),
+    [({"min_age": 50, "max_age": 40}, "max_age"), ({"latitude": 1}, "longitude")],
+)
+def test_fields_that_do_not_go_together_are_named(api, town, changes, field):
+    body = town.profile("w0", **changes)
+    for answer in (api.patch(town.at("w0"), json=changes), api.put(town.at("w0"), json=body)):
+        assert [fault["field"] for fault in refused(answer, 422)["errors"]] == [field]
 
 
 def test_the_new_fields_are_kept_and_exported(api, town):
