@@ -30,7 +30,7 @@ class Swipe:
     id: str
     card: dict[str, Any] | None
     liked: bool
-    is_held: bool | None  # whether a block or a hiding keeps their match secret; None without one
+    match: Literal["open", "held"] | None  # a block or a hiding holds it
     at: datetime | None  # None for history without a date
 
 
@@ -96,8 +96,9 @@ def ids(connection: Connection, keys: list[int]) -> dict[int, str]:
 def recent_swipes(connection: Connection, user_key: int, limit: int) -> list[Swipe]:
     """Newest first."""
     sql = """SELECT other.id, other.card, mine.liked, mine.at, (
-                SELECT secret FROM matches WHERE low_key = least(%(user)s, other.key)
-                    AND high_key = greatest(%(user)s, other.key)) AS is_held
+                SELECT CASE WHEN secret THEN 'held' ELSE 'open' END FROM matches
+                WHERE low_key = least(%(user)s, other.key)
+                    AND high_key = greatest(%(user)s, other.key)) AS match
         FROM evaluations mine JOIN users other ON other.key = mine.profile_key
         WHERE mine.user_key = %(user)s
         ORDER BY mine.period DESC, mine.at DESC NULLS LAST, other.id LIMIT %(limit)s"""

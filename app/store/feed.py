@@ -117,20 +117,24 @@ def give_positions(connection: Connection) -> bool:
 def take_up(connection: Connection, user_keys: list[int], other_key: int | None = None) -> None:
     """Has readers look again at these locked users' events, or only at those with one other.
 
-    It also locks those that are not yet set aside. A reader would otherwise do that, since it sees
-    the obstacle until this transaction ends.
+    It locks all those events first. A reader sees the obstacle until this transaction ends, and
+    could otherwise set one aside for good.
     """
     with_other = "true" if other_key is None else "%(other)s IN (user_key, profile_key)"
-    theirs = f"""position IS NULL AND {with_other}
-        AND (user_key = ANY (%(users)s) OR profile_key = ANY (%(users)s))"""
-    sql = f"""UPDATE feed_events SET set_aside = false WHERE key IN (
-        SELECT key FROM feed_events WHERE {theirs} ORDER BY key FOR NO KEY UPDATE)"""
-    query.execute(connection, sql, users=user_keys, other=other_key)
-    # A like would be stale news after its match.
-    sql = f"""DELETE FROM feed_events e WHERE {theirs} AND type = 'like.received' AND EXISTS (
-        SELECT FROM feed_events m WHERE m.user_key = e.profile_key AND m.profile_key = e.user_key
-          AND m.type = 'match.made' AND m.position IS NOT NULL OFFSET 0)"""
-    query.execute(connection, sql, users=user_keys, other=other_key)
+    theirs = f"(user_key = ANY (%(users)s) OR profile_key = ANY (%(users)s)) AND {with_other}"
+    given = {"users": user_keys, "other": other_key}
+    sql = f"SELECT FROM feed_events WHERE {theirs} ORDER BY key FOR NO KEY UPDATE"
+    if not query.execute(connection, sql, **given):
+        return
+    sql = f"UPDATE feed_events SET set_aside = false WHERE {theirs} AND set_aside"
+    query.execute(connection, sql, **given)
+    # A like would be stale news after its match, so it is dropped.
+    sql = f"""DELETE FROM feed_events e
+        WHERE {theirs} AND position IS NULL AND type = 'like.received' AND EXISTS (
+            SELECT FROM feed_events m
+            WHERE m.user_key = e.profile_key AND m.profile_key = e.user_key
+              AND m.type = 'match.made' AND m.position IS NOT NULL OFFSET 0)"""
+    query.execute(connection, sql, **given)
 
 
 def read(connection: Connection, selection: Selection, after: int, limit: int) -> list[Event]:

@@ -54,14 +54,15 @@ _NO_EXPERIMENT = dict.fromkeys(("experiment", "arm", "block", "washout", "active
 def _in_experiments(
     connection: Connection, market: Market, published: list[Run]
 ) -> dict[int, dict[str, Any]]:
-    """By period: those whose run began before their experiment ended."""
-    found, started_at = {}, {run.period: run.started_at for run in published}
+    """By period: those that were planned under an arm. A stop takes a queued run out of it."""
+    found, by_period = {}, {run.period: run for run in published}
     for part in experiments.parts_of(connection, market.key):
         counts = experiments.counts(connection, part)
         for step in range(part.design.periods):
             period, block = part.first_period + step, part.design.block_of(step)
-            began = started_at.get(period)
-            if began and (part.ended_at is None or began < part.ended_at):
+            run = by_period.get(period)
+            was_in_time = run and (part.ended_at is None or run.created_at < part.ended_at)
+            if run and was_in_time and run.policy == part.policy_in(period):
                 found[period] = {
                     "experiment": part.experiment_id,
                     "arm": part.arms[block],

@@ -1,7 +1,6 @@
 """Queries on runs. Their life as jobs is in `jobs.py`."""
 
 from dataclasses import asdict, dataclass
-from datetime import datetime
 from typing import Any
 
 from sqlalchemy import Connection
@@ -13,14 +12,13 @@ from requite.errors import NotFound
 from requite.model.plan import Plan
 from requite.model.settings import PolicyChoice
 
-_COLUMNS = f"""{JOB_COLUMNS}, job.started_at, job.period, job.policy, job.objective, job.bound,
-    job.gap, job.seconds, job.fallback, job.warnings, job.summary, job.fit, job.outcome"""
+_COLUMNS = f"""{JOB_COLUMNS}, job.period, job.policy, job.objective, job.bound, job.gap,
+    job.seconds, job.fallback, job.warnings, job.summary, job.fit, job.outcome"""
 _SELECT = f"SELECT {_COLUMNS} FROM runs job JOIN markets m ON m.key = job.market_key"
 
 
 @dataclass(frozen=True)
 class Run(Job):
-    started_at: datetime | None  # of its last try
     period: int
     policy: PolicyChoice
     warnings: list[str]  # sentences from `requite.model.diagnosis`; empty until it is published

@@ -5,7 +5,7 @@
 -- places are due. A planned profile is left out if it is:
 --
 --     seen       the user has evaluated it
---     replaced   its place has gone to another profile, unless no other is listed or seen
+--     replaced   its place has gone to another profile. It stands in if another place is empty.
 --     blocked    by the user, or unmatched
 --     withdrawn  it has paused, been hidden, moved away or blocked the user, or it disliked the user
 --                before this period began
@@ -42,10 +42,10 @@ DECLARE
     me record;
     other record;
     listed text[] := '{}';    -- by place in the batch, with nulls in the gaps
-    listed_replaced text[] := '{}';  -- likewise
+    spare text[] := '{}';     -- likewise, the replaced that could stand in
+    room integer := 0;        -- for those
     entry text;
     evaluated boolean := false;
-    evaluated_current boolean := false;  -- one that was not replaced
     settled integer[] := '{0}';   -- those that may be listed, or are seen or blocked
     outgrown integer[] := '{}';   -- the misfits by the user's own change
     misfits integer[] := '{}';
@@ -106,7 +106,9 @@ BEGIN
         LOOP
             IF other.seen OR other.blocked THEN
                 evaluated := evaluated OR other.seen;
-                evaluated_current := evaluated_current OR other.seen AND other.key <> ALL (me.replaced);
+                IF other.key = ANY (me.replaced) THEN
+                    room := room - 1;
+                END IF;
                 settled := settled || other.key;
                 CONTINUE;
             END IF;
@@ -125,13 +127,20 @@ BEGIN
                 '{"id":', to_json(other.id), ',"card":', coalesce(other.card::text, 'null'),
                 CASE WHEN me.sees_likes THEN ',"liked_you":' || other.likes_me::text END, '}');
             IF other.key = ANY (me.replaced) THEN
-                listed_replaced[array_position(me.profiles, other.key)] := entry;
+                spare[array_position(me.profiles, other.key)] := entry;
             ELSE
                 listed[array_position(me.profiles, other.key)] := entry;
             END IF;
         END LOOP;
-        IF cardinality(listed) = 0 AND NOT evaluated_current THEN
-            listed := listed_replaced;
+        IF cardinality(spare) > 0 THEN
+            room := room + (SELECT count(*) FROM unnest(me.profiles) AS key
+                            WHERE key <> ALL (settled || me.replaced));
+            FOR place IN array_lower(spare, 1) .. array_upper(spare, 1) LOOP
+                IF room > 0 AND spare[place] IS NOT NULL THEN
+                    listed[place] := spare[place];
+                    room := room - 1;
+                END IF;
+            END LOOP;
         END IF;
 
         -- Most batches are whole, and their users unchanged.
@@ -150,8 +159,8 @@ BEGIN
                 to_replace := ARRAY(
                     SELECT key FROM unnest(me.profiles) WITH ORDINALITY AS planned (key, place)
                     WHERE key <> ALL (settled || me.replaced) AND (
-                        me.settings -> 'refill' = 'true' AND key <> ALL (outgrown)
-                        OR has_changed AND cardinality(listed) = 0 AND NOT evaluated)
+                        (me.settings -> 'refill' = 'true' AND key <> ALL (outgrown))
+                        OR (has_changed AND cardinality(listed) = 0 AND NOT evaluated))
                     ORDER BY place LIMIT greatest(size - cardinality(me.replaced), 0));
             END;
         END IF;

@@ -242,10 +242,12 @@ def _warnings(
             f"It was cut short in {len(cut)} of {len(records)} markets. An unfinished block counts "
             "if at least half of its periods after the washout were over."
         )
-    if found and not found.is_switchback and found.pasts_used < len(records):
+    markets = sum(unit.block == 0 for unit in units)
+    if found and not found.is_switchback and found.pasts_used < markets:
+        some = f"Only {found.pasts_used} of {markets}" if found.pasts_used else "Too few"
         yield (
-            f"Only {found.pasts_used} of {len(records)} markets could be compared with their own "
-            "past, so differences between markets widen the interval."
+            f"{some} markets have a past to be compared with, so differences between markets "
+            "widen the interval."
         )
     if found and (empty := sum(not unit.tally.matches for unit in units)):
         yield (

@@ -163,8 +163,8 @@ def contrast(rows: Sequence[Row]) -> Contrast | None:
     firsts = [row for row in rows if row.block == 0]
     first_arms = {row.market: row.arm for row in firsts}
     switched = {row.market for row in rows if row.arm != first_arms.get(row.market, row.arm)}
-    # While only a few markets have had both arms, comparing those with themselves wastes the rest.
-    is_early = _has_enough(firsts) and 2 * len(switched) < len(firsts)
+    # Until most markets have had both arms, comparing those with themselves wastes the rest.
+    is_early = _has_enough(firsts) and 2 * len(switched) <= len(firsts)
     if not is_early and (within := _within_markets(rows)):
         return within
     return _between_markets(firsts) if _has_enough(firsts) else None

@@ -67,8 +67,8 @@ def choose(around: Surroundings, last_run: LastRun, count: int) -> tuple[Batches
 def counts_as_added(had_batch: bool, first_period: int, period: int) -> bool:
     """Whether a choice adds to its profiles' `times_added`.
 
-    That for someone back after long away does not. They are few, and a replay's batches would
-    otherwise depend on the order in which it fetches them.
+    Additions and a joiner's first batch do. The batch of someone who returns after a long absence
+    does not: such people are few, and a replay would then depend on the order of its fetches.
     """
     return had_batch or first_period > period
 

@@ -115,10 +115,9 @@ def prepare(state: State, last_run: LastRun | None, decided: Decided | None = No
     model, fit = refit(state, last_model) if needs_like_model(state) else (None, None)
     added = dropped = Potentials.of()
     if model and state.settings.potentials == "preferences":
-        # Like those who have probably left, hidden users keep only a few places on others' lists.
-        is_here = state.active() & attendance.may_be_here & ~state.users.hidden
-        standing = model.standings(state.users, among=is_here)
-        added, dropped = top_up(state, decided or state.decided, is_here, standing)
+        may_be_here = state.active() & attendance.may_be_here
+        standing = model.standings(state.users, among=may_be_here & ~state.users.hidden)
+        added, dropped = top_up(state, decided or state.decided, may_be_here, standing)
         remaining = state.potentials[~locate(state.potentials.keys, dropped.keys)[0]]
         state = replace(state, potentials=remaining.plus(added))
     in_play = only_compatible(state)

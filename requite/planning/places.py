@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from requite.model.arrays import Bools, Ints, Keys, arc_keys, locate, pair_keys
+from requite.model.arrays import Bools, Ints, Keys, arc_keys, locate, pair_keys, place_in_group
 from requite.model.batches import Batches
 from requite.model.state import Rows, State
 from requite.preferences import accepts
@@ -21,7 +21,9 @@ class Places(Rows):
 
     viewer: Ints
     profile: Ints
-    replaced: Bools  # its place has gone to another profile, so it comes only if nothing else does
+    replaced: (
+        Bools  # its place has gone to another profile, so it comes back only to an empty place
+    )
 
     def followed_by(self, more: Batches) -> Self:
         added = self.of(more.viewer, more.profile, np.zeros(len(more), bool))
@@ -34,7 +36,7 @@ class Places(Rows):
 
 
 class Fates(NamedTuple):
-    """For each place. One that is none of these was replaced, or given up by the user's block."""
+    """For each place. One that is none of these has gone to another profile, or been blocked."""
 
     served: Bools
     evaluated: Bools
@@ -69,11 +71,15 @@ def fates_of(places: Places, state: State, blocks_made: Keys, changed_in: Ints) 
         has_liked = locate(arc_keys(viewer, profile), state.backlog.keys)[0]
         suits = accepts(users, viewer, profile) & (has_liked | accepts(users, profile, viewer))
     servable, is_current = is_open & ~is_gone & suits, ~places.replaced
-    has_others = np.isin(viewer, viewer[is_current & (servable | evaluated)])
     empty = is_current & is_open & ~servable
     # Many apps send a new place at every visit. So if both have changed, the user is not to blame.
     outgrown = empty & ~is_gone & (changed_in[viewer] > changed_in[profile])
-    return Fates(servable & (is_current | ~has_others), evaluated, outgrown, empty & ~outgrown)
+    # Replaced profiles stand in at empty places, as when a user changes a preference back.
+    room = np.bincount(viewer, empty.astype(int) - (places.replaced & ~is_open))
+    spare = np.flatnonzero(servable & places.replaced)
+    served = servable & is_current
+    served[spare] = place_in_group(viewer[spare]) < room[viewer[spare]]
+    return Fates(served, evaluated, outgrown, empty & ~outgrown)
 
 
 def due_in(places: Places, fates: Fates, size: int, *, refill: bool, has_changed: bool) -> Due:

@@ -5,8 +5,8 @@ else. Lists grow level by level, so where partners are scarce everyone gets a li
 list's places go to those with whom they are of most use:
 
 - Someone who has probably left keeps two batches' worth, in case they return. Beyond that they are
-  only on lists that would otherwise be under half full. So is a hidden user, who keeps enough for
-  their profiles to rest.
+  only on lists that would otherwise be under half full. So is a hidden user, who keeps five
+  batches' worth while they still come, so that profiles can rest.
 - A few users each night trade partners who are far from them in standing for some who are near.
 """
 
@@ -32,12 +32,15 @@ _TURN, _ORDER, _START, _TRADE, _KEEP = range(5)  # what a draw is for
 
 
 def top_up(
-    state: State, decided: Decided, is_here: Bools, standing: Floats
+    state: State, decided: Decided, may_be_here: Bools, standing: Floats
 ) -> tuple[Potentials, Potentials]:
     """The pairs to add and the pairs to drop. Pairs with a supplied chance are left alone.
 
-    `is_here` leaves out those who have probably left. `standing` is from `LikeModel.standings`.
+    `standing` is from `LikeModel.standings`.
     """
+    is_here, batch = may_be_here & ~state.users.hidden, state.batch_sizes()
+    # The fewest with which a user can go on: a batch, and for the hidden those that rest too.
+    least = batch * (1 + REST_PERIODS * (may_be_here & state.users.hidden))
     pairs, active, count = state.potentials, state.active(), len(state.users)
     keys, drawn = pairs.keys, np.isnan(pairs.a_likes_b) & np.isnan(pairs.b_likes_a)
     valid = drawn & active[pairs.a] & active[pairs.b] & ~locate(keys, state.blocked)[0]
@@ -45,7 +48,7 @@ def top_up(
 
     cap = min(state.settings.max_potentials, max(count, 1))
     lists = Lists(np.zeros((count, cap), np.int32), np.zeros(count, np.int32))
-    caps = np.where(is_here, cap, np.minimum(2 * _least_stock(state), cap)).astype(np.int32)
+    caps = np.where(is_here, cap, np.minimum(least + batch, cap)).astype(np.int32)
     half_caps = np.full(count, min(state.settings.max_potentials // 2, cap), np.int32)
 
     both_here = is_here[pairs.a] & is_here[pairs.b]
@@ -54,7 +57,7 @@ def top_up(
     with_leavers = with_leavers[np.argsort(_lots(state, _KEEP, with_leavers.keys))]
     left_over = with_leavers[~_load(lists, caps, with_leavers)]
 
-    due = _due(state, lists.sizes, is_here)
+    due = _due(state, lists.sizes, is_here, least)
     trading = _trading(state, pairs[valid & both_here], lists.sizes, standing)
     waiting = pair_keys(state.backlog.viewer, state.backlog.profile)
     searchers = np.flatnonzero(due | trading).astype(np.int32)
@@ -62,7 +65,11 @@ def top_up(
         barred = [decided(searchers), waiting, state.blocked, keys[~drawn], left_over.keys]
         night = _Night(state, lists, due | trading, np.concatenate(barred))
         night.fill(due, caps)
-        night.make_room(due & (lists.sizes < caps / 2), caps, among=is_here)
+        night.make_room(
+            due & (lists.sizes < np.where(is_here, caps / 2, np.minimum(least, cap / 2))),
+            caps,
+            among=is_here,
+        )
         night.bring_closer(trading, standing, among=is_here)
     _load(lists, half_caps, left_over)
     if len(searchers) and (active & ~is_here).any():
@@ -85,12 +92,7 @@ def _load(lists: Lists, caps: Ints, pairs: Potentials) -> Bools:
     return loaded
 
 
-def _least_stock(state: State) -> Ints:
-    """A batch or, for a hidden user, one for each period until the first has rested."""
-    return state.batch_sizes() * np.where(state.users.hidden, REST_PERIODS + 1, 1).astype(np.int32)
-
-
-def _due(state: State, sizes: Ints, is_here: Bools) -> Bools:
+def _due(state: State, sizes: Ints, is_here: Bools, least: Ints) -> Bools:
     """Whose lists are topped up tonight.
 
     A thin market keeps a list short for good, so being short cannot earn a search every night,
@@ -102,7 +104,7 @@ def _due(state: State, sizes: Ints, is_here: Bools) -> Bools:
     urgent = short & ((sizes <= 2 * batch) | is_new | (short.sum() <= _FEW_USERS))
     has_turn = _lots(state, _TURN, np.arange(len(sizes))) < 1 / _NIGHTS_BETWEEN_TURNS
     could_use_more = is_here & (sizes < most * 3 / 4)
-    has_run_out = state.active() & (sizes < np.minimum(_least_stock(state), most / 2))
+    has_run_out = state.active() & (sizes < np.minimum(least, most / 2))
     return urgent | (has_turn & could_use_more) | has_run_out
 
 

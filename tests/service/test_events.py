@@ -1,11 +1,13 @@
 """`GET /events`, and what it shares with `GET /matches`."""
 
+from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
 import pytest
 
 from app.services import events, users
 from app.store import feed, feed_progress
+from tests.stack import until
 from tests.town import Town, ok, refused
 
 
@@ -132,6 +134,21 @@ def test_a_reader_sets_nothing_aside_whose_obstacle_is_being_lifted(stack):
         users.patch_within(slow, town.id("m0"), {"hidden": False})
         assert town.events()[0] == []
     assert town.events()[0] == ["like m0 w0"]
+
+
+def test_an_event_that_is_passed_over_while_its_obstacle_is_lifted_comes_again(stack):
+    town = Town(stack.serve()).populate(2, 2)
+    for pair in (("m0", "w0"), ("m1", "w1")):
+        ok(town.evaluate(*pair))
+    town.events()
+    ok(town.api.patch(town.at("m0"), json={"hidden": True}))
+    with ThreadPoolExecutor(1) as beside:
+        with stack.backend.db.transaction() as slow:
+            users.patch_within(slow, town.id("m0"), {"hidden": False})
+            reading = beside.submit(town.events)
+            until(lambda: reading.done() or stack.sql("SELECT FROM pg_locks WHERE NOT granted"))
+        reading.result()
+    assert sorted(town.events()[0]) == ["like m0 w0", "like m1 w1"]
 
 
 def test_nothing_is_left_of_the_erased(service, api, town):

@@ -117,8 +117,10 @@ def test_changing_to_and_fro_earns_one_more_batch_at_most(api):
     assert sorted(town.sees("w0")) == ["m30a", "m30b"]
     change(town, "w0", max_age=20)
     assert sorted(town.sees("w0")) == ["m20a", "m20b"]  # rather than nobody
-    ok(town.evaluate("w0", "m20a", headers=town.as_user("w0")), 201)
-    assert town.sees("w0") == ["m20b"]
+    ok(town.evaluate("w0", "m30a"))
+    (last,) = town.sees("w0")
+    ok(town.evaluate("w0", last, headers=town.as_user("w0")), 201)
+    assert town.batch("w0")["status"] == "done"
 
 
 def test_widening_a_limit_also_helps_someone_whom_others_left_exhausted(drawn):

@@ -2,7 +2,7 @@
 -- PostgreSQL database dump
 --
 
-\restrict y1o8goHVoDm8NClJLhzP0uFkXODxGwp31Y4dGD4jP7QXtztwIFZbffBptiVQKST
+\restrict wsJbib5drcjUX48n7bARtYwk4ihswoAmueWloeiLQUDwKh4UcVILphU9I2PLueS
 
 -- Dumped from database version 16.15
 -- Dumped by pg_dump version 16.15
@@ -23,17 +23,17 @@ SET row_security = off;
 --
 
 COPY public.admin_changes (id, at, actor, action, market, detail) FROM stdin;
-1	2026-12-21 03:09:15.102067+00	admin key	set market	5b43a1cd-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}
-2	2026-12-21 03:09:15.126061+00	admin key	switch policy	5b43a1cd-town	{"name": "dh-int", "options": {}}
-3	2026-12-21 03:09:15.151437+00	admin key	start experiment	5b43a1cd-town	{"id": 1, "arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}
-4	2026-12-21 03:09:15.166218+00	admin key	simulate experiment	5b43a1cd-town	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "runs": 3, "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}
-5	2026-12-21 03:09:15.66379+00	admin key	start run	5b43a1cd-town	{"period": 1}
-6	2026-12-21 03:09:17.018504+00	admin key	start run	5b43a1cd-town	{"period": 2}
-7	2026-12-21 03:09:17.273497+00	admin key	set market	4718ac17-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}
-8	2026-12-21 03:09:17.280929+00	admin key	switch policy	4718ac17-town	{"name": "dht", "options": {}}
-9	2026-12-21 03:09:17.327165+00	admin key	start run	4718ac17-town	{"period": 1}
-10	2026-12-21 03:09:17.701137+00	admin key	start run	4718ac17-town	{"period": 2}
-11	2026-12-21 03:09:18.151985+00	admin key	compare policies	4718ac17-town	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}], "variants": []}
+1	2026-12-21 03:38:39.581495+00	admin key	set market	c6fb99ba-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}
+2	2026-12-21 03:38:39.599402+00	admin key	switch policy	c6fb99ba-town	{"name": "dh-int", "options": {}}
+3	2026-12-21 03:38:39.618737+00	admin key	start experiment	c6fb99ba-town	{"id": 1, "arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}
+4	2026-12-21 03:38:39.63242+00	admin key	simulate experiment	c6fb99ba-town	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "runs": 3, "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}
+5	2026-12-21 03:38:40.042909+00	admin key	start run	c6fb99ba-town	{"period": 1}
+6	2026-12-21 03:38:41.28184+00	admin key	start run	c6fb99ba-town	{"period": 2}
+7	2026-12-21 03:38:41.448572+00	admin key	set market	33450e37-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}
+8	2026-12-21 03:38:41.460917+00	admin key	switch policy	33450e37-town	{"name": "dht", "options": {}}
+9	2026-12-21 03:38:41.497368+00	admin key	start run	33450e37-town	{"period": 1}
+10	2026-12-21 03:38:41.801496+00	admin key	start run	33450e37-town	{"period": 2}
+11	2026-12-21 03:38:42.245855+00	admin key	compare policies	33450e37-town	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}], "variants": []}
 \.
 
 
@@ -52,8 +52,8 @@ COPY public.backlogs (user_key, profile_key, chance) FROM stdin;
 --
 
 COPY public.markets (key, name, settings, policy, period, next_run_at, last_run_date, created_at) FROM stdin;
-1	5b43a1cd-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}	{"name": "dh-int", "options": {}}	2	\N	\N	2026-12-21 03:09:15.102067+00
-2	4718ac17-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}	{"name": "dht", "options": {}}	2	\N	\N	2026-12-21 03:09:17.273497+00
+1	c6fb99ba-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "UTC", "batch_size": 3, "initiators": null, "potentials": "preferences", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}	{"name": "dh-int", "options": {}}	2	\N	\N	2026-12-21 03:38:39.581495+00
+2	33450e37-town	{"seed": 0, "refill": false, "history": {"gamma": -0.17, "effect": "linear", "window": 7}, "horizon": null, "plan_at": null, "timezone": "America/Chicago", "batch_size": 3, "initiators": null, "potentials": "supplied", "idle_periods": 30, "simultaneous": true, "max_potentials": 200, "like_attributes": [], "use_race_and_religion": false}	{"name": "dht", "options": {}}	2	\N	\N	2026-12-21 03:38:41.448572+00
 \.
 
 
@@ -62,18 +62,18 @@ COPY public.markets (key, name, settings, policy, period, next_run_at, last_run_
 --
 
 COPY public.users (key, market_key, first_period, awake_since, last_visit, visits, matches, paused, sees_likes, id, gender, seeking, age, height_cm, education, race, religion, score, latitude, longitude, min_age, max_age, min_height_cm, max_height_cm, max_distance_km, batch_size, card, last_seen, seen_bits, hidden, birth_date, attributes, filters, filter_test, changed_in, last_fetch, fetch_bits, added_in, times_added) FROM stdin;
-9	2	1	0	2	1	0	f	t	4718ac17-w1	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	{"name":"Zoë"}	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
-10	2	1	0	2	2	0	f	f	4718ac17-w2	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
-11	2	1	0	2	1	0	f	f	4718ac17-w3	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
-1	1	1	0	2	1	0	f	f	5b43a1cd-m0	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
-2	1	1	0	2	1	0	f	f	5b43a1cd-m1	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
-3	1	1	0	2	2	0	f	f	5b43a1cd-w0	woman	{man}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	2	2
-12	1	2	2	2	1	0	f	f	5b43a1cd-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	{"languages": ["en", "pt"]}	{"smokes": ["no"]}	(!(exists ($."smokes"[*])) || $."smokes"[*] == "no")	-1	2	1	2	1
-13	1	2	2	2	1	0	f	f	5b43a1cd-m3	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	t	1990-02-28	\N	\N	\N	-1	2	1	-1	0
-4	2	1	0	2	2	1	f	f	4718ac17-m0	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
-5	2	1	0	2	2	1	f	f	4718ac17-m1	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
-6	2	1	0	2	2	0	f	f	4718ac17-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
-8	2	1	0	2	2	2	f	f	4718ac17-w0	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
+9	2	1	0	2	1	0	f	t	33450e37-w1	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	{"name":"Zoë"}	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
+10	2	1	0	2	2	0	f	f	33450e37-w2	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
+11	2	1	0	2	1	0	f	f	33450e37-w3	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
+1	1	1	0	2	1	0	f	f	c6fb99ba-m0	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
+2	1	1	0	2	1	0	f	f	c6fb99ba-m1	man	{woman}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	\N	\N	\N	-1	2	1	-1	0
+3	1	1	0	2	2	0	f	f	c6fb99ba-w0	woman	{man}	30	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	2	2
+12	1	2	2	2	1	0	f	f	c6fb99ba-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	f	\N	{"languages": ["en", "pt"]}	{"smokes": ["no"]}	(!(exists ($."smokes"[*])) || $."smokes"[*] == "no")	-1	2	1	2	1
+13	1	2	2	2	1	0	f	f	c6fb99ba-m3	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	1	t	1990-02-28	\N	\N	\N	-1	2	1	-1	0
+4	2	1	0	2	2	1	f	f	33450e37-m0	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
+5	2	1	0	2	2	1	f	f	33450e37-m1	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
+6	2	1	0	2	2	0	f	f	33450e37-m2	man	{woman}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
+8	2	1	0	2	2	2	f	f	33450e37-w0	woman	{man}	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	\N	2	3	f	\N	\N	\N	\N	-1	2	1	-1	0
 \.
 
 
@@ -131,10 +131,10 @@ COPY public.blocks (user_key, other_key, kind) FROM stdin;
 --
 
 COPY public.runs (id, market_key, status, attempt, tries, error, created_at, touched_at, started_at, finished_at, period, policy, objective, bound, gap, seconds, fallback, summary, fit, outcome, warnings) FROM stdin;
-2	1	published	1	1	\N	2026-12-21 03:09:17.018504+00	2026-12-21 03:09:17.055661+00	2026-12-21 03:09:17.055661+00	2026-12-21 03:09:17.240283+00	2	{"name": "dh-int", "options": {}}	0.2530115619301796	0.2530115619301796	0	0.181	\N	{"shows": 3, "users": 3, "backlog": 1, "timings": {"read": 0.0418, "solve": 0.0204, "prepare": 0.0856, "publish": 0.0329, "store_potentials": 0.0}, "potentials": 1, "expected_matches": 0.8676675856113434, "share_with_match": 0.0, "top_tenth_exposure": 0.6666666666666666}	{"auc": null, "gamma": -0.17, "held_out": 0, "is_quiet": false, "log_loss": null, "calibration": [], "evaluations": 1, "coefficients": {"age": -0.026, "score": 0.832, "height": 0.055, "own_age": 0.0, "age_above": -0.002, "age_below": -0.0009, "education": 0.061, "intercept": 0.10344627133820744, "own_score": 0.0, "same_race": 0.0, "own_height": 0.0, "score_above": 0.012, "score_below": -0.011, "height_above": 0.002, "height_below": -0.004, "own_education": 0.0, "same_religion": 0.0, "education_above": -0.0008, "education_below": -0.077}, "kept_previous": false, "rival_log_loss": null}	\N	{}
-1	1	published	1	1	\N	2026-12-21 03:09:15.66379+00	2026-12-21 03:09:15.703981+00	2026-12-21 03:09:15.703981+00	2026-12-21 03:09:16.964693+00	1	{"name": "dh-int", "options": {}}	0.21821166574954987	0.21821166574954987	0	1.257	\N	{"shows": 4, "users": 3, "backlog": 0, "timings": {"read": 0.085, "solve": 1.1432, "prepare": 0.0159, "publish": 0.013, "store_potentials": 0.0}, "potentials": 2, "expected_matches": 0.2850739359855652, "share_with_match": 0.0, "top_tenth_exposure": 0.5}	\N	{"answers": 0, "matches": 0, "openings": 1, "answers_liked": 0, "openings_liked": 1}	{}
-4	2	published	1	1	\N	2026-12-21 03:09:17.701137+00	2026-12-21 03:09:17.734439+00	2026-12-21 03:09:17.734439+00	2026-12-21 03:09:17.789822+00	2	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.05	\N	{"shows": 17, "users": 7, "backlog": 1, "timings": {"read": 0.0308, "solve": 0.0081, "prepare": 0.0041, "publish": 0.0072, "store_potentials": 0.0}, "potentials": 8, "expected_matches": 2.089596988633275, "share_with_match": 0.42857142857142855, "top_tenth_exposure": 0.23529411764705882}	\N	\N	{}
-3	2	published	1	1	\N	2026-12-21 03:09:17.327165+00	2026-12-21 03:09:17.369353+00	2026-12-21 03:09:17.369353+00	2026-12-21 03:09:17.570343+00	1	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.19	\N	{"shows": 24, "users": 8, "backlog": 1, "timings": {"read": 0.0229, "solve": 0.1582, "prepare": 0.0012, "publish": 0.0079, "store_potentials": 0.0}, "potentials": 15, "expected_matches": 3.430000014603138, "share_with_match": 0.0, "top_tenth_exposure": 0.16666666666666666}	\N	{"answers": 0, "matches": 2, "openings": 5, "answers_liked": 0, "openings_liked": 5}	{}
+2	1	published	1	1	\N	2026-12-21 03:38:41.28184+00	2026-12-21 03:38:41.30703+00	2026-12-21 03:38:41.30703+00	2026-12-21 03:38:41.413079+00	2	{"name": "dh-int", "options": {}}	0.2530115619301796	0.2530115619301796	0	0.103	\N	{"shows": 3, "users": 3, "backlog": 1, "timings": {"read": 0.0315, "solve": 0.0057, "prepare": 0.0533, "publish": 0.0128, "store_potentials": 0.0}, "potentials": 1, "expected_matches": 0.8676675856113434, "share_with_match": 0.0, "top_tenth_exposure": 0.6666666666666666}	{"auc": null, "gamma": -0.17, "held_out": 0, "is_quiet": false, "log_loss": null, "calibration": [], "evaluations": 1, "coefficients": {"age": -0.026, "score": 0.832, "height": 0.055, "own_age": 0.0, "age_above": -0.002, "age_below": -0.0009, "education": 0.061, "intercept": 0.10344627133820744, "own_score": 0.0, "same_race": 0.0, "own_height": 0.0, "score_above": 0.012, "score_below": -0.011, "height_above": 0.002, "height_below": -0.004, "own_education": 0.0, "same_religion": 0.0, "education_above": -0.0008, "education_below": -0.077}, "kept_previous": false, "rival_log_loss": null}	\N	{}
+1	1	published	1	1	\N	2026-12-21 03:38:40.042909+00	2026-12-21 03:38:40.074638+00	2026-12-21 03:38:40.074638+00	2026-12-21 03:38:41.235371+00	1	{"name": "dh-int", "options": {}}	0.21821166574954987	0.21821166574954987	0	1.157	\N	{"shows": 4, "users": 3, "backlog": 0, "timings": {"read": 0.0513, "solve": 1.0853, "prepare": 0.0085, "publish": 0.0123, "store_potentials": 0.0}, "potentials": 2, "expected_matches": 0.2850739359855652, "share_with_match": 0.0, "top_tenth_exposure": 0.5}	\N	{"answers": 0, "matches": 0, "openings": 1, "answers_liked": 0, "openings_liked": 1}	{}
+4	2	published	1	1	\N	2026-12-21 03:38:41.801496+00	2026-12-21 03:38:41.834624+00	2026-12-21 03:38:41.834624+00	2026-12-21 03:38:41.891923+00	2	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.054	\N	{"shows": 17, "users": 7, "backlog": 1, "timings": {"read": 0.0337, "solve": 0.0053, "prepare": 0.0057, "publish": 0.0092, "store_potentials": 0.0}, "potentials": 8, "expected_matches": 2.089596988633275, "share_with_match": 0.42857142857142855, "top_tenth_exposure": 0.23529411764705882}	\N	\N	{}
+3	2	published	1	1	\N	2026-12-21 03:38:41.497368+00	2026-12-21 03:38:41.524494+00	2026-12-21 03:38:41.524494+00	2026-12-21 03:38:41.713591+00	1	{"name": "dht", "options": {}}	4.34000004734844	4.34000004734844	0	0.187	\N	{"shows": 24, "users": 8, "backlog": 1, "timings": {"read": 0.0253, "solve": 0.1534, "prepare": 0.0011, "publish": 0.0067, "store_potentials": 0.0}, "potentials": 15, "expected_matches": 3.430000014603138, "share_with_match": 0.0, "top_tenth_exposure": 0.16666666666666666}	\N	{"answers": 0, "matches": 2, "openings": 5, "answers_liked": 0, "openings_liked": 5}	{}
 \.
 
 
@@ -160,7 +160,7 @@ COPY public.carries (market_key, name, run_id, data) FROM stdin;
 --
 
 COPY public.comparisons (id, market_key, status, attempt, tries, error, created_at, touched_at, started_at, finished_at, request, period, results) FROM stdin;
-1	2	done	1	1	\N	2026-12-21 03:09:18.151985+00	2026-12-21 03:09:18.191932+00	2026-12-21 03:09:18.191932+00	2026-12-21 03:09:18.263551+00	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}], "variants": []}	2	[{"policy": "greedy", "options": {}, "difference": {"low": 0.0, "high": 0.0, "mean": 0.0}, "fair_count": {"gain": {"low": 0.0, "high": 0.0, "mean": 0.0}, "runs": [0.10000000149011612, 0.11640730686485767], "label": "greedy", "in_force": false, "batch_size": 3, "initiators": null, "simultaneous": true}, "in_backlog": {"low": -0.5853102455305369, "high": 0.685310247020653, "mean": 0.05000000074505806}, "expected_matches": {"low": -0.6813438834733689, "high": 0.7977511903382266, "mean": 0.05820365343242884}}]
+1	2	done	1	1	\N	2026-12-21 03:38:42.245855+00	2026-12-21 03:38:42.27192+00	2026-12-21 03:38:42.27192+00	2026-12-21 03:38:42.323913+00	{"runs": 2, "periods": 1, "policies": [{"name": "greedy", "options": {}}], "variants": []}	2	[{"policy": "greedy", "options": {}, "difference": {"low": 0.0, "high": 0.0, "mean": 0.0}, "fair_count": {"gain": {"low": 0.0, "high": 0.0, "mean": 0.0}, "runs": [1.1549081429839134, 0.055859584361314774], "label": "greedy", "in_force": false, "batch_size": 3, "initiators": null, "simultaneous": true}, "in_backlog": {"low": -5.8531023244783364, "high": 6.853102317027756, "mean": 0.4999999962747097}, "expected_matches": {"low": -0.5238818122772666, "high": 0.7346495470730754, "mean": 0.1053838673979044}}]
 \.
 
 
@@ -169,7 +169,7 @@ COPY public.comparisons (id, market_key, status, attempt, tries, error, created_
 --
 
 COPY public.early_blocks (user_key, other_id) FROM stdin;
-11	4718ac17-nobody
+11	33450e37-nobody
 \.
 
 
@@ -178,7 +178,7 @@ COPY public.early_blocks (user_key, other_id) FROM stdin;
 --
 
 COPY public.erasure_key (is_the_row, key) FROM stdin;
-t	\\x3e819b2d48651885d6c605a7c7844998a82fb5dda4c06b9ca03bfbd468ba4970
+t	\\x4cf2f8e61b91cbe70562c48a278fddbe1a27f962898bb9e18a4c6f1771f63cd2
 \.
 
 
@@ -187,12 +187,12 @@ t	\\x3e819b2d48651885d6c605a7c7844998a82fb5dda4c06b9ca03bfbd468ba4970
 --
 
 COPY public.evaluations (user_key, profile_key, at, market_key, period, recorded_period, chance, chance_back, was_potential, liked, historical, answer, matched, request_keys) FROM stdin;
-3	1	2026-12-21 03:09:16.998172+00	1	1	1	\N	\N	t	t	f	f	f	\N
-8	4	2026-12-21 03:09:17.613233+00	2	1	1	0.1	0.1	t	t	f	f	f	\N
-4	8	2026-12-21 03:09:17.619651+00	2	1	1	0.1	0.1	t	t	f	f	t	\N
-8	5	2026-12-21 03:09:17.627673+00	2	1	1	0.8	0.6	t	t	f	f	f	\N
-5	8	2026-12-21 03:09:17.632152+00	2	1	1	0.6	0.8	t	t	f	f	t	\N
-6	9	2026-12-21 03:09:17.644023+00	2	1	1	0.7	0.7	t	t	f	f	f	\N
+3	1	2026-12-21 03:38:41.273206+00	1	1	1	\N	\N	t	t	f	f	f	\N
+8	4	2026-12-21 03:38:41.732862+00	2	1	1	0.1	0.1	t	t	f	f	f	\N
+4	8	2026-12-21 03:38:41.736354+00	2	1	1	0.1	0.1	t	t	f	f	t	\N
+8	5	2026-12-21 03:38:41.740774+00	2	1	1	0.8	0.6	t	t	f	f	f	\N
+5	8	2026-12-21 03:38:41.742987+00	2	1	1	0.6	0.8	t	t	f	f	t	\N
+6	9	2026-12-21 03:38:41.751066+00	2	1	1	0.7	0.7	t	t	f	f	f	\N
 \.
 
 
@@ -201,7 +201,7 @@ COPY public.evaluations (user_key, profile_key, at, market_key, period, recorded
 --
 
 COPY public.experiments (id, created_at, design, stopped) FROM stdin;
-1	2026-12-21 03:09:15.151437+00	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}	f
+1	2026-12-21 03:38:39.618737+00	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "seed": 0, "periods": 1, "block_periods": 14, "washout_periods": 0}	f
 \.
 
 
@@ -210,7 +210,7 @@ COPY public.experiments (id, created_at, design, stopped) FROM stdin;
 --
 
 COPY public.experiment_markets (experiment_id, place, market_key, market, first_period, arms, completed, ended_at) FROM stdin;
-1	0	1	5b43a1cd-town	1	{1}	t	2026-12-21 03:09:17.208382+00
+1	0	1	c6fb99ba-town	1	{1}	t	2026-12-21 03:38:41.401079+00
 \.
 
 
@@ -242,7 +242,7 @@ COPY public.experiment_periods (experiment_id, place, step, counts) FROM stdin;
 --
 
 COPY public.experiment_simulations (id, created_at, market_key, status, attempt, tries, error, touched_at, started_at, finished_at, request, result) FROM stdin;
-1	2026-12-21 03:09:15.166218+00	1	done	1	1	\N	2026-12-21 03:09:15.248193+00	2026-12-21 03:09:15.248193+00	2026-12-21 03:09:15.622094+00	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "runs": 3, "seed": 0, "markets": ["5b43a1cd-town"], "periods": 1, "block_periods": 14, "washout_periods": 0}	{"bias": null, "runs": 0, "reason": "Too few blocks: this design has 1 that can count, and each arm needs 2. It takes more markets, more periods or shorter blocks.", "sentences": ["Too few blocks: this design has 1 that can count, and each arm needs 2. It takes more markets, more periods or shorter blocks. As it is, it could detect no gain.", "Its likely bias: Whole markets keep one arm, so the arms neither compete for people nor inherit from each other, and little bias is likely. What there is tends to overstate a gain, as a new policy starts on the likes and pairs that the old one left. A washout of under a week makes it worse. A gain that comes slowly, as when people stay longer, is understated."], "true_gain": null, "bias_margin": null, "detectable_gain": null}
+1	2026-12-21 03:38:39.63242+00	1	done	1	1	\N	2026-12-21 03:38:39.696006+00	2026-12-21 03:38:39.696006+00	2026-12-21 03:38:40.025303+00	{"arms": [{"name": "dh-int", "options": {}}, {"name": "dh-int", "options": {}}], "runs": 3, "seed": 0, "markets": ["c6fb99ba-town"], "periods": 1, "block_periods": 14, "washout_periods": 0}	{"bias": null, "runs": 0, "reason": "Too few blocks: this design has 1 that can count, and each arm needs 2. It takes more markets, more periods or shorter blocks.", "sentences": ["Too few blocks: this design has 1 that can count, and each arm needs 2. It takes more markets, more periods or shorter blocks. As it is, it could detect no gain.", "Its likely bias: Whole markets keep one arm, so the arms neither compete for people nor inherit from each other, and little bias is likely. What there is tends to overstate a gain, as a new policy starts on the likes and pairs that the old one left. A washout of under a week makes it worse. A gain that comes slowly, as when people stay longer, is understated."], "true_gain": null, "bias_margin": null, "detectable_gain": null}
 \.
 
 
@@ -251,16 +251,16 @@ COPY public.experiment_simulations (id, created_at, market_key, status, attempt,
 --
 
 COPY public.feed_events (key, "position", at, market_key, period, user_key, profile_key, type, set_aside) FROM stdin;
-1	1797822558379172	2026-12-21 03:09:16.955048+00	1	1	\N	\N	batches.published	f
-2	1797822558379173	2026-12-21 03:09:16.998172+00	1	1	3	1	like.received	f
-3	1797822558379174	2026-12-21 03:09:17.215603+00	1	2	\N	\N	batches.published	f
-4	1797822558379175	2026-12-21 03:09:17.566172+00	2	1	\N	\N	batches.published	f
-5	1797822558379176	2026-12-21 03:09:17.613233+00	2	1	8	4	like.received	f
-6	1797822558379177	2026-12-21 03:09:17.619651+00	2	1	4	8	match.made	f
-7	\N	2026-12-21 03:09:17.627673+00	2	1	8	5	like.received	t
-8	\N	2026-12-21 03:09:17.632152+00	2	1	5	8	match.made	t
-9	1797822558379178	2026-12-21 03:09:17.644023+00	2	1	6	9	like.received	f
-10	1797822558379179	2026-12-21 03:09:17.786419+00	2	2	\N	\N	batches.published	f
+1	1797824322402721	2026-12-21 03:38:41.226048+00	1	1	\N	\N	batches.published	f
+2	1797824322402722	2026-12-21 03:38:41.273206+00	1	1	3	1	like.received	f
+3	1797824322402723	2026-12-21 03:38:41.403689+00	1	2	\N	\N	batches.published	f
+4	1797824322402724	2026-12-21 03:38:41.710139+00	2	1	\N	\N	batches.published	f
+5	1797824322402725	2026-12-21 03:38:41.732862+00	2	1	8	4	like.received	f
+6	1797824322402726	2026-12-21 03:38:41.736354+00	2	1	4	8	match.made	f
+7	\N	2026-12-21 03:38:41.740774+00	2	1	8	5	like.received	t
+8	\N	2026-12-21 03:38:41.742987+00	2	1	5	8	match.made	t
+9	1797824322402727	2026-12-21 03:38:41.751066+00	2	1	6	9	like.received	f
+10	1797824322402728	2026-12-21 03:38:41.886406+00	2	2	\N	\N	batches.published	f
 \.
 
 
@@ -278,7 +278,7 @@ t	0	t	0	0	\N
 --
 
 COPY public.kept_blocks (other_hash, user_key, kind) FROM stdin;
-\\xb654e3697bc71880ccc361ba7ac4d8c11ba1f7dae0763f1d98b76e1e9c169380	8	block
+\\x0a6ce5d38da51a381ac4824c0c184c53ecfbdeb7124ad3c6f5ac47be2bcff806	8	block
 \.
 
 
@@ -287,8 +287,8 @@ COPY public.kept_blocks (other_hash, user_key, kind) FROM stdin;
 --
 
 COPY public.matches (low_key, high_key, at, market_key, period, historical, secret) FROM stdin;
-4	8	2026-12-21 03:09:17.619651+00	2	1	f	f
-5	8	2026-12-21 03:09:17.632152+00	2	1	f	f
+4	8	2026-12-21 03:38:41.736354+00	2	1	f	f
+5	8	2026-12-21 03:38:41.742987+00	2	1	f	f
 \.
 
 
@@ -369,7 +369,7 @@ SELECT pg_catalog.setval('public.feed_events_key_seq', 10, true);
 -- Name: feed_positions; Type: SEQUENCE SET; Schema: public; Owner: requite
 --
 
-SELECT pg_catalog.setval('public.feed_positions', 1797822558379179, true);
+SELECT pg_catalog.setval('public.feed_positions', 1797824322402728, true);
 
 
 --
@@ -397,5 +397,5 @@ SELECT pg_catalog.setval('public.users_key_seq', 13, true);
 -- PostgreSQL database dump complete
 --
 
-\unrestrict y1o8goHVoDm8NClJLhzP0uFkXODxGwp31Y4dGD4jP7QXtztwIFZbffBptiVQKST
+\unrestrict wsJbib5drcjUX48n7bARtYwk4ihswoAmueWloeiLQUDwKh4UcVILphU9I2PLueS
 
