@@ -15,10 +15,12 @@ from statistics import fmean, median
 
 import numpy as np
 
-from requite.experiments.analysis import Record, Result, analyse, as_gain
+from requite.experiments.analysis import analyse
 from requite.experiments.design import CONTROL, TREATMENT, Design
 from requite.experiments.lasting_market import LastingMarket, Tides, fresh_start
+from requite.experiments.result import Result
 from requite.experiments.simulate import Played, lead_in, log_gain, play
+from requite.experiments.units import Record, as_gain
 from requite.model.clock import WEEK
 from requite.model.state import State
 from requite.planning.period import prepare

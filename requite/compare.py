@@ -10,7 +10,7 @@ from pydantic import Field
 from requite.attendance.fit import fit_attendance
 from requite.errors import InvalidInput
 from requite.market import Market
-from requite.model.fields import Checked, Numeric, validated
+from requite.model.fields import Checked, Numeric, Seed, validated
 from requite.model.settings import PolicyChoice
 from requite.policies.registry import Named, build_policy, choice_of
 from requite.simulation import loop
@@ -22,7 +22,7 @@ from requite.simulation.scenario import Scenario
 
 class _Repeats(Checked):
     runs: Annotated[int, Field(ge=1, le=10**6), Numeric]
-    seed: Annotated[int, Field(ge=0, le=2**53), Numeric]
+    seed: Seed
 
 
 def _choices(market: Market, policies: Any) -> list[PolicyChoice]:

@@ -8,7 +8,7 @@ import click
 import numpy as np
 from numpy.typing import NDArray
 
-from app.cli.options import Reader, reader_options
+from app.cli.flags.reader import Reader, reader_options
 from requite.errors import InvalidInput
 from requite.files.folder import Decisions, MarketFolder
 from requite.files.problems import quoted

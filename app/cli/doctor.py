@@ -128,7 +128,10 @@ def _runs(config: Config) -> list[Finding]:
             problems.append(f"the run of {name!r} failed ({one.coming.error}): ask for it again")
         elif one.late:
             minutes = one.overdue.total_seconds() // 60
-            problems.append(f"the run of {name!r} is {minutes:.0f} minutes late: add a worker")
+            cause, cure = one.why_late
+            problems.append(
+                f"the run of {name!r} is {minutes:.0f} minutes late; it {cause}: {cure}"
+            )
     return _findings(problems, "none has failed or is late")
 
 

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import click
 
-from app.cli.options import SEED, Overrides, Reader, market_options, reader_options
+from app.cli.flags.bundles import SEED
+from app.cli.flags.market import Overrides, market_options
+from app.cli.flags.reader import Reader, reader_options
 from app.cli.progress import counting
 from requite.errors import InvalidInput
 from requite.experiments.design import MAX_MARKETS, Design

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from app.cli.options import SEED
+from app.cli.flags.bundles import SEED
 from app.cli.progress import progress_bar
 from requite.errors import Conflict, InvalidInput
 from requite.files.inventory import Inventory

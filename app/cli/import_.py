@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from app.cli.connect import connect
-from app.cli.options import Reader, reader_options
+from app.cli.flags.reader import Reader, reader_options
 from app.cli.progress import progress_bar
 from app.client.service import market_route
 from app.client.upload import import_folder, row_count

@@ -10,15 +10,10 @@ from pathlib import Path
 import click
 
 from app.cli.connect import connect
-from app.cli.options import (
-    SEED,
-    Overrides,
-    Reader,
-    ScenarioFlags,
-    market_options,
-    reader_options,
-    scenario_options,
-)
+from app.cli.flags.bundles import SEED
+from app.cli.flags.market import Overrides, market_options
+from app.cli.flags.reader import Reader, reader_options
+from app.cli.flags.scenario import ScenarioFlags, scenario_options
 from app.cli.progress import counting
 from app.client.replay import RemotePlatform
 from requite.policies.registry import build_policy

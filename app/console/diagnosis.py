@@ -132,15 +132,9 @@ def _of_runs(one: MarketHealth) -> Iterator[Finding]:
         cure = "Remove the cause, which the worker's log has in full, and plan the period again."
         yield Finding("bad", "Failed", sentence(cause), cure, "runs")
     elif one.late:
-        cause, cure = {
-            None: ("was due, and was never queued", "Check that a scheduler is at work."),
-            "queued": ("is queued, and no worker has taken it", "Start or add a worker."),
-        }.get(
-            coming.status if coming else None,
-            ("is still being planned", "Give the worker more processors, or split the market."),
-        )
+        cause, cure = one.why_late
         cause = f"The run for period {market.period + 1} {cause}. Users keep their old batches."
-        yield Finding("bad", f"Late by {span(one.overdue)}", cause, cure, "runs")
+        yield Finding("bad", f"Late by {span(one.overdue)}", cause, sentence(cure), "runs")
     if run is None or run.finished_at is None or market.finished:
         return
     if run.fallback:

@@ -1,17 +1,15 @@
 """Forecasting policies, batch sizes and designs. The market is only read."""
 
 import json
-import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from app.jobs.leases import Lease, work_on
-from app.services import audit
+from app.jobs.leases import Lease
+from app.services import audit, lone_jobs
 from app.services import markets as market_service
 from app.services.backend import Backend
 from app.services.forecasts import Estimate, FairCount, PolicyForecast, gain
@@ -22,11 +20,12 @@ from app.store.jobs import JobKind
 from app.store.markets import Market
 from requite.errors import Conflict, InvalidInput, RejectedPlan
 from requite.model.attendance import Attendance
+from requite.model.diagnosis import require_gender
 from requite.model.fields import BatchSize, Checked, Label, Numeric
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Evaluations, State
 from requite.policies.registry import build_policy
-from requite.simulation.loop import resume
+from requite.simulation.loop import Tick, resume
 from requite.simulation.outcome import Outcome
 from requite.simulation.scenario import Scenario
 from requite.simulation.statistics import Interval
@@ -96,20 +95,14 @@ def request(backend: Backend, actor: str, name: str, asked: ComparisonRequest) -
             settings = candidate.applied_to(market.settings)
             build_policy(candidate.policy, settings)
             if settings.initiators not in (None, market.settings.initiators):
-                _require_gender(settings.initiators, directory.genders(connection, market.key))
+                require_gender(
+                    settings.initiators, directory.genders(connection, market.key), "variants"
+                )
         if market.finished:
             raise Conflict("the market has reached its horizon, so there is nothing to forecast")
         comparison = comparisons.get(connection, comparisons.create(connection, market.key, values))
     backend.dispatcher.send(JobKind.COMPARISON, comparison.id)
     return comparison
-
-
-def _require_gender(initiators: str | None, genders: list[str]) -> None:
-    """Or a slip would be reported as a design that makes no difference."""
-    if initiators not in genders:
-        known = ", ".join(map(repr, genders[:10])) or "no users"
-        cause = f"nobody's gender is {initiators!r}: the market has {known}"
-        raise InvalidInput(f"variants: {cause}", field="variants")
 
 
 def get(backend: Backend, id_: int) -> Comparison:
@@ -134,9 +127,8 @@ def take_up(backend: Backend, actor: str, comparison: Comparison, place: int) ->
 
 
 def execute(backend: Backend, id_: int) -> None:
-    """One at a time, so that the workers have room for the nights. The others are sent again."""
-    work, seconds = partial(_compare, backend), backend.config.lease_seconds
-    work_on(backend.db, JobKind.COMPARISON, id_, work, lease_seconds=seconds, alone=True)
+    advice = "ask for fewer policies, periods or runs"
+    lone_jobs.execute(backend, JobKind.COMPARISON, id_, _compare, if_too_long=advice)
 
 
 def _starting_state(backend: Backend, market_key: int) -> tuple[Market, State, Attendance]:
@@ -158,8 +150,8 @@ def _starting_state(backend: Backend, market_key: int) -> tuple[Market, State, A
     return market, start, snapshot.attendance
 
 
-def _compare(backend: Backend, lease: Lease) -> None:
-    began, comparison = time.monotonic(), get(backend, lease.claim.id)
+def _compare(backend: Backend, lease: Lease, tick: Tick) -> None:
+    comparison = get(backend, lease.claim.id)
     asked = ComparisonRequest.model_validate(comparison.request)
     market, state, attendance = _starting_state(backend, comparison.market_key)
     horizon = market.settings.horizon
@@ -168,11 +160,6 @@ def _compare(backend: Backend, lease: Lease) -> None:
         periods=min(asked.periods, periods_left), sees_horizon=periods_left <= asked.periods
     )
 
-    def check() -> None:
-        lease.check()
-        if time.monotonic() - began > (limit := backend.config.solver_seconds):
-            raise InvalidInput(f"it took over {limit:g} s: ask for fewer policies, periods or runs")
-
     def play(candidate: Variant, run: int) -> Outcome:
         start, choice = (
             replace(state, settings=candidate.applied_to(state.settings)),
@@ -180,8 +167,8 @@ def _compare(backend: Backend, lease: Lease) -> None:
         )
         seed = market.settings.seed
         try:
-            return resume(start, choice, scenario, seed, run, attendance=attendance, tick=check)
-        except RejectedPlan as error:  # its example would name users
+            return resume(start, choice, scenario, seed, run, attendance=attendance, tick=tick)
+        except RejectedPlan as error:  # say whose it was
             raise InvalidInput(f"{choice.name}: {error.reason}") from error
 
     candidates = asked.candidates()

@@ -1,24 +1,23 @@
 """Simulating an experiment from its markets' present users and pairs, which are only read."""
 
-import time
-from functools import partial
 from typing import Annotated
 
 from pydantic import Field
 
-from app.jobs.leases import Lease, work_on
-from app.services import audit
+from app.jobs.leases import Lease
+from app.services import audit, lone_jobs
 from app.services.backend import Backend
 from app.services.experiments import ExperimentRequest, lock_markets
 from app.services.planning import read_prepared
 from app.store import experiment_simulations, markets
 from app.store.experiment_simulations import Simulation
 from app.store.jobs import JobKind
-from requite.errors import InvalidInput, NotFound, RejectedPlan
+from requite.errors import InvalidInput, NotFound
 from requite.experiments.lasting_market import fresh_start
 from requite.experiments.simulate import DEFAULT_RUNS, simulate_design
 from requite.model.fields import Numeric
 from requite.model.state import State
+from requite.simulation.loop import Tick
 
 
 class SimulationRequest(ExperimentRequest):
@@ -47,9 +46,8 @@ def latest(backend: Backend, limit: int) -> list[Simulation]:
 
 
 def execute(backend: Backend, id_: int) -> None:
-    """One at a time, so that the workers have room for the nights. The others are sent again."""
-    work, seconds = partial(_simulate, backend), backend.config.lease_seconds
-    work_on(backend.db, JobKind.SIMULATION, id_, work, lease_seconds=seconds, alone=True)
+    advice = "ask for fewer runs, or export the markets and use `requite experiment`"
+    lone_jobs.execute(backend, JobKind.SIMULATION, id_, _simulate, if_too_long=advice)
 
 
 def _start(backend: Backend, name: str) -> State:
@@ -61,23 +59,10 @@ def _start(backend: Backend, name: str) -> State:
         return fresh_start(market.settings, read_prepared(connection, market)[0].snapshot)
 
 
-def _simulate(backend: Backend, lease: Lease) -> None:
-    began = time.monotonic()
+def _simulate(backend: Backend, lease: Lease, tick: Tick) -> None:
     asked = SimulationRequest.model_validate(get(backend, lease.claim.id).request)
-
-    def check() -> None:
-        lease.check()
-        if time.monotonic() - began > (limit := backend.config.solver_seconds):
-            raise InvalidInput(
-                f"it took over {limit:g} s: ask for fewer runs, or export the markets and use "
-                "`requite experiment`, which has no limit"
-            )
-
     starts = [_start(backend, name) for name in asked.markets]
-    try:
-        prospect = simulate_design(asked.design, starts, runs=asked.runs, tick=check)
-    except RejectedPlan as error:  # its example would name users
-        raise InvalidInput(error.reason) from error
+    prospect = simulate_design(asked.design, starts, runs=asked.runs, tick=tick)
     with lease.transaction() as connection:
         lease.finish(connection, "done")
         experiment_simulations.set_result(connection, lease.claim.id, prospect.model_dump())

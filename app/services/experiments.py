@@ -14,9 +14,11 @@ from app.store.experiments import Experiment
 from app.store.markets import Market
 from app.store.runs import Run
 from requite.errors import Conflict, InvalidInput
-from requite.experiments.analysis import Record, Result, analyse
+from requite.experiments.analysis import analyse
 from requite.experiments.counts import periods_needed
 from requite.experiments.design import MAX_MARKETS, Design
+from requite.experiments.result import Result
+from requite.experiments.units import Record
 from requite.model.fields import Id
 from requite.model.settings import MarketSettings
 

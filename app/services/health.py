@@ -52,6 +52,15 @@ class MarketHealth:
         return self.overdue > LATE_AFTER
 
     @property
+    def why_late(self) -> tuple[str, str]:
+        """What has become of the run, and the cure."""
+        if self.coming is None:
+            return "was due, and was never queued", "check that a scheduler is at work"
+        if self.coming.status == "queued":
+            return "is queued, and no worker has taken it", "start or add a worker"
+        return "is still being planned", "give the worker more processors, or split the market"
+
+    @property
     def busy(self) -> bool:
         return self.coming is not None and not self.failed
 

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator
 from requite.errors import InvalidInput
 from requite.model.arrays import uniforms
 from requite.model.clock import WEEK
-from requite.model.fields import Checked, Numeric
+from requite.model.fields import Checked, Numeric, Seed
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.policies.registry import build_policy
 
@@ -44,9 +44,7 @@ class Design(Checked):
     washout_periods: Annotated[int, Field(ge=0, le=MAX_PERIODS), Numeric] = Field(
         7, validate_default=True, description="Periods at the start of a block that do not count."
     )
-    seed: Annotated[int, Field(ge=0, le=2**53), Numeric] = Field(
-        0, description="Of the random assignment."
-    )
+    seed: Seed = Field(0, description="Of the random assignment.")
 
     @field_validator("washout_periods")
     @classmethod

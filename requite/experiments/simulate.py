@@ -9,19 +9,12 @@ from statistics import fmean
 import numpy as np
 from pydantic import BaseModel, Field
 
-from requite.experiments.analysis import (
-    Record,
-    as_gain,
-    likely_bias,
-    log_match_rate,
-    rows_of,
-    too_few_blocks,
-    units_of,
-)
 from requite.experiments.counts import Counts
 from requite.experiments.design import CONTROL, PAST_PERIODS, TREATMENT, Design
 from requite.experiments.lasting_market import LastingMarket, Tides
 from requite.experiments.regression import Contrast, contrast
+from requite.experiments.units import Record, as_gain, log_match_rate, rows_of, units_of
+from requite.experiments.wording import likely_bias, too_few_blocks
 from requite.model.state import State
 from requite.simulation.loop import Tick
 from requite.simulation.statistics import Interval

@@ -5,10 +5,11 @@ They are stored with the run, so they count users and never name one.
 
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
 
 import numpy as np
 
+from requite.errors import InvalidInput
 from requite.model.arrays import Bools, arc_keys, locate, pair_keys
 from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
@@ -35,6 +36,14 @@ def warnings_of(state: State, snapshot: Snapshot, shows: Shows) -> list[str]:
     for genders, count in zip(users.seeking_sets, np.bincount(users.seeking), strict=True):
         sought.update(dict.fromkeys(genders, int(count)))
     return [*about_batches, *gender_warnings(set(users.genders), sought, state.settings.initiators)]
+
+
+def require_gender(gender: str | None, present: Sequence[str], field: str) -> None:
+    """For trying a design: a slip would be reported as one that makes no difference."""
+    if gender is not None and gender not in present:
+        known = ", ".join(map(repr, present[:10])) or "no users"
+        cause = f"nobody's gender is {gender!r}. The market has {known}"
+        raise InvalidInput(f"{field}: {cause}", field=field)
 
 
 def gender_warnings(

@@ -10,6 +10,7 @@ Model = TypeVar("Model", bound=BaseModel)
 
 MAX_BATCH_SIZE = 100
 MAX_ID_LENGTH = 128
+MAX_SEED = 2**53  # JSON's readers keep whole numbers exactly up to here
 
 
 class Checked(BaseModel):
@@ -50,5 +51,5 @@ Numeric = BeforeValidator(_refuse_bool)
 
 Id = Annotated[str, Field(min_length=1, max_length=MAX_ID_LENGTH), AfterValidator(check_id)]
 Label = Annotated[str, Field(min_length=1, max_length=128), AfterValidator(_check_label)]
-Chance = Annotated[float, Field(ge=0, le=1), Numeric]
+Seed = Annotated[int, Field(ge=0, le=MAX_SEED), Numeric]
 BatchSize = Annotated[int, Field(ge=1, le=MAX_BATCH_SIZE), Numeric]

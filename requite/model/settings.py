@@ -7,7 +7,7 @@ from zoneinfo import available_timezones
 from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
 
 from requite.model.attributes import Name
-from requite.model.fields import BatchSize, Checked, Label, Numeric
+from requite.model.fields import BatchSize, Checked, Label, Numeric, Seed
 from requite.model.history import History
 
 MAX_PERIOD = 1_000_000
@@ -31,7 +31,7 @@ class MarketSettings(Checked):
     simultaneous: bool = Field(True, description="Whether two users may see each other at once.")
     history: History = History()
     potentials: Literal["supplied", "preferences"] = "supplied"
-    seed: Annotated[int, Field(ge=0, le=2**53), Numeric] = 0
+    seed: Seed = 0
     max_potentials: Annotated[int, Field(ge=1, le=5000), Numeric] = Field(
         200, description="The most potentials that are drawn from preferences for one user."
     )

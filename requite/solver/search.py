@@ -63,7 +63,6 @@ class Progress:
 class Fractions:
     """The relaxation, solved on the core. The bound and the estimate cover all ways."""
 
-    core: NDArray[np.intp]
     estimate: Estimate
     bound: float
 
@@ -79,7 +78,7 @@ def fractions(
     shares[core] = sharp.shares
     demands = (Demand.at(program, found.prices, rough.scale) for found in (sharp, rough))
     best = min(demands, key=lambda demand: demand.bound)
-    return Fractions(core, Estimate(best.prices, shares, rough.scale), best.bound)
+    return Fractions(Estimate(best.prices, shares, rough.scale), best.bound)
 
 
 def search(program: Program, effort: Effort, prices: Floats | None) -> Iterator[Progress]:

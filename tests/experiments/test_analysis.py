@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from requite.experiments.analysis import Record, analyse, units_of
+from requite.experiments.analysis import analyse
 from requite.experiments.counts import Counts, Observed
 from requite.experiments.design import Design
 from requite.experiments.regression import Row, contrast
+from requite.experiments.units import Record, units_of
 
 
 def design_of(periods, block_periods=1, washout_periods=0, seed=0):

@@ -6,9 +6,9 @@ import random
 import pytest
 
 from benchmarks import experiments as study
-from requite.experiments.analysis import as_gain
 from requite.experiments.design import CONTROL, TREATMENT, Design
 from requite.experiments.simulate import log_gain
+from requite.experiments.units import as_gain
 from tests.cli.commands import refusal, run
 
 DESIGN = Design(arms=["random", "recent"], periods=10, block_periods=10, washout_periods=3)

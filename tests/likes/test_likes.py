@@ -123,8 +123,9 @@ def test_a_newcomers_own_swipes_say_who_will_like_them_as_the_market_shows(sign)
     model = refit(state, None)[0]
     of_generous, of_picky = model.chances(state.users, np.array([9, 9]), np.array([120, 121]))
     assert sign * (of_generous - of_picky) > 0.2
-    standings = model.standings(state.users, np.ones(122, bool))
-    assert sign > 0 or np.corrcoef(standings[:120], appeal)[0, 1] > 0.9
+    if sign < 0:  # otherwise everyone is liked as much as they like, and has the same standing
+        standings = model.standings(state.users, np.ones(122, bool))
+        assert np.corrcoef(standings[:120], appeal)[0, 1] > 0.9
 
 
 def test_someone_who_likes_everyone_and_a_newcomer_get_sane_chances():

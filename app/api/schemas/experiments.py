@@ -9,7 +9,7 @@ from app.api.schemas.common import Page
 from app.api.schemas.markets import Job
 from app.services.experiments import Report
 from app.store.experiments import Status
-from requite.experiments.analysis import Result
+from requite.experiments.result import Result
 from requite.experiments.simulate import Prospect
 from requite.model.settings import PolicyChoice
 

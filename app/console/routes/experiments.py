@@ -13,7 +13,7 @@ from app.console.visit import ACTOR, REFUSALS, Visit, go
 from app.services import experiment_simulations, experiments, markets
 from app.services.experiment_simulations import SimulationRequest
 from requite.errors import RequiteError
-from requite.experiments.analysis import too_few_blocks
+from requite.experiments.wording import too_few_blocks
 from requite.policies.registry import available
 
 _A_PAGE = 20

@@ -8,14 +8,13 @@ from numpy.typing import NDArray
 from requite.compiled import helper
 from requite.model.arrays import Bools, Chances, Floats, Ints
 from requite.model.snapshot import Snapshot
+from requite.policies.shared.premiums import LEAST_WORTH, MOST_WORTH
 
 # The most that a match keeps of its worth for each user and period of waiting. Without it, nothing
 # would be urgent in a market where nobody has been seen to leave.
 PATIENCE = 0.98
 # Someone who has almost surely left is still planned for, in case they come, and needs a weight.
 LEAST_HERE_CHANCE = 1e-3
-# Whatever the premiums say, a match stays worth having, and never outweighs twenty others.
-LEAST_WORTH, MOST_WORTH = 0.05, 20.0
 
 
 class Prospects(NamedTuple):

@@ -12,16 +12,15 @@ from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
 from requite.policies.shared.outlook import Forecast, Outlook
 from requite.policies.shared.picking import is_shown
+from requite.policies.shared.premiums import LEAST_WORTH, MOST_WORTH
 from requite.policies.shared.programs import Kind, assemble, pools, way
 from requite.solver.program import NO_POOL, Program, Ways
-
-LEAST_WEIGHT, MOST_WEIGHT = 0.05, 20.0  # of a match: always worth making, and never all that counts
 
 
 def _weight(premium: Floats, one: Ints, other: Ints) -> Chances:
     """What a match of these two users is worth."""
     small = premium.astype(np.float32)
-    return np.clip(1 + small[one] + small[other], LEAST_WEIGHT, MOST_WEIGHT)
+    return np.clip(1 + small[one] + small[other], LEAST_WORTH, MOST_WORTH)
 
 
 def outlook_program(today: Snapshot, outlook: Outlook) -> Program:

@@ -12,6 +12,8 @@ from requite.model.snapshot import Snapshot
 
 THRESHOLD_COST = 0.3  # of a match, for a user who is sure to cross the threshold
 FIRST_MATCH_BONUS = 4.0  # in matches, at a fairness of 1
+# Whatever the premiums say, a match stays worth having, and never outweighs twenty others.
+LEAST_WORTH, MOST_WORTH = 0.05, 20.0
 
 
 @dataclass(frozen=True)

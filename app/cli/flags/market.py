@@ -1,0 +1,88 @@
+"""The flags that change a folder's settings and its policy's options."""
+
+import json
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import click
+
+from app.cli.flags.bundles import EFFECTS, bundle, changed_history, only_given
+from requite.files.folder import MarketFolder
+from requite.model.diagnosis import require_gender
+from requite.model.fields import validated
+from requite.model.settings import MarketSettings, PolicyChoice
+from requite.policies.options import options_model
+from requite.policies.registry import choice_of, class_of
+
+
+def _assignments(flag: str, texts: Sequence[str], form: str) -> dict[str, str]:
+    for text in texts:
+        if not all(text.partition("=")):
+            raise click.BadParameter(f"{text!r} is not of the form {form}", param_hint=flag)
+    return dict(text.split("=", 1) for text in texts)
+
+
+@dataclass(frozen=True)
+class Overrides:
+    """Flags that override market.json."""
+
+    batch_size: int | None
+    history: str | None
+    gamma: str | None
+    initiators: str | None
+    simultaneous: bool | None
+    option: Sequence[str]
+
+    def apply(self, folder: MarketFolder, **more: Any) -> MarketFolder:
+        genders = sorted({profile.gender for profile in folder.profiles.values()})
+        require_gender(self.initiators, genders, "--initiators")
+        changes = only_given(
+            batch_size=self.batch_size,
+            history=changed_history(folder.settings.history, self.history, self.gamma),
+            initiators=self.initiators,
+            simultaneous=self.simultaneous,
+            **more,
+        )
+        return replace(folder, settings=validated(MarketSettings, dict(folder.settings) | changes))
+
+    def policies(self, names: Sequence[str], folder: MarketFolder) -> list[PolicyChoice]:
+        """Those named, or else the folder's. An option goes to each of them that has it."""
+        own = folder.policy or PolicyChoice()
+        choices = [choice_of(name) for name in names] or [own]
+        options = {
+            name: _option_value(text)
+            for name, text in _assignments("--option", self.option, "NAME=VALUE").items()
+        }
+        takes = [options_model(class_of(choice)).model_fields for choice in choices]
+        # An option that no policy has goes to all, for the first to refuse by name.
+        strays = [key for key in options if not any(key in fields for fields in takes)]
+
+        def with_options(choice: PolicyChoice, fields: Iterable[str]) -> PolicyChoice:
+            flagged = {key: options[key] for key in options if key in (*fields, *strays)}
+            inherited = own.options if choice.name == own.name else {}
+            return choice.model_copy(update={"options": inherited | flagged})
+
+        return list(map(with_options, choices, takes))
+
+
+def _option_value(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+
+
+market_options = bundle(
+    "overrides",
+    Overrides,
+    ("--batch-size", {"type": int, "help": "Profiles a user sees in a period.  [default: 3]"}),
+    ("--history", {"type": EFFECTS, "help": "The history effect.  [default: linear]"}),
+    ("--gamma", {"metavar": "NUMBER", "help": "Its strength, or 'estimated'."}),
+    ("--initiators", {"metavar": "GENDER", "help": "Only this gender opens."}),
+    (
+        "--simultaneous/--no-simultaneous",
+        {"default": None, "help": "Whether two users may see each other in one period."},
+    ),
+    ("--option", {"multiple": True, "metavar": "NAME=VALUE", "help": "An option of the policy."}),
+)

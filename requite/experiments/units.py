@@ -1,0 +1,101 @@
+"""The blocks that count, and what is measured in each."""
+
+import cmath
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from requite.experiments.counts import Counts, Tally
+from requite.experiments.design import PAST_PERIODS, Design
+from requite.experiments.regression import Row
+from requite.model.clock import WEEK
+
+_NO_MATCH = 0.5  # stands in for a block's 0 matches, which has no logarithm
+_MOST_LOG_GAIN = 30  # an interval on one degree of freedom can reach past what a float holds
+
+
+@dataclass(frozen=True)
+class Record:
+    """One market's part in an experiment."""
+
+    market: str
+    arms: Sequence[int]  # by block
+    counts: Mapping[int, Counts]  # by step, of the periods that are over
+    ended: bool = True
+
+    @property
+    def periods_over(self) -> int:
+        return sum(step >= 0 for step in self.counts)
+
+
+@dataclass(frozen=True)
+class Unit:
+    market: int
+    block: int
+    arm: int
+    tally: Tally
+    past: Tally | None
+    weekdays: complex  # see `Row`
+
+
+Measure = Callable[[Tally], tuple[float, float] | None]
+"""A block's value and its grain (see `Row`), where it has one."""
+
+
+def log_match_rate(tally: Tally) -> tuple[float, float]:
+    """In logarithms, markets of any size and keenness share one relative gain."""
+    matches = tally.matches or _NO_MATCH
+    return math.log(matches / tally.active), 1 / matches
+
+
+def log_active(tally: Tally) -> tuple[float, float]:
+    return math.log(tally.active / tally.periods), tally.periods / tally.active
+
+
+def share_with_match(tally: Tally) -> tuple[float, float] | None:
+    return (tally.people_matched / tally.people, 1 / tally.people) if tally.people else None
+
+
+def return_rate(tally: Tally) -> tuple[float, float] | None:
+    return (tally.returns / tally.visits, 1 / tally.visits) if tally.visits else None
+
+
+def _past(counts: Mapping[int, Counts]) -> Tally | None:
+    """The periods in which anyone came: in whole weeks, if they make one.
+
+    One period short is near enough. An import's last day is yesterday, and would cost it a week.
+    """
+    steps = [step for step in range(-PAST_PERIODS, 0) if step in counts and counts[step].visitors]
+    if WEEK <= len(steps) < PAST_PERIODS - 1:
+        steps = steps[len(steps) % WEEK :]
+    return Tally.of(counts, steps) if any(counts[step].matches for step in steps) else None
+
+
+def units_of(design: Design, records: Sequence[Record]) -> list[Unit]:
+    """The blocks that are over, were not cut too short, and in which anyone came."""
+    units = []
+    for market, record in enumerate(records):
+        past = _past(record.counts)
+        for block, arm in enumerate(record.arms):
+            steps = [step for step in design.counted(block) if step in record.counts]
+            is_over = record.ended or len(steps) == len(design.counted(block))
+            anyone_came = any(record.counts[step].visitors for step in steps)
+            if is_over and anyone_came and design.is_long_enough(len(steps)):
+                tally = Tally.of(record.counts, steps)
+                weekdays = sum(cmath.rect(1, math.tau * step / WEEK) for step in steps) / len(steps)
+                units.append(Unit(market, block, arm, tally, past, weekdays))
+    return units
+
+
+def rows_of(units: Sequence[Unit], measure: Measure) -> list[Row]:
+    rows = []
+    for unit in units:
+        if measured := measure(unit.tally):
+            before = measure(unit.past) if unit.past else None
+            past = before[0] if before else None
+            rows.append(Row(unit.market, unit.block, unit.arm, *measured, past, unit.weekdays))
+    return rows
+
+
+def as_gain(log_ratio: float) -> float:
+    return math.expm1(min(log_ratio, _MOST_LOG_GAIN))
