@@ -163,13 +163,13 @@ def of_periods(periods: Sequence[Period], timezone: str) -> list[Chart]:
         ),
         chart(
             "Users with a match",
-            "The share of the period's users who have ever had one.",
+            "The share of users who have ever had one.",
             _SHARE,
             Users=summary("share_with_match"),
         ),
         chart(
             "Exposure",
-            "How much of all batches the most shown tenth of users fill. An even spread gives 10%.",
+            "The share of shows that go to the top tenth.",
             _SHARE,
             Share=summary("top_tenth_exposure"),
         ),
