@@ -214,7 +214,8 @@ def test_the_accounts_that_like_everyone_are_listed_and_hidden(page, api, town):
     page.goto(url_of(town, "spam"))
     expect(page.get_by_role("rowheader")).to_have_text([town.id("m0"), town.id("m1")])
     assert is_sound(page)
-    page.get_by_role("checkbox").first.uncheck()
+    expect(page.get_by_role("checkbox", checked=True)).to_have_count(0)  # twenty likes leave doubt
+    page.get_by_role("checkbox").last.check()
     press(page, "Hide the ticked")
     expect(page.get_by_role("checkbox")).to_have_count(1)
     assert [ok(api.get(town.at(name)))["hidden"] for name in ("m0", "m1")] == [False, True]
