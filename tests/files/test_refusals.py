@@ -69,7 +69,7 @@ def test_rows_about_a_skipped_user_are_skipped_too(tmp_path):
         ("users.csv", 'id,gender,seeking,max_distance_km\na,w,m,"1,500"', "is ambiguous"),
         ("users.csv", "id,gender,seeking\né,w,m\n".encode() + b"\xe8,w,m", "line 3: bytes that"),
         ("users.csv", b"PK\x03\x04", "is a workbook"),
-        ("users.csv", gzip.compress(CLEAN["users.csv"].encode())[:-12], "cut short"),
+        ("users.csv", gzip.compress(CLEAN["users.csv"].encode(), mtime=0)[:-12], "cut short"),
         ("users.csv.gz", b"", "has both users.csv and users.csv.gz"),
         ("market.json", '{"batch_size": 3,}', "line 1, column 1.: not valid JSON"),
         ("market.json", '{"batch_size": 0}', "market.json: batch_size: "),

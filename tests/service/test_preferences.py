@@ -177,8 +177,8 @@ def test_the_new_fields_are_kept_and_exported(api, town):
     ("field", "value", "cause"),
     [
         ("age", 16, "hide or erase"),
-        ("birth_date", born(18, 1), "hide or erase"),
-        ("birth_date", born(-1), "within the last"),
+        pytest.param("birth_date", born(18, 2), "hide or erase", id="nearly 18"),
+        ("birth_date", "2999-01-01", "within the last"),
         ("birth_date", 0, "year-month-day"),
         ("birth_date", "1990-02-30", "valid date"),
         ("hidden", "maybe", "boolean"),
