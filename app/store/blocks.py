@@ -38,11 +38,18 @@ def lift(connection: Connection, user_key: int, other_key: int) -> None:
     sql = """DELETE FROM blocks
         WHERE user_key = %(user)s AND other_key = %(other)s AND kind = 'block'"""
     if query.execute(connection, sql, user=user_key, other=other_key):
-        reveal_matches(connection, [user_key])
-        feed.take_up(connection, [user_key], other_key)
+        release_held(connection, [user_key], other_key)
 
 
-def reveal_matches(connection: Connection, user_keys: list[int]) -> None:
+def release_held(
+    connection: Connection, user_keys: list[int], other_key: int | None = None
+) -> None:
+    """After these locked users were unhidden, or one lifted their block of `other_key`."""
+    _reveal_matches(connection, user_keys)
+    feed.take_up(connection, user_keys, other_key)
+
+
+def _reveal_matches(connection: Connection, user_keys: list[int]) -> None:
     """These users' secret matches come to light, unless a block or a hiding still holds them."""
     theirs = "secret AND (low_key = ANY (%(keys)s) OR high_key = ANY (%(keys)s))"
     # Were both of a pair unhidden at once, each would otherwise find the other still hidden.

@@ -61,8 +61,9 @@ def _in_experiments(
         for step in range(part.design.periods):
             period, block = part.first_period + step, part.design.block_of(step)
             run = by_period.get(period)
-            was_in_time = run and (part.ended_at is None or run.created_at < part.ended_at)
-            if run and was_in_time and run.policy == part.policy_in(period):
+            if run is None or run.policy != part.policy_in(period):
+                continue
+            if part.ended_at is None or run.created_at < part.ended_at:
                 found[period] = {
                     "experiment": part.experiment_id,
                     "arm": part.arms[block],

@@ -9,7 +9,7 @@ import numpy as np
 from psycopg.types.json import Json
 from sqlalchemy import Connection
 
-from app.store import blocks, early_blocks, feed, kept_blocks, potentials, query
+from app.store import blocks, early_blocks, kept_blocks, potentials, query
 from app.store.filter_tests import filter_test
 from app.store.markets import Market
 from requite.errors import NotFound
@@ -209,8 +209,7 @@ def _update(connection: Connection, users: Sequence[UserToWrite]) -> int:
     unhidden = query.columns(connection, sql, ids=visible)["key"] if visible else []
     updated = query.execute(connection, _UPDATE, given=_as_json(users))
     if unhidden:
-        blocks.reveal_matches(connection, unhidden)
-        feed.take_up(connection, unhidden)
+        blocks.release_held(connection, unhidden)
     return updated
 
 

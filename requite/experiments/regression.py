@@ -161,10 +161,10 @@ def contrast(rows: Sequence[Row]) -> Contrast | None:
     if not _has_enough(rows):
         return None
     firsts = [row for row in rows if row.block == 0]
+    if not _has_enough(firsts):
+        return _within_markets(rows)
     first_arms = {row.market: row.arm for row in firsts}
     switched = {row.market for row in rows if row.arm != first_arms.get(row.market, row.arm)}
     # Until most markets have had both arms, comparing those with themselves wastes the rest.
-    is_early = _has_enough(firsts) and 2 * len(switched) <= len(firsts)
-    if not is_early and (within := _within_markets(rows)):
-        return within
-    return _between_markets(firsts) if _has_enough(firsts) else None
+    within = _within_markets(rows) if 2 * len(switched) > len(firsts) else None
+    return within or _between_markets(firsts)

@@ -34,7 +34,8 @@ def why_no_number(design: Design, records: Sequence[Record], units: Sequence[Uni
 
 
 def likely_bias(design: Design, found: Contrast | None = None) -> str:
-    if not (found.is_switchback if found else design.blocks > 1):
+    is_switchback = found.is_switchback if found else design.blocks > 1
+    if not is_switchback:
         bias = (
             "Whole markets keep one arm, so the arms neither compete for people nor inherit from "
             "each other, and little bias is likely. What there is tends to overstate a gain, as a "

@@ -2,7 +2,16 @@
 
 from typing import Annotated, Any, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+)
 
 from requite.errors import InvalidInput
 
@@ -45,6 +54,18 @@ def _refuse_bool(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("must be a number, not true or false")
     return value
+
+
+def complaining(cause: str) -> WrapValidator:
+    """Says `cause` where Pydantic would quote a pattern, or complain of each side of a union."""
+
+    def check(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return validate(given)
+        except ValidationError as error:
+            raise ValueError(cause) from error
+
+    return WrapValidator(check)
 
 
 Numeric = BeforeValidator(_refuse_bool)

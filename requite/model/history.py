@@ -3,18 +3,16 @@
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import (
-    Field,
-    ValidationError,
-    ValidatorFunctionWrapHandler,
-    field_validator,
-    model_validator,
-)
+from pydantic import Field, model_validator
 
 from requite.model.arrays import Bools, Chances, Floats, Ints, Keys
-from requite.model.fields import Checked, Numeric
+from requite.model.fields import Checked, Numeric, complaining
 
 Effect = Literal["none", "linear", "disengagement", "signaling", "threshold"]
+_Gamma = Annotated[
+    Annotated[float, Field(ge=-1000, le=1000), Numeric] | Literal["estimated"],
+    complaining('must be a number from -1000 to 1000, or "estimated"'),
+]
 
 DEFAULT_GAMMA: dict[str, float] = {
     "none": 0.0,
@@ -29,7 +27,7 @@ class History(Checked):
     """The chance of a like is expit(u + effect), where expit(u) is the history-free chance."""
 
     effect: Effect = "linear"
-    gamma: Annotated[float, Field(ge=-1000, le=1000), Numeric] | Literal["estimated"] = Field(
+    gamma: _Gamma = Field(
         -0.17, description="The effect's strength. Left out, it is the paper's for that effect."
     )
     window: Annotated[int, Field(ge=1, le=365), Numeric] = Field(
@@ -42,15 +40,6 @@ class History(Checked):
         if isinstance(given, dict) and given.get("gamma") is None:
             return {**given, "gamma": DEFAULT_GAMMA.get(str(given.get("effect", "linear")), 0.0)}
         return given
-
-    @field_validator("gamma", mode="wrap")
-    @classmethod
-    def _one_complaint(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-        """Pydantic would complain once for each side of the union, under the name of its type."""
-        try:
-            return validate(given)
-        except ValidationError as error:
-            raise ValueError('must be a number from -1000 to 1000, or "estimated"') from error
 
     @model_validator(mode="after")
     def _sound_threshold(self) -> Self:

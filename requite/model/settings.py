@@ -4,21 +4,26 @@ from functools import cache
 from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
 
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, field_validator
+from pydantic import Field, field_validator
 
 from requite.model.attributes import Name
-from requite.model.fields import BatchSize, Checked, Label, Numeric, Seed
+from requite.model.fields import BatchSize, Checked, Label, Numeric, Seed, complaining
 from requite.model.history import History
 
 MAX_PERIOD = 1_000_000
 MAX_LIKE_ATTRIBUTES = 10
 
+_TimeOfDay = Annotated[
+    str,
+    Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$"),
+    complaining("must be a time as HH:MM, such as 04:00"),
+]
 _timezones = cache(available_timezones)
 
 
 class MarketSettings(Checked):
     timezone: str = Field("UTC", description="An IANA name, such as America/Chicago.")
-    plan_at: Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")] | None = Field(
+    plan_at: _TimeOfDay | None = Field(
         "04:00", description="The local time of the nightly run. With null, runs start on request."
     )
     batch_size: BatchSize = Field(3, description="Profiles a user sees in a period (K).")
@@ -51,15 +56,6 @@ class MarketSettings(Checked):
         description="Whether places in today's batch that a user lost through someone else's "
         "doing are filled again, up to one batch's worth a period.",
     )
-
-    @field_validator("plan_at", mode="wrap")
-    @classmethod
-    def _time_of_day(cls, given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-        """Pydantic would quote the pattern."""
-        try:
-            return validate(given)
-        except ValidationError as error:
-            raise ValueError("must be a time as HH:MM, such as 04:00") from error
 
     @field_validator("timezone")
     @classmethod

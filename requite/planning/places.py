@@ -21,9 +21,7 @@ class Places(Rows):
 
     viewer: Ints
     profile: Ints
-    replaced: (
-        Bools  # its place has gone to another profile, so it comes back only to an empty place
-    )
+    replaced: Bools  # its place has gone to another profile; it may stand in at an empty one
 
     def followed_by(self, more: Batches) -> Self:
         added = self.of(more.viewer, more.profile, np.zeros(len(more), bool))

@@ -124,6 +124,11 @@ def test_a_quiet_period_leaves_the_last_test_and_the_coefficients(operator, serv
         ("settings", {"set.history.gamma": "NaN"}, "history.gamma: must be a number"),
         ("settings", {"set.history.gamma": "1e999"}, "history.gamma: must be a number"),
         ("settings", {"set.initiators": "a\0b"}, "initiators: must be printable"),
+        (
+            "settings",
+            {"set.history.effect": "threshold", "set.history.gamma": "-1"},
+            "needs a gamma of 0 or more",
+        ),
         ("settings", {"set.plan_at": "4:00"}, "plan_at: must be a time"),
         ("policy", {"policy": "dh-plus", "set.fairness": "7"}, "options.fairness:"),
         ("policy", {"policy": "os:system"}, "Unknown policy"),
