@@ -16,11 +16,11 @@ from app.client.replay import RemotePlatform
 from benchmarks import bare_api
 from benchmarks.live import live
 from benchmarks.load import Load, request, send
+from requite.market.platform import Evaluation
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Potentials
 from requite.simulation.generator import generate
 from requite.simulation.loop import simulate
-from requite.simulation.platform import Evaluation
 from requite.simulation.scenario import Scenario
 from tests.stack import token
 

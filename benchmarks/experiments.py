@@ -23,7 +23,7 @@ from requite.experiments.simulate import Played, lead_in, log_gain, play
 from requite.experiments.units import Record, as_gain
 from requite.model.clock import WEEK
 from requite.model.state import State
-from requite.planning.period import prepare
+from requite.night.period import prepare
 from requite.simulation.generator import generate
 
 ARMS = ["random", "recent"]  # far apart, or an interval around zero would cover the gain too

@@ -16,7 +16,7 @@ from requite.files.reader import read_market
 from requite.model.plan import Carry, Plan
 from requite.model.snapshot import Snapshot
 from requite.model.state import Backlog, Potentials, State
-from requite.planning.period import prepare
+from requite.night.period import prepare
 from requite.policies.registry import BUILT_IN
 from requite.simulation.generator import generate
 

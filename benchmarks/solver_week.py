@@ -10,7 +10,7 @@ from requite.model.dynamics import evaluate
 from requite.model.plan import Carry, Plan
 from requite.model.snapshot import Snapshot
 from requite.model.state import State
-from requite.planning.period import prepare
+from requite.night.period import prepare
 from requite.policies.dh_int import DHInt
 from requite.simulation.generator import generate
 

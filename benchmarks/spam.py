@@ -9,12 +9,12 @@ from collections.abc import Sequence
 import click
 import numpy as np
 
+from requite.market.local import LocalPlatform
+from requite.market.platform import Evaluation
 from requite.model.settings import PolicyChoice
 from requite.simulation.draws import Draws, Purpose
 from requite.simulation.generator import generate
-from requite.simulation.local import LocalPlatform
 from requite.simulation.loop import simulate
-from requite.simulation.platform import Evaluation
 from requite.simulation.scenario import Scenario
 
 _PERIODS, _STRETCH = 21, 7

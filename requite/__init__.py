@@ -15,12 +15,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from requite.compare import simulate
     from requite.errors import InvalidInput, RejectedPlan, RequiteError
-    from requite.market import Market
+    from requite.market.market import Market
+    from requite.market.run import Run
     from requite.policies.base import Policy
     from requite.policies.pairs import Pairs, Side
     from requite.policies.ranker import Ranker
     from requite.simulation.results import Result, Results
-    from requite.simulation.run import Run
 
 __all__ = [
     "InvalidInput",
@@ -40,7 +40,7 @@ __all__ = [
 # Each name is loaded on first use, or every process that needs one module would wait for all.
 _MODULE_OF = {
     "InvalidInput": "errors",
-    "Market": "market",
+    "Market": "market.market",
     "Pairs": "policies.pairs",
     "Policy": "policies.base",
     "Ranker": "policies.ranker",
@@ -48,7 +48,7 @@ _MODULE_OF = {
     "RequiteError": "errors",
     "Result": "simulation.results",
     "Results": "simulation.results",
-    "Run": "simulation.run",
+    "Run": "market.run",
     "Side": "policies.pairs",
     "simulate": "compare",
 }

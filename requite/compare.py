@@ -9,7 +9,7 @@ from pydantic import Field
 
 from requite.attendance.fit import fit_attendance
 from requite.errors import InvalidInput
-from requite.market import Market
+from requite.market.market import Market
 from requite.model.fields import Checked, Numeric, Seed, validated
 from requite.model.settings import PolicyChoice
 from requite.policies.registry import Named, build_policy, choice_of

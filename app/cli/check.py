@@ -17,7 +17,7 @@ from requite.model.settings import PolicyChoice
 from requite.model.state import State
 from requite.model.summary import totals
 from requite.model.users import NUMBERS, Users
-from requite.planning.period import prepare
+from requite.night.period import prepare
 from requite.policies.registry import build_policy
 
 _LISTED = 20

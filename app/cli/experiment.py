@@ -17,7 +17,7 @@ from requite.experiments.simulate import DEFAULT_RUNS, periods_to_play, simulate
 from requite.files.folder import MarketFolder
 from requite.model.fields import validated
 from requite.model.settings import PolicyChoice
-from requite.planning.period import prepare
+from requite.night.period import prepare
 
 _SWITCHBACK_BLOCKS = 8
 _PERIODS_BETWEEN_MARKETS = 28

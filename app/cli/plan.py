@@ -12,7 +12,7 @@ from app.cli.progress import progress_bar
 from requite.files.emptiness import plain_obstacle
 from requite.files.escape import escape
 from requite.files.writer import write_csv
-from requite.simulation.local import LocalPlatform
+from requite.market.local import LocalPlatform
 
 
 @click.command("plan")

@@ -16,12 +16,12 @@ from app.cli.flags.reader import Reader, reader_options
 from app.cli.flags.scenario import ScenarioFlags, scenario_options
 from app.cli.progress import counting
 from app.client.replay import RemotePlatform
+from requite.market.local import LocalPlatform
+from requite.market.platform import OpenPlatform
 from requite.policies.registry import build_policy
 from requite.simulation.bound import bound_for
 from requite.simulation.calibration import attendance_calibration
-from requite.simulation.local import LocalPlatform
 from requite.simulation.loop import simulate, simulated_settings
-from requite.simulation.platform import OpenPlatform
 from requite.simulation.results import Results, result_of
 
 

@@ -10,10 +10,10 @@ from app.client.service import BULK_ITEMS, Service, market_route, overlapped, pa
 from app.client.upload import Upload, import_folder
 from requite.errors import Conflict, RequiteError
 from requite.files.folder import MarketFolder
+from requite.market.platform import Evaluation, Potential
 from requite.model.fields import MAX_ID_LENGTH
 from requite.model.profile import Profile
 from requite.model.settings import PolicyChoice
-from requite.simulation.platform import Evaluation, Potential
 
 _CALLS_AT_ONCE = 3
 

@@ -15,7 +15,7 @@ from app.store.neighbourhood import Neighbourhood
 from app.store.users import User
 from requite.model.batches import Reason
 from requite.model.snapshot import Snapshot
-from requite.planning.last_run import ATTENDANCE
+from requite.night.last_run import ATTENDANCE
 from requite.preferences import accepts, compatible
 
 _SWIPES_SHOWN = 20

@@ -18,7 +18,7 @@ from requite.errors import InvalidInput, RejectedPlan
 from requite.model.plan import Carry, Plan
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.snapshot import Snapshot
-from requite.planning.checked import checked_plan
+from requite.night.checked import checked_plan
 from requite.policies.registry import build_policy
 
 

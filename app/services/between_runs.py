@@ -18,11 +18,11 @@ from app.store import additions, batches, carries, markets, neighbourhood, poten
 from app.store.markets import Market
 from app.store.neighbourhood import Neighbourhood
 from app.store.users import User
+from requite.day.places import Due
 from requite.errors import InvalidInput, Unavailable
 from requite.model.batches import Batches
 from requite.model.state import Potentials
-from requite.planning.between_runs import choose, counts_as_added
-from requite.planning.places import Due
+from requite.night.search import choose, counts_as_added
 
 MAX_PROFILES_A_PERIOD = 1000  # in one user's batch, with all that was added
 _TRIES = 50  # each one that fails lost to another request for the same user

@@ -29,7 +29,7 @@ from requite.model.plan import Carry, Plan
 from requite.model.settings import PolicyChoice
 from requite.model.state import Potentials
 from requite.model.summary import summarise
-from requite.planning.period import Prepared, prepare
+from requite.night.period import Prepared, prepare
 from requite.policies.registry import build_policy
 
 # Evaluations wait while their users are locked, so potentials are stored a few at a time.

@@ -7,7 +7,7 @@ import numpy as np
 from app.services.backend import Backend
 from app.store import carries, markets, users
 from requite.likes.spam import Spam
-from requite.planning.last_run import SPAM
+from requite.night.last_run import SPAM
 
 
 @dataclass(frozen=True)

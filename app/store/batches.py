@@ -9,9 +9,9 @@ from sqlalchemy import Connection
 from app.store import query
 from app.store.fast_lane import FastLane
 from app.store.fragments import not_blocked
+from requite.day.places import Due
 from requite.model.arrays import Ints
 from requite.model.batches import Batches
-from requite.planning.places import Due
 
 
 class Served(NamedTuple):

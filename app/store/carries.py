@@ -16,7 +16,7 @@ from app.store.ranks import Ranks
 from requite.model.arrays import Ints
 from requite.model.plan import Carry
 from requite.model.settings import PolicyChoice
-from requite.planning.last_run import LastRun
+from requite.night.last_run import LastRun
 
 
 def name_for(policy: PolicyChoice) -> str:

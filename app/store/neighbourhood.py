@@ -21,7 +21,7 @@ from requite.model.arrays import Ints
 from requite.model.globe import boxes_around
 from requite.model.profile import Profile
 from requite.model.state import Matches, State
-from requite.planning.between_runs import Surroundings
+from requite.night.search import Surroundings
 
 # Many times a batch, so that there is a choice, and few enough to score while the user waits.
 _MAX_STRANGERS = 600

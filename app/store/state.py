@@ -28,7 +28,7 @@ from requite.model.state import (
     State,
 )
 from requite.model.users import COLUMNS, Activity, Users
-from requite.planning.period import evaluations_needed, needs_like_model
+from requite.night.period import evaluations_needed, needs_like_model
 
 _ACTIVITY = ["first_period", "awake_since", "last_visit", "visits", "matches", "last_seen"]
 _USERS_PER_READ = 20_000  # keeps each array of potentials far below Postgres's limit of 1 GB

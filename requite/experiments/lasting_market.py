@@ -16,6 +16,7 @@ from scipy.special import betaincinv, expit, logit, ndtri
 from requite.experiments.counts import Counts, Observed
 from requite.experiments.design import Design
 from requite.files.folder import Decisions
+from requite.market.local import LocalPlatform
 from requite.model.arrays import Bools, Ints, arc_keys, uniforms
 from requite.model.clock import WEEK
 from requite.model.settings import MarketSettings, PolicyChoice
@@ -23,7 +24,6 @@ from requite.model.snapshot import Snapshot
 from requite.model.state import State
 from requite.model.users import Activity
 from requite.simulation.draws import Draws, Purpose
-from requite.simulation.local import LocalPlatform
 from requite.simulation.people import People
 from requite.simulation.scenario import LIVE_CHURN, OpenMarket, Scenario
 

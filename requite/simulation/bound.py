@@ -8,7 +8,7 @@ from requite.files.folder import Decisions, MarketFolder
 from requite.model.arrays import Chances, Ints, arc_keys, locate
 from requite.model.snapshot import Snapshot
 from requite.model.state import Potentials
-from requite.planning.period import prepare
+from requite.night.period import prepare
 from requite.simulation.loop import simulated_settings
 from requite.simulation.scenario import Scenario
 from requite.yardsticks.upper_bound import upper_bound

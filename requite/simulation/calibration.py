@@ -6,9 +6,9 @@ import numpy as np
 
 from requite.attendance.fit import fit_attendance
 from requite.files.folder import MarketFolder
+from requite.market.display import TextRows
 from requite.model.arrays import Bools, Floats
 from requite.model.users import Activity
-from requite.simulation.display import TextRows
 from requite.simulation.draws import Draws
 from requite.simulation.lives import Lives
 from requite.simulation.scenario import Scenario

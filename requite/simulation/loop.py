@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from requite.files.folder import Decisions, MarketFolder
+from requite.market.local import LocalPlatform
+from requite.market.platform import Evaluation, OpenPlatform, Platform, Potential
 from requite.model.arrays import Bools, Ints, locate, pair_keys
 from requite.model.attendance import Attendance
 from requite.model.profile import Profile
@@ -15,10 +17,8 @@ from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Potentials, State
 from requite.simulation.draws import Draws
 from requite.simulation.lives import Lives
-from requite.simulation.local import LocalPlatform
 from requite.simulation.outcome import Outcome, Period
 from requite.simulation.people import Knowledge, People, Reactions
-from requite.simulation.platform import Evaluation, OpenPlatform, Platform, Potential
 from requite.simulation.scenario import Scenario
 
 Tick = Callable[[], None]

@@ -13,7 +13,7 @@ from requite.model.dynamics import evaluate
 from requite.model.history import shifted
 from requite.model.snapshot import Snapshot
 from requite.model.state import Potentials, Rows, State
-from requite.planning.period import needs_like_model, with_chances
+from requite.night.period import needs_like_model, with_chances
 from requite.simulation.draws import Draws, Purpose
 from requite.simulation.scenario import Scenario
 

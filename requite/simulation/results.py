@@ -6,8 +6,8 @@ from statistics import fmean
 from typing import Any
 
 from requite.errors import RequiteError
+from requite.market.display import TextRows, as_html, as_text
 from requite.simulation.calibration import PresenceBin, calibration_rows
-from requite.simulation.display import TextRows, as_html, as_text
 from requite.simulation.outcome import Outcome
 from requite.simulation.statistics import Interval
 

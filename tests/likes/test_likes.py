@@ -14,14 +14,14 @@ from requite.likes.fit import refit
 from requite.likes.model import LikeModel
 from requite.likes.report import auc
 from requite.likes.training import examples
+from requite.market.local import LocalPlatform
 from requite.model.arrays import pair_keys, uniforms
 from requite.model.dynamics import evaluate
 from requite.model.history import History
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.users import Users
-from requite.planning.period import needs_like_model, prepare
+from requite.night.period import needs_like_model, prepare
 from requite.simulation.generator import generate
-from requite.simulation.local import LocalPlatform
 from requite.simulation.loop import simulate
 from requite.simulation.scenario import Scenario
 from tests.states import after, man, state_of, users_of, woman

@@ -9,13 +9,13 @@ import pytest
 import requite
 from requite.errors import RejectedPlan
 from requite.files.folder import MarketFolder
+from requite.market.local import LocalPlatform
 from requite.model.arrays import arc_keys
 from requite.model.plan import Carry
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Potentials
-from requite.planning.checked import checked_plan
+from requite.night.checked import checked_plan
 from requite.policies.registry import build_policy
-from requite.simulation.local import LocalPlatform
 from tests.markets import DESIGNS, arcs, market, random_market
 from tests.policies.test_contract import SERVED, settings_of
 from tests.states import man, woman

@@ -10,7 +10,7 @@ from requite.model.arrays import pair_keys
 from requite.model.dynamics import visit
 from requite.model.profile import Profile
 from requite.model.users import Activity
-from requite.planning.period import prepare
+from requite.night.period import prepare
 from requite.preferences import compatible
 from requite.preferences.top_up import top_up
 from tests.states import after, man, state_of, users_of, woman

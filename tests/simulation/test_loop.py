@@ -5,6 +5,7 @@ import pytest
 
 from requite import Ranker
 from requite.files.folder import Decisions, MarketFolder
+from requite.market.local import LocalPlatform
 from requite.model.attendance import Attendance
 from requite.model.history import History
 from requite.model.settings import MarketSettings, PolicyChoice
@@ -15,7 +16,6 @@ from requite.simulation.calibration import attendance_calibration
 from requite.simulation.draws import Draws, Purpose
 from requite.simulation.generator import generate
 from requite.simulation.lives import Lives
-from requite.simulation.local import LocalPlatform
 from requite.simulation.loop import resume, simulate
 from requite.simulation.scenario import OpenMarket, Scenario
 from requite.simulation.statistics import Interval

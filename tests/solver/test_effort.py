@@ -7,7 +7,7 @@ import pytest
 
 from requite.model.plan import Carry
 from requite.model.snapshot import Snapshot
-from requite.planning.period import prepare
+from requite.night.period import prepare
 from requite.policies.dh_int import DHInt
 from requite.policies.dh_plus import DHPlus
 from requite.policies.dht import DHT

@@ -13,9 +13,9 @@ from requite.model.attendance import Attendance
 from requite.model.batches import Batches
 from requite.model.snapshot import Snapshot
 from requite.model.state import Potentials, State
-from requite.planning.last_run import LastRun
-from requite.planning.period import needs_like_model, only_compatible, with_chances
-from requite.planning.priced import best_at_prices
+from requite.night.last_run import LastRun
+from requite.night.period import needs_like_model, only_compatible, with_chances
+from requite.night.priced import best_at_prices
 from requite.preferences import compatible
 
 # Last night's prices know nothing of what was added since, and would send everyone to the same few.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from requite.simulation.display import as_html
+from requite.market.display import as_html
 
 
 @dataclass(frozen=True)

@@ -19,13 +19,13 @@ from requite.files.ranks import Ranks
 from requite.files.reader import read_market
 from requite.files.users import read_users
 from requite.files.writer import Format, write_market
+from requite.market.display import as_html
+from requite.market.local import LocalPlatform
+from requite.market.run import Run
 from requite.model.fields import validated
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.summary import totals
 from requite.policies.registry import Named, OwnPolicy, build_policy, choice_of
-from requite.simulation.display import as_html
-from requite.simulation.local import LocalPlatform
-from requite.simulation.run import Run
 
 log = logging.getLogger("requite.tables")
 

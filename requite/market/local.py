@@ -10,6 +10,9 @@ from typing import Self
 import numpy as np
 
 from requite.files.folder import Blocks, MarketFolder
+from requite.market.day import Day
+from requite.market.platform import Evaluation, Potential
+from requite.market.run import Run
 from requite.model import dynamics
 from requite.model.arrays import Bools, Ints, arc_keys, pair_keys
 from requite.model.diagnosis import warnings_of
@@ -18,13 +21,10 @@ from requite.model.profile import DECIDE_WHO_SUITS, Profile, upserted
 from requite.model.settings import PolicyChoice
 from requite.model.state import Potentials, State
 from requite.model.users import Users
-from requite.planning.checked import checked_plan
-from requite.planning.last_run import LastRun
-from requite.planning.period import prepare
+from requite.night.checked import checked_plan
+from requite.night.last_run import LastRun
+from requite.night.period import prepare
 from requite.policies.registry import build_policy
-from requite.simulation.day import Day
-from requite.simulation.platform import Evaluation, Potential
-from requite.simulation.run import Run
 
 
 class LocalPlatform:

@@ -6,14 +6,14 @@ from typing import Self
 
 import numpy as np
 
+from requite.day.places import Due, Fates, Places, due_in, fates_of
 from requite.model import dynamics
 from requite.model.arrays import Bools, Ints, Keys, arc_keys, split_keys
 from requite.model.batches import Batches
 from requite.model.state import State
 from requite.model.users import NEVER
-from requite.planning.between_runs import Surroundings, choose, counts_as_added
-from requite.planning.last_run import LastRun
-from requite.planning.places import Due, Fates, Places, due_in, fates_of
+from requite.night.last_run import LastRun
+from requite.night.search import Surroundings, choose, counts_as_added
 
 
 @dataclass

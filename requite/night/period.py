@@ -16,9 +16,9 @@ from requite.model.batches import Batches, arrange
 from requite.model.plan import Plan, Shows
 from requite.model.snapshot import Snapshot
 from requite.model.state import Backlog, Potentials, State
-from requite.planning.last_run import LastRun
-from requite.planning.priced import best_at_prices
-from requite.planning.withholding import withhold
+from requite.night.last_run import LastRun
+from requite.night.priced import best_at_prices
+from requite.night.withholding import withhold
 from requite.preferences import accepts, compatible
 from requite.preferences.top_up import Decided, top_up
 

@@ -1,1 +1,0 @@
-"""From a market's state to batches: the steps that every way of planning shares."""
