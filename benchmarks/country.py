@@ -26,7 +26,7 @@ from requite.simulation.country import generate_country
 from tests.stack import Stack
 
 LEAVE_CHANCE, LOGIN_CHANCE = 0.03, 0.6
-EVALUATIONS_PER_TRANSACTION = 10_000
+FETCHES_PER_TRANSACTION, EVALUATIONS_PER_TRANSACTION = 1000, 10_000
 JOINERS = 20
 
 
@@ -53,11 +53,17 @@ def play_day(
 ) -> None:
     """Keys count from 1 in the order of `ids`, since the database is new."""
     rng = np.random.default_rng(period)
+    come = np.flatnonzero((period <= last) & (rng.random(len(ids)) < LOGIN_CHANCE)).astype(np.int32)
+    for start in range(0, len(come), FETCHES_PER_TRANSACTION):
+        with stack.backend.db.transaction(long=True) as connection:
+            for user in come[start:][:FETCHES_PER_TRANSACTION].tolist():
+                query.execute(connection, "SELECT serve_batch(%(id)s, true, true)", id=ids[user])
     with stack.backend.db.snapshot(long=True) as connection:
-        sql = "SELECT user_key, unnest(profiles) AS profile FROM batches WHERE period = %(period)s"
-        viewer, profile = query.arrays(connection, ["user_key", "profile"], sql, period=period)
-    comes = (period <= last) & (rng.random(len(ids)) < LOGIN_CHANCE)
-    viewer, profile = viewer[comes[viewer - 1]] - 1, profile[comes[viewer - 1]] - 1
+        sql = """SELECT user_key - 1 AS viewer, unnest(profiles) - 1 AS profile FROM batches
+            WHERE period = %(period)s AND user_key - 1 = ANY (%(come)s)"""
+        viewer, profile = query.arrays(
+            connection, ["viewer", "profile"], sql, period=period, come=come
+        )
     liked = rng.logistic(size=len(viewer)) < appeal[profile] - 0.5 * appeal[viewer] - 0.5
     swipes = [
         NewEvaluation(ids[one], ids[other], likes, None, None)

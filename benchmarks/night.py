@@ -54,19 +54,19 @@ def run_with_peak_memory(
 
 
 def raw_copy(stack: Stack, period: int) -> tuple[float, float]:
-    """Binary COPY by psql: of the rows that a run reads, out; of the batches that it wrote, in."""
+    """Binary COPY by psql: of the rows that a run reads, out; of the lists that it wrote, in."""
 
     def psql(*commands: str) -> float:
         words = [binaries() / "psql", "-q", "-v", "ON_ERROR_STOP=1", stack.database_url]
         return timed(subprocess.run, words + [f"--command={c}" for c in commands], check=True)
 
-    file = stack.folder / "batches.copy"
+    file = stack.folder / "short_lists.copy"
     out = psql(
         *(f"\\copy {table} TO /dev/null BINARY" for table in ("users", "potentials", "backlogs"))
     )
     psql(
-        f"\\copy (SELECT * FROM batches WHERE period = {period}) TO '{file}' BINARY",
-        f"CREATE TABLE copy_{period} (LIKE batches INCLUDING ALL)",
+        f"\\copy (SELECT * FROM short_lists WHERE period = {period}) TO '{file}' BINARY",
+        f"CREATE TABLE copy_{period} (LIKE short_lists INCLUDING ALL)",
     )
     return out, psql(f"\\copy copy_{period} FROM '{file}' BINARY")
 
@@ -109,7 +109,7 @@ def main(scale: float, path: Path | None, periods: int) -> None:
                 + f"\n  read + publish: {moving / stages['solve']:.2f} of the solve,"
                 f" {moving / (copy_out + copy_in):.2f} of COPY ({copy_out:.2f} + {copy_in:.2f} s)"
             )
-        for table in ("users", "potentials", "batches", "evaluations", "matches"):
+        for table in ("users", "potentials", "short_lists", "evaluations", "matches"):
             query = f"SELECT count(*), pg_total_relation_size('{table}') FROM {table}"
             ((rows, size),) = stack.sql(query)
             if rows:

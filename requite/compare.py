@@ -55,7 +55,7 @@ def simulate(
 
     With `live`, there are 35 periods and no last one. People arrive, skip days and leave without a
     word, and gains are in live matches. If the market has been planned, nobody arrives, and its
-    people come and leave as its own attendance model says.
+    people come, read and leave as its own people have.
 
     >>> import requite
     >>> market = requite.Market({"batch_size": 1})
@@ -79,8 +79,9 @@ def simulate(
     calibration = []
     if market._platform:
         state = market._platform.state
-        fitted = fit_attendance(state.activity, state.users.paused, state.period) if live else None
-        play = partial(loop.resume, state, attendance=fitted)
+        attendance = fit_attendance(state.activity, state.users.paused, state.period)
+        fitted = loop.Fitted(attendance, market._platform.last_run().tally)
+        play = partial(loop.resume, state, fitted=fitted if live else None)
         scenario = scenario.model_copy(update={"warm_up": 0})
     elif live:
         calibration = attendance_calibration(market._folder, scenario, repeats.seed)

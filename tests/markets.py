@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from requite.model.attendance import Attendance
+from requite.model.habits import Habits
 from requite.model.history import History
 from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
@@ -47,6 +48,8 @@ def market(
         tenure=np.ones(users, np.int32),
         activity=Activity.of_newcomers(users),
         attendance=Attendance.of_regulars(users),
+        habits=Habits.of_thorough(users),
+        best_first=np.zeros(users, bool),
     )
     return replace(snapshot, **changes)
 

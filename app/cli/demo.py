@@ -18,13 +18,15 @@ from requite.errors import NotFound
 from requite.model.settings import PolicyChoice
 from requite.simulation.generator import generate
 from requite.simulation.loop import simulate
-from requite.simulation.scenario import Scenario
+from requite.simulation.scenario import WAVES_OF_AN_APP, Scenario
 
 _MARKET = "demo"
 _ROUTE = market_route(_MARKET)
 _SCALE = 0.2
 _DAYS_PLAYED, _DAYS_OF_RECENT = 8, 3
 _SHARE_THERE_AT_FIRST = 0.7
+_SETTINGS = {"batch_size": 4, "order": "best_first"}
+_HABITS = {"waves": WAVES_OF_AN_APP, "skim": (5, 1.2), "inbox": 0.3}
 _TOKEN_SECONDS = 30 * 86400
 
 
@@ -51,14 +53,14 @@ def _load(service: Service, tick: Callable[[], None]) -> None:
     assert live.open_market
     people = live.open_market.model_copy(update={"present": _SHARE_THERE_AT_FIRST})
     simulate(
-        replace(folder, profiles=cards),
+        replace(folder, profiles=cards, settings=folder.settings.model_copy(update=_SETTINGS)),
         PolicyChoice(name="recent"),
-        live.model_copy(update={"open_market": people, "knows_chances": False}),
+        live.model_copy(update={"open_market": people, "knows_chances": False, **_HABITS}),
         open_platform=lambda told, policy: _Demo(service, told, policy, _MARKET),
         tick=tick,
     )
     service.run(_MARKET, _DAYS_PLAYED + 1)
-    service.call("PUT", _ROUTE, {})  # from here on, it is planned nightly
+    service.call("PUT", _ROUTE, _SETTINGS)  # from here on, it is planned nightly
 
 
 def _waiting_batch(service: Service) -> dict[str, Any] | None:

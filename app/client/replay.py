@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from app.client.service import BULK_ITEMS, Service, market_route, overlapped, path
 from app.client.upload import Upload, import_folder
+from requite.day.pick import depends_on_order
 from requite.errors import Conflict, RequiteError
 from requite.files.folder import MarketFolder
 from requite.market.platform import Evaluation, Potential
@@ -84,7 +85,8 @@ class RemotePlatform:
             batch = self.service.call("GET", path("users", self._id(own), "batch"))
             return [self._own_ids[profile["id"]] for profile in batch["profiles"]]
 
-        return list(overlapped(fetch, ids, _CALLS_AT_ONCE))
+        at_once = 1 if depends_on_order(self._folder.settings) else _CALLS_AT_ONCE
+        return list(overlapped(fetch, ids, at_once))
 
     def _body(self, evaluation: Evaluation) -> dict[str, Any]:
         return {

@@ -6,6 +6,17 @@ from requite.model.settings import MarketSettings
 _SECTIONS = {
     "Batches": {
         "batch_size": Words("Profiles in a batch (K)", "How many people a user sees in a period."),
+        "order": Words(
+            "Order of a batch",
+            "A user who may see their likes always gets the best first.",
+            {
+                "shuffled": ("Shuffled", "No profile's place betrays that they liked the user."),
+                "best_first": (
+                    "Best first",
+                    "More matches where people skim. Those who liked the user tend to come early.",
+                ),
+            },
+        ),
         "refill": Words(
             "Refill lost places",
             "When someone in a user's batch pauses, leaves or blocks them, another takes the place "

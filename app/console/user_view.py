@@ -1,7 +1,7 @@
 """One user as an operator sees them: what they did, today's batch, and why it is what it is."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,10 +13,10 @@ from app.store import batches, carries, directory, lists, markets, neighbourhood
 from app.store.markets import Market
 from app.store.neighbourhood import Neighbourhood
 from app.store.users import User
+from requite.day.visibility import in_sight
 from requite.model.batches import Reason
 from requite.model.snapshot import Snapshot
 from requite.night.last_run import ATTENDANCE
-from requite.preferences import accepts, compatible
 
 _SWIPES_SHOWN = 20
 
@@ -58,10 +58,11 @@ def read(backend: Backend, user_id: str) -> UserView:
     with backend.db.snapshot() as connection:
         user = users.get(connection, user_id)
         market = markets.get(connection, user.market_key)
-        body = batches.preview(connection, user_id).body
+        body = batches.look(connection, user_id).body
         planned = [
             s for s in batches.shows(connection, user.key, user.period) if s.market == user.market
         ]
+        to_be_picked = None if planned else batches.if_picked_now(connection, user.key)
         around = neighbourhood.read(connection, market, user)
         run = runs.of_period(connection, market.key, market.period)
         backlog = lists.backlog(connection, user)
@@ -75,12 +76,20 @@ def read(backend: Backend, user_id: str) -> UserView:
     present = {profile["id"] for profile in served["profiles"]}
     shows = [ShowView(show, Reason(show.reason), _fate(show, present)) for show in planned]
     unplanned = run is not None and not (around.is_planned or user.profile.paused)
+    status = served["status"]
     size = int(around.state.batch_sizes()[around.me])
     if user.profile.paused:
         why = ["the user is paused"]
     elif run is None:
         why = ["the market has no plan yet"]
+    elif unplanned and to_be_picked is not None:
+        status = "unfetched"
+        shows = [ShowView(show, Reason(show.reason), "waiting") for show in to_be_picked]
+        why = ["their batch is picked when they first fetch it. This is what they would get now"]
+        if len(shows) < size:
+            why += _why_idle(around, {show.id for show in to_be_picked if show.id}, run.policy.name)
     elif unplanned:
+        status = "unplanned"
         why = [
             "the last run passed this user by, as they were idle, paused or not yet here. "
             "They get a batch as soon as they ask for one, if there is anyone to show"
@@ -93,7 +102,7 @@ def read(backend: Backend, user_id: str) -> UserView:
         user=user,
         market=market,
         age=describe(user)["age"],
-        status="unplanned" if unplanned else served["status"],
+        status=status,
         batch_size=size,
         shows=shows,
         why_short=why,
@@ -133,7 +142,12 @@ def _why_idle(around: Neighbourhood, shown: set[str], policy: str) -> Iterator[s
     state = around.state
     # A hidden user is shown to nobody, but still sees others.
     is_me = np.arange(len(state.users)) == around.me
-    snapshot = Snapshot.of(state, among=state.active() & (is_me | ~state.users.hidden))
+    unblocked = replace(
+        state, settings=state.settings.model_copy(update={"potentials": "supplied"})
+    )
+    snapshot = Snapshot.of(
+        in_sight(unblocked), among=state.active() & (is_me | ~state.users.hidden)
+    )
 
     def others(source: Any) -> Any:
         open_to = source.potentials.a + source.potentials.b - around.me
@@ -147,11 +161,9 @@ def _why_idle(around: Neighbourhood, shown: set[str], policy: str) -> Iterator[s
         return
     me = np.full(len(left), around.me)
     has_liked = np.isin(left, state.backlog.profile)
-    suits = np.where(has_liked, accepts(state.users, me, left), compatible(state.users, me, left))
     rules = {
         "blocked, paused, hidden or idle": np.isin(left, others(snapshot)),
-        "outside one of the two users' preferences": suits
-        | (state.settings.potentials == "supplied"),
+        "outside one of the two users' preferences": np.isin(left, others(in_sight(state))),
         "to open first, in this market's design": snapshot.may_open(me, left) | has_liked,
         "shown this user today, and may not be seen in the same period": ~np.isin(
             left, around.shown_me

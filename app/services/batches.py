@@ -22,15 +22,17 @@ def _body(served: Served, user_id: str) -> str:
 async def serve(backend: Backend, lane: FastLane, user_id: str) -> str:
     """The batch as JSON. Any of its places that are due are filled first."""
     served = await batches.serve(lane, user_id)
-    has_due_places = served.never_filled or served.to_replace
-    if has_due_places and await asyncio.to_thread(between_runs.fill_due_places, backend, user_id):
+    if served.has_gaps and await asyncio.to_thread(between_runs.fill_due_places, backend, user_id):
         served = await batches.serve(lane, user_id)
     return _body(served, user_id)
 
 
 def add_more(backend: Backend, user_id: str, count: int, request_key: str | None) -> dict[str, Any]:
     """The batch as it is afterwards, and how many were `added`. It does not count as a visit."""
-    between_runs.fill_due_places(backend, user_id)
+    with backend.db.transaction() as connection:
+        has_gaps = batches.look(connection, user_id, picking=True).has_gaps
+    if has_gaps:
+        between_runs.fill_due_places(backend, user_id)
     added = between_runs.add_more(backend, user_id, count, request_key)
     with backend.db.transaction() as connection:
-        return orjson.loads(_body(batches.preview(connection, user_id), user_id)) | {"added": added}
+        return orjson.loads(_body(batches.look(connection, user_id), user_id)) | {"added": added}

@@ -1,8 +1,8 @@
-"""Filling a batch between runs.
+"""Searching for one user between runs, and picking from what was found.
 
-That is for someone whom the last run passed by (new, moved, or back after time away), for places
-that have come due since, and for more profiles on request. The choice is made without locks, and is
-written only if the batch is still as it was.
+That is for someone whom the last run passed by (new, moved, or back after time away) or whose short
+list ran out, for places that have come due since, and for more profiles on request. The search is
+made without locks, and picked from only if the batch is still as it was.
 """
 
 import time
@@ -14,15 +14,24 @@ import numpy as np
 from sqlalchemy import Connection
 
 from app.services.backend import Backend
-from app.store import additions, batches, carries, markets, neighbourhood, potentials, users
+from app.store import (
+    additions,
+    batches,
+    carries,
+    markets,
+    neighbourhood,
+    potentials,
+    short_lists,
+    users,
+)
 from app.store.markets import Market
 from app.store.neighbourhood import Neighbourhood
 from app.store.users import User
-from requite.day.places import Due
+from requite.day.places import Due, due_in
 from requite.errors import InvalidInput, Unavailable
-from requite.model.batches import Batches
+from requite.model.short_lists import ShortLists
 from requite.model.state import Potentials
-from requite.night.search import choose, counts_as_added
+from requite.night.search import counts_as_added, newly_drawn, search
 
 MAX_PROFILES_A_PERIOD = 1000  # in one user's batch, with all that was added
 _TRIES = 50  # each one that fails lost to another request for the same user
@@ -43,35 +52,33 @@ _fruitless: deque[_Search] = deque(maxlen=_SEARCHES_REMEMBERED)
 
 
 @dataclass(frozen=True)
-class _Choice:
+class _Found:
     user: User
     around: Neighbourhood
-    shows: Batches
-    drawn: Potentials  # those of its pairs that are not yet potentials
+    due: Due
+    short_list: ShortLists
+    fresh: Potentials  # those of its pairs that are not yet potentials
 
 
 def fill_due_places(backend: Backend, user_id: str) -> bool:
-    """Whether the batch has changed. Places that stay empty are tried again by a later request."""
+    """Whether the batch may have changed. Places that stay empty are tried by a later request."""
     with backend.db.snapshot() as connection:
         user = users.get(connection, user_id)
-        search = _Search(int(time.monotonic() // _SECONDS_BETWEEN_SEARCHES), hash(repr(user)))
-        if search in _fruitless:
+        attempt = _Search(int(time.monotonic() // _SECONDS_BETWEEN_SEARCHES), hash(repr(user)))
+        if attempt in _fruitless:
             return False
-        market, due = (
-            markets.get(connection, user.market_key),
-            batches.preview(connection, user_id).due,
-        )
-        if not due.total:  # another request has seen to it
-            return True
-        choice = _choose(connection, market, user, due.total)
-        if not len(choice.shows):
+        market = markets.get(connection, user.market_key)
+        if not (due := _due(connection, market, user)).total:
+            return True  # perhaps another request has seen to it
+        found = _search(connection, market, user, due)
+        if not len(found.short_list.shows):
             if market.settings.potentials == "preferences" and users.are_at_least(
                 connection, market.key, _USERS_OF_A_LARGE_MARKET
             ):
-                _fruitless.append(search)
+                _fruitless.append(attempt)
             return False
     with backend.db.transaction() as connection:
-        _write(connection, choice, due)
+        _add_picks(connection, found)
     return True
 
 
@@ -82,45 +89,58 @@ def add_more(backend: Backend, user_id: str, count: int, request_key: str | None
             user = users.get(connection, user_id)
             if (earlier := additions.added_for(connection, user.key, request_key)) is not None:
                 return earlier
-            has_batch = user.period > 0 and not user.profile.paused
             market = markets.get(connection, user.market_key)
-            choice = _choose(connection, market, user, count if has_batch else 0)
-        if choice.around.places + count > MAX_PROFILES_A_PERIOD:
+            found = _search(connection, market, user, Due(count if _is_served(user) else 0))
+        if found.around.places + count > MAX_PROFILES_A_PERIOD:
             cause = f"a batch holds at most {MAX_PROFILES_A_PERIOD:,} profiles in a period"
-            raise InvalidInput(f"count: {cause}, and has {choice.around.places}", field="count")
-        added = len(choice.shows)
+            raise InvalidInput(f"count: {cause}, and has {found.around.places}", field="count")
         with backend.db.transaction() as connection:
-            is_written = not added or _write(connection, choice, Due(count, np.zeros(0, np.int32)))
-            if is_written and additions.record(connection, user.key, request_key, added):
+            added = _add_picks(connection, found) if len(found.short_list.shows) else 0
+            if added is not None and additions.record(connection, user.key, request_key, added):
                 return added
             connection.rollback()  # another request got here first, perhaps with this very key
     raise Unavailable("too many requests are adding to this user's batch at once: try again")
 
 
-def _choose(connection: Connection, market: Market, user: User, count: int) -> _Choice:
+def _is_served(user: User) -> bool:
+    return user.period > 0 and not user.profile.paused
+
+
+def _due(connection: Connection, market: Market, user: User) -> Due:
+    if not _is_served(user):
+        return Due(0)
+    has_batch = batches.profiles_of(connection, user.key, market.key, user.period) is not None
+    return due_in(
+        batches.places(connection, user.key) if has_batch else None,
+        user.profile.batch_size or market.settings.batch_size,
+        market.settings,
+        has_changed=user.changed_in >= user.period,
+    )
+
+
+def _search(connection: Connection, market: Market, user: User, due: Due) -> _Found:
     around = neighbourhood.read(connection, market, user)
     last_run = carries.last_run(connection, market.key, around.ranks)
-    return _Choice(user, around, *choose(around, last_run, count))
+    return _Found(user, around, due, *search(around, last_run, due.total))
 
 
-def _write(connection: Connection, choice: _Choice, due: Due) -> bool:
-    """False if the user, their batch or the period is no longer as it was for the choice."""
-    user, around, shows, keys = choice.user, choice.around, choice.shows, choice.around.ranks.keys
+def _add_picks(connection: Connection, found: _Found) -> int | None:
+    """How many. None if the user, their batch or the period is not as it was for the search."""
+    user, around, keys = found.user, found.around, found.around.ranks.keys
     market, period = user.market_key, user.period
-    present = users.lock_keys(connection, keys[np.append(shows.profile, around.me)], market)
+    involved = keys[np.append(found.short_list.shows.profile, around.me)]
+    present = users.lock_keys(connection, involved, market)
     if user.key not in present or markets.periods(connection, {market})[market] != period:
-        return False
-    if around.is_planned:
-        replacing = due.replaced_by(len(shows))
-        is_written = additions.append(
-            connection, market, period, keys, shows, had=around.places, replacing=replacing
-        )
-    else:
-        me = np.array([around.me], np.int32)
-        is_written = bool(batches.write(connection, market, period, keys, me, shows))
-    if is_written:
-        if counts_as_added(around.is_planned, user.first_period, period):
-            additions.count_times_added(connection, period, keys[shows.profile])
-        potentials.add(connection, market, potentials.by_keys(choice.drawn, keys), present)
-        users.bring_first_period_forward(connection, user.key, period)
-    return is_written
+        return None
+    batch = batches.profiles_of(connection, user.key, market, period)
+    if (None if batch is None else len(batch)) != (around.places if around.is_planned else None):
+        return None
+    picked = short_lists.add_picks(connection, market, period, keys, found.short_list)
+    if len(replaced := found.due.replaced_by(len(picked))):
+        additions.mark_replaced(connection, market, period, user.key, replaced)
+    if counts_as_added(around.is_planned, user.first_period, period):
+        additions.count_times_added(connection, period, picked)
+    drawn = newly_drawn(found.fresh, around.ranks.of(picked))
+    potentials.add(connection, market, potentials.by_keys(drawn, keys), present)
+    users.bring_first_period_forward(connection, user.key, period)
+    return len(picked)

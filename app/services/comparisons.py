@@ -19,13 +19,12 @@ from app.store.comparisons import Comparison
 from app.store.jobs import JobKind
 from app.store.markets import Market
 from requite.errors import Conflict, InvalidInput, RejectedPlan
-from requite.model.attendance import Attendance
 from requite.model.diagnosis import require_gender
 from requite.model.fields import BatchSize, Checked, Label, Numeric
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Evaluations, State
 from requite.policies.registry import build_policy
-from requite.simulation.loop import Tick, resume
+from requite.simulation.loop import Fitted, Tick, resume
 from requite.simulation.outcome import Outcome
 from requite.simulation.scenario import Scenario
 from requite.simulation.statistics import Interval
@@ -131,8 +130,8 @@ def execute(backend: Backend, id_: int) -> None:
     lone_jobs.execute(backend, JobKind.COMPARISON, id_, _compare, if_too_long=advice)
 
 
-def _starting_state(backend: Backend, market_key: int) -> tuple[Market, State, Attendance]:
-    """The pairs, chances and attendance of tonight's run, fixed for the whole forecast."""
+def _starting_state(backend: Backend, market_key: int) -> tuple[Market, State, Fitted]:
+    """The pairs, chances and people of tonight's run, fixed for the whole forecast."""
     with backend.db.snapshot(long=True) as connection:
         market = markets.get(connection, market_key)
         prepared, _ = read_prepared(connection, market)
@@ -147,13 +146,13 @@ def _starting_state(backend: Backend, market_key: int) -> tuple[Market, State, A
         users=replace(state.users, paused=state.users.paused | state.users.hidden),
         evaluations=Evaluations.of(),
     )
-    return market, start, snapshot.attendance
+    return market, start, Fitted(snapshot.attendance, prepared.tally)
 
 
 def _compare(backend: Backend, lease: Lease, tick: Tick) -> None:
     comparison = get(backend, lease.claim.id)
     asked = ComparisonRequest.model_validate(comparison.request)
-    market, state, attendance = _starting_state(backend, comparison.market_key)
+    market, state, fitted = _starting_state(backend, comparison.market_key)
     horizon = market.settings.horizon
     periods_left = max(horizon - market.period, 1) if horizon else asked.periods + 1
     scenario = Scenario(
@@ -167,7 +166,7 @@ def _compare(backend: Backend, lease: Lease, tick: Tick) -> None:
         )
         seed = market.settings.seed
         try:
-            return resume(start, choice, scenario, seed, run, attendance=attendance, tick=tick)
+            return resume(start, choice, scenario, seed, run, fitted=fitted, tick=tick)
         except RejectedPlan as error:  # say whose it was
             raise InvalidInput(f"{choice.name}: {error.reason}") from error
 

@@ -79,7 +79,8 @@ def verdict(results: list[dict[str, Any]] | None) -> list[str]:
     sentences = [_against(best, rival, len(counts)) for rival in rivals]
     if any(rival.batch_size < best.batch_size for rival in rivals):
         sentences.append(
-            "Simulated people swipe a whole batch of any length, which flatters a larger K."
+            "How deep people would read a longer batch is a guess from today's, which may flatter "
+            "a larger K."
         )
     return sentences
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -18,18 +19,30 @@ from app.jobs.solver_process import SolverJob
 from app.jobs.solver_supervisor import SolverSupervisor
 from app.services import experiments
 from app.services.backend import Backend
-from app.store import batches, carries, feed, locks, markets, potentials, runs, state, stats, users
+from app.store import (
+    batches,
+    carries,
+    feed,
+    locks,
+    markets,
+    potentials,
+    runs,
+    short_lists,
+    state,
+    stats,
+    users,
+)
 from app.store.jobs import JobKind
 from app.store.markets import Market
 from app.store.ranks import Ranks
 from app.store.runs import Run
-from requite.model.batches import Batches
 from requite.model.diagnosis import warnings_of
 from requite.model.plan import Carry, Plan
 from requite.model.settings import PolicyChoice
 from requite.model.state import Potentials
 from requite.model.summary import summarise
 from requite.night.period import Prepared, prepare
+from requite.night.publication import Publication, publication_of
 from requite.policies.registry import build_policy
 
 # Evaluations wait while their users are locked, so potentials are stored a few at a time.
@@ -48,6 +61,7 @@ class _Night:
     ranks: Ranks
     prepared: Prepared
     carry: Carry
+    read_at: datetime
 
 
 class _Stopwatch:
@@ -71,11 +85,11 @@ def _run(backend: Backend, lease: Lease) -> None:
         night = _read(backend, lease, watch)
         stored = beside.submit(_store_potentials, lease, night)
         plan, fallback = _plan(lease, solver, night)
-        arranged = night.prepared.batches(plan.shows)
+        published = publication_of(night.prepared, plan)
         watch.lap("solve")
         stored.result()
         watch.lap("store_potentials")
-    _publish(lease, night, plan, arranged, fallback, watch)
+    _publish(lease, night, plan, published, fallback, watch)
     fields = {"market": night.market.name, "run": night.run.id, "period": night.run.period}
     log.info("run published", extra={"fields": fields | {"fallback": fallback, **watch.laps}})
 
@@ -83,6 +97,9 @@ def _run(backend: Backend, lease: Lease) -> None:
         market_key, ended_period = night.market.key, night.market.period
         counts = stats.of_period(connection, market_key, ended_period)
         runs.set_counts(connection, market_key, ended_period, counts)
+    with backend.db.transaction(long=True) as connection:
+        locks.prevent_removal(connection, market_key)
+        short_lists.drop_unused(connection, market_key, night.run.period, night.ranks.keys)
 
 
 def read_prepared(
@@ -97,14 +114,14 @@ def read_prepared(
 
 def _read(backend: Backend, lease: Lease, watch: _Stopwatch) -> _Night:
     with backend.db.snapshot(long=True) as connection:
-        run = runs.get(connection, lease.claim.id)
+        run, read_at = runs.get(connection, lease.claim.id), markets.now(connection)
         market = markets.get(connection, run.market_key)
         carried = carries.read(connection, market.key, carries.name_for(run.policy))
         prepared, ranks = read_prepared(connection, market, partial(watch.lap, "read"))
         watch.lap("prepare")
     # A carry that was made under other options would mislead the policy.
     carry = carried.for_users(ranks) if carried and carried.policy == run.policy else Carry()
-    return _Night(run, market, ranks, prepared, carry)
+    return _Night(run, market, ranks, prepared, carry, read_at)
 
 
 def _plan(lease: Lease, solver: SolverSupervisor, night: _Night) -> tuple[Plan, str | None]:
@@ -153,21 +170,23 @@ def _publish(
     lease: Lease,
     night: _Night,
     plan: Plan,
-    arranged: Batches,
+    published: Publication,
     fallback: str | None,
     watch: _Stopwatch,
 ) -> None:
     prepared, keys, market_key = night.prepared, night.ranks.keys, night.market.key
     for_later_runs = prepared.left_by(plan).to_carries()
     for_later_runs[carries.name_for(night.run.policy)] = plan.carry
-    summary: dict[str, Any] = summarise(prepared.snapshot, arranged)
+    summary: dict[str, Any] = summarise(prepared.snapshot, plan.shows)
     warnings = warnings_of(prepared.state, prepared.snapshot, plan.shows)
 
     with lease.transaction() as connection:
         locks.prevent_removal(connection, market_key)  # or an erasure would miss the new batch
-        batches.write(connection, market_key, night.run.period, keys, prepared.planned, arranged)
-        markets.set_period(connection, market_key, night.run.period)
-        feed.add_publication(connection, market_key, night.run.period)
+        period, lists = night.run.period, published.short_lists
+        batches.write(connection, market_key, period, keys, published.with_batch, published.batches)
+        short_lists.write(connection, market_key, period, keys, lists, night.read_at)
+        markets.begin_period(connection, market_key, period, keys[prepared.spam.likes_everyone])
+        feed.add_publication(connection, market_key, period)
         for name, carry in for_later_runs.items():
             carries.write(connection, market_key, night.run.id, name, carry, keys)
         experiments.count_ended_period(connection, night.run)

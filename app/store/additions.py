@@ -1,42 +1,19 @@
-"""Adding profiles to a published batch. The caller has locked its user and those profiles."""
+"""What is recorded when profiles are added to a batch. The caller has locked the users."""
 
 from sqlalchemy import Connection
 
 from app.store import query
 from requite.model.arrays import Ints
-from requite.model.batches import Batches
 
 
-def append(
-    connection: Connection,
-    market_key: int,
-    period: int,
-    keys: Ints,
-    shows: Batches,
-    *,
-    had: int,
-    replacing: Ints,
-) -> bool:
-    """One user's `shows`, by rank. False, and no change, unless the batch has `had` profiles."""
-    sql = """UPDATE batches SET profiles = profiles || %(profiles)s,
-            reasons = reasons || %(reasons)s, like_chances = like_chances || %(like_chances)s,
-            back_chances = back_chances || %(back_chances)s, replaced = replaced || %(replacing)s
-        WHERE user_key = %(user)s AND period = %(period)s AND market_key = %(market)s
-          AND cardinality(profiles) = %(had)s"""
-    is_added = query.execute(
-        connection,
-        sql,
-        user=int(keys[shows.viewer[0]]),
-        period=period,
-        market=market_key,
-        had=had,
-        profiles=keys[shows.profile],
-        reasons=shows.reason,
-        like_chances=shows.like_chance,
-        back_chances=shows.back_chance,
-        replacing=replacing,
+def mark_replaced(
+    connection: Connection, market_key: int, period: int, user_key: int, profile_keys: Ints
+) -> None:
+    sql = """UPDATE batches SET replaced = replaced || %(keys)s
+        WHERE user_key = %(user)s AND period = %(period)s AND market_key = %(market)s"""
+    query.execute(
+        connection, sql, market=market_key, period=period, user=user_key, keys=profile_keys
     )
-    return bool(is_added)
 
 
 def count_times_added(connection: Connection, period: int, profile_keys: Ints) -> None:

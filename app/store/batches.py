@@ -9,19 +9,15 @@ from sqlalchemy import Connection
 from app.store import query
 from app.store.fast_lane import FastLane
 from app.store.fragments import not_blocked
-from requite.day.places import Due
+from requite.day.places import Places
+from requite.day.visibility import Obstacle
 from requite.model.arrays import Ints
 from requite.model.batches import Batches
 
 
 class Served(NamedTuple):
     body: str | None  # the batch as JSON; None if there is no such user
-    never_filled: int
-    to_replace: list[int] | None  # keys
-
-    @property
-    def due(self) -> Due:
-        return Due(self.never_filled, np.array(self.to_replace or [], np.int32))
+    has_gaps: bool | None  # whether places may be due
 
 
 @dataclass(frozen=True)
@@ -39,6 +35,12 @@ class Show:
     withheld: bool  # a block or a dislike may have kept it from ever being served
 
 
+def slices_of(viewer: Ints, users: Ints) -> tuple[Ints, Ints]:
+    """Each user's first and last place among rows by viewer, counted from 1 as Postgres does."""
+    starts, ends = np.searchsorted(viewer, [users, users + 1]).astype(np.int32)
+    return starts + 1, ends
+
+
 def write(
     connection: Connection,
     market_key: int,
@@ -46,13 +48,13 @@ def write(
     keys: Ints,
     planned: Ints,
     batches: Batches,
-) -> int:
-    """One row for each of the `planned` users, empty or not, unless they have one. Gives the count.
+) -> None:
+    """One row for each of the `planned` users, empty or not.
 
     `planned` and `batches` hold ranks, and `keys` has the key of each rank. Users who have left
     the market get none, and the caller keeps the others from leaving until the commit.
     """
-    # The shows are in order of viewer, so each batch is a slice. Postgres counts it from 1.
+    firsts, lasts = slices_of(batches.viewer, planned)
     sql = """INSERT INTO batches
             (user_key, period, market_key, profiles, reasons, like_chances, back_chances)
         SELECT viewer, %(period)s, %(market)s,
@@ -63,14 +65,14 @@ def write(
         FROM unnest(%(viewers)s, %(firsts)s, %(lasts)s) AS given (viewer, first, last)
         WHERE (SELECT market_key FROM users WHERE key = viewer) = %(market)s ORDER BY viewer
         ON CONFLICT DO NOTHING"""
-    return query.execute(
+    query.execute(
         connection,
         sql,
         market=market_key,
         period=period,
         viewers=keys[planned],
-        firsts=(np.searchsorted(batches.viewer, planned) + 1).astype(np.int32),
-        lasts=np.searchsorted(batches.viewer, planned, side="right").astype(np.int32),
+        firsts=firsts,
+        lasts=lasts,
         profiles=keys[batches.profile],
         reasons=batches.reason,
         like_chances=batches.like_chance,
@@ -80,13 +82,42 @@ def write(
 
 async def serve(lane: FastLane, user_id: str) -> Served:
     """Counts as a visit, and as a fetch."""
-    return Served._make(await lane.row("SELECT * FROM serve_batch(%s, true)", (user_id,)))
+    return Served._make(await lane.row("SELECT * FROM serve_batch(%s, true, true)", (user_id,)))
 
 
-def preview(connection: Connection, user_id: str) -> Served:
-    """What `serve` would give, without counting a visit."""
-    sql = "SELECT * FROM serve_batch(%(id)s, visiting => false)"
-    return query.one(connection, Served, sql, id=user_id)
+def look(connection: Connection, user_id: str, *, picking: bool = False) -> Served:
+    """What `serve` would give, without counting a visit. It writes nothing unless `picking`."""
+    sql = "SELECT * FROM serve_batch(%(id)s, visiting => false, picking => %(picking)s)"
+    return query.one(connection, Served, sql, id=user_id, picking=picking)
+
+
+def profiles_of(connection: Connection, user_key: int, market_key: int, period: int) -> Ints | None:
+    """The keys in a batch, whatever has become of them. None if the user has no batch."""
+    sql = """SELECT profiles FROM batches
+        WHERE user_key = %(user)s AND period = %(period)s AND market_key = %(market)s"""
+    keys = query.value(connection, sql, user=user_key, market=market_key, period=period)
+    return None if keys is None else np.array(keys, np.int32)
+
+
+def places(connection: Connection, user_key: int) -> Places:
+    """Of the user's present batch. Its profiles are keys, and its viewer is 0."""
+    sql = """SELECT 0 AS viewer, shown.key,
+            CASE WHEN shown.key = 0 THEN 'own_block'  -- see `forget_settled`
+                 WHEN p.key IS NULL THEN 'gone' ELSE coalesce(obstacle, 'none') END AS obstacle,
+            (shown.key = ANY (b.replaced)) IS TRUE AS replaced,
+            (me.changed_in > p.changed_in) IS TRUE AS viewer_changed_last
+        FROM users me JOIN markets m ON m.key = me.market_key
+        JOIN batches b ON b.user_key = me.key AND b.period = m.period AND b.market_key = m.key
+        CROSS JOIN unnest(b.profiles) WITH ORDINALITY AS shown (key, place)
+        LEFT JOIN LATERAL (
+            SELECT other.key, other.changed_in, obstacle FROM users other,
+                obstacle_to(me, other, m.settings ->> 'potentials' = 'preferences', m.period)
+            WHERE other.key = shown.key OFFSET 0
+        ) AS p ON true
+        WHERE me.key = %(user)s ORDER BY place"""
+    found = query.columns(connection, sql, user=user_key)
+    found["obstacle"] = [Obstacle[name.upper()] for name in found["obstacle"]]
+    return Places.of(*found.values())
 
 
 def forget_settled(connection: Connection, user_key: int) -> None:
@@ -100,17 +131,32 @@ def forget_settled(connection: Connection, user_key: int) -> None:
 
 
 def shows(connection: Connection, user_key: int, period: int | None = None) -> list[Show]:
-    """The profiles planned for a user, in one period or in all."""
+    """The profiles in a user's batches, of one period or of all."""
+    mine = """SELECT * FROM batches
+        WHERE user_key = %(user)s AND period = coalesce(%(period)s, period)"""
+    return _shows(connection, mine, user=user_key, period=period)
+
+
+def if_picked_now(connection: Connection, user_key: int) -> list[Show] | None:
+    """What the user would get of their short list. None if they have none."""
+    lists = """short_lists list JOIN markets m ON (m.key, m.period) = (list.market_key, list.period)
+        JOIN users me ON me.key = list.user_key AND me.key = %(user)s"""
+    if not query.value(connection, f"SELECT true FROM {lists}", user=user_key):
+        return None
+    picked = f"SELECT picked.* FROM {lists}, pick(list, me, m) AS picked"
+    return _shows(connection, picked, user=user_key)
+
+
+def _shows(connection: Connection, batches: str, **parameters: Any) -> list[Show]:
     sql = f"""SELECT m.name AS market, b.period, p.id, p.card, s.reason, s.like_chance,
             s.back_chance, e.liked,
             NOT {not_blocked("b.user_key", "s.profile")} OR EXISTS (
                 SELECT FROM evaluations WHERE user_key = s.profile AND profile_key = b.user_key
                 AND NOT liked AND recorded_period < b.period) AS withheld
-        FROM batches b JOIN markets m ON m.key = b.market_key
+        FROM ({batches}) AS b JOIN markets m ON m.key = b.market_key
         CROSS JOIN unnest(b.profiles, b.reasons, b.like_chances, b.back_chances) WITH ORDINALITY
             AS s (profile, reason, like_chance, back_chance, place)
         LEFT JOIN users p ON p.key = s.profile
         LEFT JOIN evaluations e ON e.user_key = b.user_key AND e.profile_key = s.profile
-        WHERE b.user_key = %(user)s AND b.period = coalesce(%(period)s, b.period)
         ORDER BY b.period, s.place"""
-    return query.rows(connection, Show, sql, user=user_key, period=period)
+    return query.rows(connection, Show, sql, **parameters)

@@ -103,7 +103,7 @@ def potentials(
     connection: Connection, user: User, after: str = "", limit: int | None = None
 ) -> list[Potential]:
     """The open pairs, and the backlog."""
-    sql = f"""SELECT other.id, mine.like_chance, mine.liked_chance, mine.in_backlog FROM (
+    sql = """SELECT other.id, mine.like_chance, mine.liked_chance, mine.in_backlog FROM (
             SELECT high_key AS key, low_likes_high AS like_chance,
                 high_likes_low AS liked_chance, false AS in_backlog
             FROM potentials WHERE market_key = %(market)s AND low_key = %(user)s
@@ -112,10 +112,9 @@ def potentials(
             UNION ALL SELECT profile_key, chance, NULL, true
             FROM backlogs WHERE user_key = %(user)s
         ) AS mine JOIN users other ON other.key = mine.key
-        JOIN users me ON me.key = %(user)s JOIN markets m ON m.key = %(market)s
-        WHERE other.market_key = %(market)s AND NOT other.hidden AND {_NOT_BLOCKED}
-          AND (m.settings ->> 'potentials' <> 'preferences'
-               OR accepts(me, other) AND (mine.in_backlog OR accepts(other, me)))"""
+        JOIN users me ON me.key = %(user)s JOIN markets m ON m.key = %(market)s,
+        obstacle_to(me, other, m.settings ->> 'potentials' = 'preferences', m.period)
+        WHERE obstacle IS NULL OR obstacle = 'paused'"""
     return _page(connection, Potential, sql, user, after, limit)
 
 

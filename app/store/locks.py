@@ -9,6 +9,7 @@ from app.store import query
 # A lock's first key, which keeps clear of other programs that share the database.
 _NAMESPACE = 0x52455155  # "REQU" in ASCII; the second key is a `Lock`
 _REMOVALS = 0x52455152  # "REQR"; the second key is a market's
+_PICKS = 0x52455150  # "REQP"; likewise. `sql/add_picks.sql` takes it.
 
 
 class Lock(IntEnum):

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 
 from app.store import query
 from requite.errors import NotFound
+from requite.model.arrays import Ints
 from requite.model.settings import MarketSettings, PolicyChoice
 
 _SELECT = "SELECT key, name, settings, policy, period, next_run_at, last_run_date FROM markets"
@@ -96,9 +97,9 @@ def set_policy(connection: Connection, key: int, policy: PolicyChoice) -> None:
     query.execute(connection, sql, key=key, policy=query.jsonb(policy.model_dump()))
 
 
-def set_period(connection: Connection, key: int, period: int) -> None:
-    sql = "UPDATE markets SET period = %(period)s WHERE key = %(key)s"
-    query.execute(connection, sql, key=key, period=period)
+def begin_period(connection: Connection, key: int, period: int, likes_everyone: Ints) -> None:
+    sql = "UPDATE markets SET period = %(period)s, likes_everyone = %(spam)s WHERE key = %(key)s"
+    query.execute(connection, sql, key=key, period=period, spam=likes_everyone)
 
 
 def set_schedule(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from sqlalchemy import Connection
 
-from app.store import query
+from app.store import batches, query
 from app.store.markets import Market
 from app.store.ranks import Ranks
 from app.store.state import (
@@ -98,10 +98,8 @@ def read(connection: Connection, market: Market, user: User) -> Neighbourhood:
     (shown_me,) = query.arrays(
         connection, ["user_key"], sql, keys=ranks.keys, period=market.period, **mine
     )
-    sql = """SELECT profiles FROM batches
-        WHERE user_key = %(me)s AND period = %(period)s AND market_key = %(market)s"""
-    planned = query.value(connection, sql, period=market.period, **mine)
-    my_batch = ranks.of(np.array(planned or [], np.int32))
+    planned = batches.profiles_of(connection, user.key, market.key, market.period)
+    my_batch = ranks.of(my_key[:0] if planned is None else planned)
     return Neighbourhood(
         state=state,
         ranks=ranks,

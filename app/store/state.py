@@ -116,17 +116,21 @@ def read_fetched(
     connection: Connection, ranks: Ranks, market: Market, until: int, where: str, **parameters: Any
 ) -> Fetched:
     """Of the users `u`, as far as it still rests once the period `until` is over."""
-    sql = f"""SELECT u.key AS one, shown AS other, max(day) AS period
+    sql = f"""SELECT u.key AS viewer, shown.key AS profile, day, CAST(place AS integer), EXISTS (
+            SELECT FROM evaluations WHERE user_key = u.key AND profile_key = shown.key
+            AND period = day AND NOT historical OFFSET 0) AS swiped
         FROM users u,
         generate_series(CAST(%(first)s AS integer), CAST(%(until)s AS integer)) AS day, LATERAL (
             SELECT profiles FROM batches
             WHERE user_key = u.key AND period = day AND market_key = %(market)s OFFSET 0
-        ) AS batch, unnest(batch.profiles) AS shown
+        ) AS batch, unnest(batch.profiles) WITH ORDINALITY AS shown (key, place)
         WHERE {where} AND u.last_fetch >= day
-          AND (u.fetch_bits >> least(u.last_fetch - day, 62)) & 1 = 1
-        GROUP BY 1, 2"""
+          AND (u.fetch_bits >> least(u.last_fetch - day, 62)) & 1 = 1"""
     parameters |= {"market": market.key, "first": until - REST_PERIODS + 1, "until": until}
-    return Fetched.of(*_read_pairs(connection, ranks, ["period"], sql, **parameters)).ordered()
+    names = ["viewer", "profile", "day", "place", "swiped"]
+    viewer, profile, period, place, swiped = query.arrays(connection, names, sql, **parameters)
+    fetched = Fetched.of(ranks.of(viewer), ranks.of(profile), period, swiped)
+    return fetched[np.lexsort((place, period, viewer))]
 
 
 def read_potentials(

@@ -104,6 +104,7 @@ markets = Table(
     Column("next_run_at", _Time),
     Column("last_run_date", Date),
     Column("created_at", _Time, nullable=False, server_default=func.now()),
+    Column("likes_everyone", ARRAY(Integer)),  # the keys of such accounts, as of the last run
 )
 
 users = Table(
@@ -170,6 +171,25 @@ potentials = Table(
     CheckConstraint("low_key < high_key", name="ordered"),
 )
 
+# A user's first fetch of the period takes their row, and `pick` makes their batch of it. The
+# columns are those of `requite.model.short_lists`, and their order matters to `short_lists.py`.
+short_lists = Table(
+    "short_lists",
+    metadata,
+    Column("user_key", Integer, primary_key=True),
+    Column("period", Integer, primary_key=True),
+    Column("market_key", Integer, primary_key=True),
+    _required("made_at", _Time),
+    _required("late_like_weight", REAL),
+    _required("is_cut", Boolean),
+    _required("lots", ARRAY(REAL)),
+    _required("profiles", ARRAY(Integer)),
+    _required("worths", ARRAY(REAL)),
+    _required("reasons", ARRAY(Integer)),
+    _required("like_chances", ARRAY(REAL)),
+    _required("back_chances", ARRAY(REAL)),
+)
+
 # Old periods stay: they say which profiles a user's token may evaluate.
 batches = Table(
     "batches",
@@ -222,7 +242,11 @@ undone_requests = Table(
 
 # The profile has liked the user, and waits. `chance` is that the user likes them back.
 backlogs = Table(
-    "backlogs", metadata, *_busy_pair("user_key", "profile_key"), Column("chance", REAL)
+    "backlogs",
+    metadata,
+    *_busy_pair("user_key", "profile_key"),
+    Column("chance", REAL),
+    Column("since", _Time),  # when a live like was recorded, by the database's clock
 )
 
 # Profiles that a user with `sees_likes` was shown in their backlog.

@@ -22,6 +22,7 @@ _ALWAYS_REPLACED = [*(n for n in PROFILE_COLUMNS if n not in KEPT_UNLESS_GIVEN),
 
 # Where a user's key may stand without a foreign key, apart from `potentials`.
 _COLUMNS_TO_ERASE = {
+    "short_lists": ["user_key"],  # first, to wait for a pick that is about to write a batch
     "batches": ["user_key"],
     "evaluations": ["user_key", "profile_key"],
     "backlogs": ["user_key", "profile_key"],
@@ -32,7 +33,7 @@ _COLUMNS_TO_ERASE = {
 
 _SELECT = f"""SELECT u.key, u.id, u.market_key, m.name AS market, m.period,
         u.first_period, u.awake_since, u.last_visit, u.visits, u.matches,
-        u.last_seen, u.seen_bits,
+        u.last_seen, u.seen_bits, u.changed_in,
         {", ".join(f"u.{name}" for name in PROFILE_COLUMNS)}
     FROM users u JOIN markets m ON m.key = u.market_key"""
 
@@ -75,6 +76,7 @@ class User:
     matches: int
     last_seen: int
     seen_bits: int
+    changed_in: int  # the period of their last change in `DECIDE_WHO_SUITS`
 
     def periods_seen(self) -> list[int]:
         """The recent periods with a visit or an imported swipe, oldest first."""
@@ -235,6 +237,7 @@ def erase(connection: Connection, keys: Ints, market_key: int) -> None:
 def move(connection: Connection, user: User, target: Market) -> None:
     """Periods are counted by each market, so the user's activity starts anew."""
     potentials.drop_of_users(connection, user.market_key, np.array([user.key], np.int32))
+    query.execute(connection, "DELETE FROM short_lists WHERE user_key = %(key)s", key=user.key)
     sql = f"""UPDATE users SET market_key = %(market)s, first_period = %(next)s,
             awake_since = %(period)s, last_visit = {NEVER}, visits = 0,
             last_seen = {LONG_AGO}, seen_bits = 0, last_fetch = {NEVER}, fetch_bits = 0,

@@ -86,7 +86,14 @@ class Diary:
         turnout = (returned + _VISITS_OF_PRIOR) / (usual_share * regulars + _VISITS_OF_PRIOR)
         if not is_open.any():  # nobody has come twice, so only a day without anybody stands out
             turnout[~self.came.any(axis=0)] = 0
-        # The coming period falls on the weekday of days 0, 7, 14 and so on. The median passes
-        # over a holiday, and the 1 keeps a single week from deciding alone.
-        same_weekday = turnout[::WEEK][is_open[::WEEK]]
-        return np.append(turnout, np.median([1, *same_weekday]))
+        return np.append(turnout, _next_turnout(turnout, is_open))
+
+
+def _next_turnout(turnout: Floats, is_open: Bools) -> float:
+    """The last week's level, times how the coming weekday has stood to the rest of its weeks."""
+    weeks, open_days = turnout.reshape(-1, WEEK), is_open.reshape(-1, WEEK)
+    # The extra day of usual turnout keeps a market's first days from deciding alone.
+    levels = ((weeks * open_days).sum(axis=1) + 1) / (open_days.sum(axis=1) + 1)
+    # The coming period falls on the weekday of days 0, 7, 14 and so on. The median passes over a
+    # holiday, and the 1 keeps a single week from deciding alone.
+    return float(levels[-1] * np.median([1, *(weeks[:, 0] / levels)[open_days[:, 0]]]))

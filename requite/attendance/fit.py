@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from requite.attendance.diary import DAYS, Cohort, Diary
-from requite.attendance.kinds import ACTIVE_SHARE, KINDS, follow
+from requite.attendance.kinds import KINDS, RATE_IF_ACTIVE, RATE_IF_ON_BREAK, follow
 from requite.model.arrays import Bools, Floats, Keys
 from requite.model.attendance import Attendance
 from requite.model.users import Activity
@@ -71,12 +71,13 @@ class _Evidence:
         """The columns of `Attendance`, by Bayes' rule."""
         paths = self._paths
         here = paths.active + paths.on_break
+        rate = paths.active * RATE_IF_ACTIVE + paths.on_break * RATE_IF_ON_BREAK
         total, if_here = _weighed(self.likelihood, shares), _weighed(here, shares[:-1])
         return np.array(
             [
                 if_here / total,
                 _weighed(paths.active * paths.visit_chance, shares[:-1]) / total,
-                _weighed(here, shares[:-1] * KINDS.visit_rate * ACTIVE_SHARE) / if_here,
+                _weighed(rate, shares[:-1]) / if_here,
                 _weighed(here, shares[:-1] * KINDS.leave_chance) / if_here,
             ]
         )
@@ -103,5 +104,5 @@ def _of_someone_new(came: _Group, stayed_away: _Group) -> Floats:
     )
     of_kind = (comes * came.shares + (1 - comes) * stayed_away.shares)[:-1]
     here = of_kind.sum()
-    rate, leaves = KINDS.visit_rate * ACTIVE_SHARE, KINDS.leave_chance
+    rate, leaves = RATE_IF_ACTIVE, KINDS.leave_chance
     return np.array([here, comes, (of_kind * rate).sum() / here, (of_kind * leaves).sum() / here])

@@ -4,6 +4,7 @@ A user is *active*, on a *break* or *gone*. Before each period, someone who is n
 their kind's chance, and may begin or end a break. Only an active user can visit.
 """
 
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -25,13 +26,26 @@ _VISIT_RATES = {
     0.995: 0.15,
 }
 _LEAVE_CHANCES = {0.002: 0.3, 0.012: 0.25, 0.04: 0.2, 0.1: 0.14, 0.25: 0.08, 0.5: 0.03}
-_HABITS = {"steady": 0.87, "weekly": 0.1, "takes breaks": 0.03}
 
-# A weekly user has a rate for each weekday. Their kind's rate counts as this many weeks of that
-# weekday, so that two Sundays say more about the next one than the kind does.
-_WEEKS_OF_WEEKLY_PRIOR = 0.7
-_WEEKS_OF_STEADY_PRIOR = 1e9
-_BREAK_BEGINS, _BREAK_ENDS = 1 / 15, 1 / 12  # a fortnight or so on, and a little less off
+
+class _Habit(NamedTuple):
+    share: float
+    break_begins: float = 0  # each period's chance, while the user is active
+    break_ends: float = 1
+    # A user has a rate for each weekday. Their kind's rate counts as this many weeks of that day.
+    prior_weeks: float = 1e9
+    least_rate: float = 0  # below it, breaks could not be told from the days between visits
+
+
+_HABITS = {
+    "steady": _Habit(0.79),
+    # Two Sundays say more about the next one than the kind does.
+    "weekly": _Habit(0.1, prior_weeks=0.7),
+    "takes breaks": _Habit(0.03, break_begins=1 / 15, break_ends=1 / 12, least_rate=0.4),
+    # Real people often come for a few days running, and may be back after weeks of silence.
+    "in spells": _Habit(0.03, break_begins=1 / 4, break_ends=1 / 8, least_rate=0.4),
+    "in rare spells": _Habit(0.05, break_begins=1 / 4, break_ends=1 / 60, least_rate=0.4),
+}
 _MOST_VISIT_CHANCE = 0.995  # on the busiest day, a regular's absence is still no proof of leaving
 
 
@@ -40,30 +54,40 @@ class Kinds(NamedTuple):
 
     visit_rate: Floats
     leave_chance: Floats
-    break_chance: Floats
+    break_begins: Floats
+    break_ends: Floats
     prior_weeks: Floats
     usual_share: Floats
 
 
 def _all_kinds() -> Kinds:
-    rows = [
-        (
-            rate,
-            leave,
-            _BREAK_BEGINS * (habit == "takes breaks"),
-            _WEEKS_OF_WEEKLY_PRIOR if habit == "weekly" else _WEEKS_OF_STEADY_PRIOR,
-            rate_share * leave_share * habit_share,
-        )
-        for rate, rate_share in _VISIT_RATES.items()
-        for leave, leave_share in _LEAVE_CHANCES.items()
-        for habit, habit_share in _HABITS.items()
-    ]
+    rows = []
+    for habit in _HABITS.values():
+        rates = {rate: share for rate, share in _VISIT_RATES.items() if rate >= habit.least_rate}
+        for (rate, rate_share), (leave, leave_share) in product(
+            rates.items(), _LEAVE_CHANCES.items()
+        ):
+            share = habit.share * rate_share / sum(rates.values()) * leave_share
+            rows.append(
+                (rate, leave, habit.break_begins, habit.break_ends, habit.prior_weeks, share)
+            )
     return Kinds(*np.array(rows).T.copy())
 
 
+def _rates_ahead(kinds: Kinds) -> tuple[Floats, Floats]:
+    """Each kind's mean visit rate over the next week, from being active and from a break.
+
+    The chance of being active moves towards its long-run share, by the same factor each period.
+    """
+    turnover = kinds.break_begins + kinds.break_ends
+    in_the_long_run = kinds.break_ends / turnover
+    lingers = (1 - (1 - turnover) ** WEEK) / (turnover * WEEK)
+    from_a_break = in_the_long_run * (1 - lingers)
+    return kinds.visit_rate * (from_a_break + lingers), kinds.visit_rate * from_a_break
+
+
 KINDS = _all_kinds()
-# In the long run a user is active for this share of the time, and on a break for the rest.
-ACTIVE_SHARE = _BREAK_ENDS / (_BREAK_ENDS + KINDS.break_chance)
+RATE_IF_ACTIVE, RATE_IF_ON_BREAK = _rates_ahead(KINDS)
 
 
 class Paths(NamedTuple):
@@ -124,7 +148,9 @@ def _follow(
                 was_active = active[kind] * (visited * chance + (1 - visited) * (1 - chance))
                 was_on_break = on_break[kind] * (1 - visited)
                 # And the move to the next day.
-                rests = was_active * kinds.break_chance[kind] - was_on_break * _BREAK_ENDS
+                rests = (
+                    was_active * kinds.break_begins[kind] - was_on_break * kinds.break_ends[kind]
+                )
                 gone[kind] = gone[kind] * (1 - visited) + (was_active + was_on_break) * leaves
                 active[kind] = (was_active - rests) * (1 - leaves)
                 on_break[kind] = (was_on_break + rests) * (1 - leaves)

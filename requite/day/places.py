@@ -1,52 +1,55 @@
 """What a user is served of today's batch, and which of its places are due to be filled.
 
-A published batch is filtered each time it is served, so that changes hold at once. The store's
-`serve_batch` does the same in SQL, and a test holds the two together.
+A batch is only ever added to. It is filtered each time it is served, so that changes hold at once.
+The store's `serve_batch` filters it in the same way, and asks `due_in` when it finds a gap.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
 
-from requite.model.arrays import Bools, Ints, Keys, arc_keys, locate, pair_keys, place_in_group
-from requite.model.batches import Batches
-from requite.model.state import Rows, State
-from requite.preferences import accepts
+from requite.day.visibility import Obstacle
+from requite.model.arrays import Bools, Floats, Ints, place_in_group
+from requite.model.settings import MarketSettings
+from requite.model.state import Rows
+
+_SETTLED = (Obstacle.SWIPED, Obstacle.OWN_BLOCK)
 
 
 @dataclass(frozen=True)
 class Places(Rows):
-    """The shows of today's batches, by viewer and then in the order in which they are served."""
+    """The shows of today's batches as they stand now, by viewer and then in their order."""
 
     viewer: Ints
     profile: Ints
-    replaced: Bools  # its place has gone to another profile; it may stand in at an empty one
+    obstacle: Ints
+    replaced: Bools  # its place has gone to another profile
+    viewer_changed_last: Bools  # what decides who suits them, in a later period than the profile
 
-    def followed_by(self, more: Batches) -> Self:
-        added = self.of(more.viewer, more.profile, np.zeros(len(more), bool))
-        both = self.joined([self, added])
+    def empty(self) -> Bools:
+        """Those that were lost before the user had settled them, and have not been filled again."""
+        return ~self.replaced & ~np.isin(self.obstacle, (Obstacle.NONE, *_SETTLED))
+
+    def room(self) -> Floats:
+        """For each viewer: their empty places, less those that stand-ins have used up."""
+        used = self.replaced & np.isin(self.obstacle, _SETTLED)
+        return np.bincount(self.viewer, self.empty().astype(int) - used).astype(np.float64)
+
+    def served(self) -> Self:
+        """Replaced profiles stand in at empty places, as when a user changes a preference back."""
+        may_be_seen = self[self.obstacle == Obstacle.NONE]
+        spare = may_be_seen[may_be_seen.replaced]
+        spare = spare[place_in_group(spare.viewer) < self.room()[spare.viewer]]
+        both = self.joined([may_be_seen[~may_be_seen.replaced], spare])
         return both[np.argsort(both.viewer, kind="stable")]
-
-    def replacing(self, user: int, profiles: Ints) -> Self:
-        now = (self.viewer == user) & np.isin(self.profile, profiles)
-        return replace(self, replaced=self.replaced | now)
-
-
-class Fates(NamedTuple):
-    """For each place. One that is none of these has gone to another profile, or been blocked."""
-
-    served: Bools
-    evaluated: Bools
-    outgrown: Bools  # ruled out by a change of the user's own
-    lost: Bools  # through someone else's doing, as far as can be told
 
 
 class Due(NamedTuple):
     """The places of one user's batch that are to be filled now."""
 
     never_filled: int
-    to_replace: Ints  # profiles, in the batch's order
+    to_replace: Ints = np.zeros(0, np.int32)  # profiles, in the batch's order
 
     @property
     def total(self) -> int:
@@ -57,37 +60,22 @@ class Due(NamedTuple):
         return self.to_replace[: max(found - self.never_filled, 0)]
 
 
-def fates_of(places: Places, state: State, blocks_made: Keys, changed_in: Ints) -> Fates:
-    """`blocks_made` are sorted `arc_keys`. `changed_in` is when each user last changed."""
-    viewer, profile, users = places.viewer, places.profile, state.users
-    evaluated = locate(places.keys, state.evaluations.keys)[0]
-    is_open = ~(evaluated | locate(places.keys, blocks_made)[0])
-    is_gone = users.paused[profile] | users.hidden[profile]
-    is_gone |= locate(pair_keys(viewer, profile), state.blocked)[0]
-    suits = np.ones(len(places), bool)
-    if state.settings.potentials == "preferences":
-        has_liked = locate(arc_keys(viewer, profile), state.backlog.keys)[0]
-        suits = accepts(users, viewer, profile) & (has_liked | accepts(users, profile, viewer))
-    servable, is_current = is_open & ~is_gone & suits, ~places.replaced
-    empty = is_current & is_open & ~servable
-    # Many apps send a new place at every visit. So if both have changed, the user is not to blame.
-    outgrown = empty & ~is_gone & (changed_in[viewer] > changed_in[profile])
-    # Replaced profiles stand in at empty places, as when a user changes a preference back.
-    room = np.bincount(viewer, empty.astype(int) - (places.replaced & ~is_open))
-    spare = np.flatnonzero(servable & places.replaced)
-    served = servable & is_current
-    served[spare] = place_in_group(viewer[spare]) < room[viewer[spare]]
-    return Fates(served, evaluated, outgrown, empty & ~outgrown)
+def due_in(places: Places | None, size: int, settings: MarketSettings, *, has_changed: bool) -> Due:
+    """For one user's places, which are None if they have no batch.
 
-
-def due_in(places: Places, fates: Fates, size: int, *, refill: bool, has_changed: bool) -> Due:
-    """For one user's places. At most one batch's worth is replaced in a period.
-
-    Someone who `has_changed` in this period, in a market from preferences, gets a new search: for
-    the places that the run could not fill, and for all that have emptied if nothing else is left.
+    `refill` fills the places that were lost through someone else's doing. Someone who `has_changed`
+    in this period, in a market from preferences, gets a new search: for the places that were never
+    filled, and for all that have emptied if nothing else is left. At most one batch's worth is
+    replaced in a period.
     """
+    if places is None:
+        return Due(never_filled=size)
+    searches = has_changed and settings.potentials == "preferences"
+    # Many apps send a new place at every visit. So if both have changed, the user is not to blame.
+    outgrown = (places.obstacle == Obstacle.MISFIT) & places.viewer_changed_last
+    is_exhausted = not len(places.served()) and Obstacle.SWIPED not in places.obstacle
+    is_due = places.empty() & ((settings.refill & ~outgrown) | (searches and is_exhausted))
     replaced = int(places.replaced.sum())
-    is_exhausted = not (fates.served | fates.evaluated).any()
-    is_due = (fates.lost & refill) | ((fates.lost | fates.outgrown) & has_changed & is_exhausted)
-    never_filled = max(size - len(places) + replaced, 0) * has_changed
-    return Due(never_filled, places.profile[is_due][: max(size - replaced, 0)])
+    never_filled = max(size - len(places) + replaced, 0) * searches
+    most = min(size - replaced, int(places.room().sum()))
+    return Due(never_filled, places.profile[is_due][: max(most, 0)])

@@ -137,7 +137,8 @@ class LastingMarket:
         batches = self._platform.batches(self._ids[visitors].tolist())
         viewer = np.repeat(visitors, [len(batch) for batch in batches])
         profile = np.array([self._rank[id_] for batch in batches for id_ in batch], np.int32)
-        seen = people.react(viewer, profile)
+        people.begin_period()
+        seen = people.read_batches(viewer, profile)
         self._platform.record(seen.viewer, seen.profile, seen.liked)
 
         likes = seen[seen.liked]

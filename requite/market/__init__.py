@@ -1,1 +1,1 @@
-"""A market in memory: the public `Market`, and the platform behind it, which simulations use too."""
+"""A market in memory: the public `Market`, and the platform that simulations share with it."""

@@ -1,28 +1,36 @@
 """Serving a period's batches in memory, as the service does from its database."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from requite.day.places import Due, Fates, Places, due_in, fates_of
+from requite.day.pick import Picked, depends_on_order, pick
+from requite.day.places import Places, due_in
+from requite.day.visibility import obstacles
 from requite.model import dynamics
 from requite.model.arrays import Bools, Ints, Keys, arc_keys, split_keys
 from requite.model.batches import Batches
+from requite.model.short_lists import ShortLists
 from requite.model.state import State
 from requite.model.users import NEVER
 from requite.night.last_run import LastRun
-from requite.night.search import Surroundings, choose, counts_as_added
+from requite.night.publication import Publication
+from requite.night.search import Surroundings, counts_as_added, newly_drawn, search
+
+_USERS_IN_A_TURN = 1000  # bounds the picks that are made again after a search
 
 
 @dataclass
 class Day:
     """What serving goes by, beside the market's state. It changes in place."""
 
-    places: Places
+    short_lists: ShortLists
+    batches: Batches
+    replaced: Keys  # `arc_keys` of the shows whose places have gone to others
     blocks_made: Keys  # sorted `arc_keys`, each from the block's maker
     # For each user:
+    has_list: Bools  # that has yet to be picked from
     has_batch: Bools  # be it empty
     times_added: Ints  # to others' batches, since the run
     changed_in: Ints  # the period in which they last changed what decides who suits them
@@ -30,8 +38,11 @@ class Day:
     @classmethod
     def before_any_run(cls, user_count: int, blocks_made: Keys) -> Self:
         return cls(
-            places=Places.of(),
+            short_lists=ShortLists.none(),
+            batches=Batches.of(),
+            replaced=np.zeros(0, np.int64),
             blocks_made=blocks_made,
+            has_list=np.zeros(user_count, bool),
             has_batch=np.zeros(user_count, bool),
             times_added=np.zeros(user_count, np.int32),
             changed_in=np.full(user_count, NEVER, np.int32),
@@ -39,64 +50,115 @@ class Day:
 
     def reranked(self, new_rank: Ints, user_count: int) -> Self:
         """After users joined. `new_rank` has the place of each earlier user."""
-        blocks_made = arc_keys(*(new_rank[end] for end in split_keys(self.blocks_made)))
-        day, places = self.before_any_run(user_count, blocks_made), self.places
-        day.places = Places(new_rank[places.viewer], new_rank[places.profile], places.replaced)
-        day.has_batch[new_rank] = self.has_batch
-        day.times_added[new_rank] = self.times_added
-        day.changed_in[new_rank] = self.changed_in
+
+        def moved(keys: Keys) -> Keys:
+            return arc_keys(*(new_rank[end] for end in split_keys(keys)))
+
+        day, shows = self.before_any_run(user_count, moved(self.blocks_made)), self.batches
+        day.short_lists, day.replaced = self.short_lists.reranked(new_rank), moved(self.replaced)
+        day.batches = replace(shows, viewer=new_rank[shows.viewer], profile=new_rank[shows.profile])
+        for name in ("has_list", "has_batch", "times_added", "changed_in"):
+            getattr(day, name)[new_rank] = getattr(self, name)
         return day
 
-    def publish(self, batches: Batches, planned: Bools) -> None:
-        self.places, self.has_batch = Places.of().followed_by(batches), planned
-        self.times_added[:] = 0
+    def publish(self, published: Publication) -> None:
+        self.short_lists, self.batches = published.short_lists, published.batches
+        self.replaced = self.replaced[:0]
+        self.has_list[:] = self.has_batch[:] = self.times_added[:] = 0
+        self.has_list[published.short_lists.owners.user] = True
+        self.has_batch[published.with_batch] = True
 
-    def serve(
-        self, state: State, users: Ints, last_run: Callable[[], LastRun]
-    ) -> tuple[State, Places]:
-        """The state once these users have fetched their batches, and what they were served."""
+    def serve(self, state: State, users: Ints, last_run: LastRun) -> tuple[State, Places]:
+        """The state once these users have fetched their batches in turn, and what they got."""
         visitors = users[~state.users.paused[users]]
+        visitors = waiting = visitors[np.sort(np.unique(visitors, return_index=True)[1])]
         state = dynamics.visit(state, visitors)
-        places, fates = self._look(state, visitors)
-        may_be_due = ~self.has_batch | (self.changed_in == state.period)
-        may_be_due[places.viewer[fates.lost]] |= state.settings.refill
-        if state.period and may_be_due[visitors].any():
-            prices_and_models = last_run()
-            for user in dict.fromkeys(visitors[may_be_due[visitors]].tolist()):
-                state = self._fill_due_places(state, user, prices_and_models)
-            places, fates = self._look(state, visitors)
-        return dynamics.fetch(state, places.viewer, places.profile), places[fates.served]
+        while state.period and len(waiting):
+            turn = self._pick_first_batches(state, waiting, last_run)
+            for user in turn[self._may_be_due(state, turn)].tolist():
+                state = self._fill_due_places(state, user, last_run)
+            waiting = waiting[len(turn) :]
+        places = self._places(state, visitors)
+        return dynamics.fetch(state, places.viewer, places.profile), places.served()
 
-    def _look(self, state: State, users: Ints) -> tuple[Places, Fates]:
-        places = self.places[np.isin(self.places.viewer, users)]
-        return places, fates_of(places, state, self.blocks_made, self.changed_in)
+    def _pick_first_batches(self, state: State, waiting: Ints, last_run: LastRun) -> Ints:
+        """Gives the first of the `waiting`, who have had their turn.
 
-    def _due(self, state: State, user: int, places: Places, fates: Fates) -> Due:
-        settings, size = state.settings, int(state.batch_sizes()[user])
-        if not self.has_batch[user]:
-            return Due(never_filled=size, to_replace=np.zeros(0, np.int32))
-        has_changed = settings.potentials == "preferences" and self.changed_in[user] == state.period
-        return due_in(places, fates, size, refill=settings.refill, has_changed=bool(has_changed))
+        Where order matters, that ends with the first who may need a search.
+        """
+        turn = waiting[:_USERS_IN_A_TURN] if depends_on_order(state.settings) else waiting
+        picks = np.zeros(len(self.has_list), bool)
+        picks[turn] = self.has_list[turn]
+        batches, ran_out = self._pick(state, self.short_lists.of(picks), turn, last_run)
+        if depends_on_order(state.settings):
+            may_search = np.isin(turn, ran_out) | ~picks[turn] | self._has_changed(state, turn)
+            may_search &= ~self.has_batch[turn] | self._may_be_due(state, turn)
+            turn = turn[: int(np.append(may_search, True).argmax()) + 1]
+        self._add(batches[np.isin(batches.viewer, turn)])
+        self.has_batch[turn] |= picks[turn] & ~np.isin(turn, ran_out)
+        self.has_list[turn] = False
+        return turn
+
+    def _pick(self, state: State, lists: ShortLists, arrivals: Ints, last_run: LastRun) -> Picked:
+        spam = last_run.spam.likes_everyone
+        return pick(state, lists, served=self.batches, likes_everyone=spam, arrivals=arrivals)
+
+    def _add(self, shows: Batches) -> None:
+        both = Batches.joined([self.batches, shows])
+        self.batches = both[np.argsort(both.viewer, kind="stable")]
+
+    def _places(self, state: State, users: Ints) -> Places:
+        shows = self.batches[np.isin(self.batches.viewer, users)]
+        viewer, profile = shows.viewer, shows.profile
+        in_the_way = obstacles(
+            state, viewer, profile, own_blocks=self.blocks_made, dislikes_before=state.period
+        )
+        changed_last = self.changed_in[viewer] > self.changed_in[profile]
+        return Places(viewer, profile, in_the_way, np.isin(shows.keys, self.replaced), changed_last)
+
+    def _has_changed(self, state: State, users: Ints | int) -> Bools:
+        return self.changed_in[users] == state.period
+
+    def _may_be_due(self, state: State, users: Ints) -> Bools:
+        may_be_due = ~self.has_batch[users] | self._has_changed(state, users)
+        if state.settings.refill:
+            places = self._places(state, users)
+            may_be_due |= np.isin(users, places.viewer[places.empty()])
+        return may_be_due
 
     def _fill_due_places(self, state: State, user: int, last_run: LastRun) -> State:
         """Places that stay empty are tried again next time."""
-        places, fates = self._look(state, np.array([user], np.int32))
-        if not (due := self._due(state, user, places, fates)).total:
+        me, has_changed = np.array([user], np.int32), bool(self._has_changed(state, user))
+        places = self._places(state, me) if self.has_batch[user] else None
+        due = due_in(
+            places, int(state.batch_sizes()[user]), state.settings, has_changed=has_changed
+        )
+        if not due.total:
             return state
-        shows, drawn = choose(self._surroundings(state, user, places.profile), last_run, due.total)
+        short_list, fresh = search(self._surroundings(state, user), last_run, due.total)
+        shows = self._pick(state, short_list, me, last_run).batches
         if not len(shows):
             return state
-        self.places = self.places.replacing(user, due.replaced_by(len(shows))).followed_by(shows)
+        self._add(shows)
+        replaced = due.replaced_by(len(shows))
+        self.replaced = np.append(self.replaced, arc_keys(np.full_like(replaced, user), replaced))
         if counts_as_added(self.has_batch[user], state.activity.first_period[user], state.period):
             self.times_added[shows.profile] += 1
         self.has_batch[user] = True
         first_period = state.activity.first_period.copy()
         first_period[user] = min(first_period[user], state.period)
-        activity = replace(state.activity, first_period=first_period)
-        return replace(state, potentials=state.potentials.plus(drawn), activity=activity)
+        state = replace(state, activity=replace(state.activity, first_period=first_period))
+        if len(drawn := newly_drawn(fresh, shows.profile)):
+            state = replace(state, potentials=state.potentials.plus(drawn))
+        return state
 
-    def _surroundings(self, state: State, user: int, batch: Ints) -> Surroundings:
-        pairs, backlog, log = state.potentials, state.backlog, state.evaluations
+    def _surroundings(self, state: State, user: int) -> Surroundings:
+        pairs, backlog, log, shows = (
+            state.potentials,
+            state.backlog,
+            state.evaluations,
+            self.batches,
+        )
         may_meet = state.active() & (state.settings.potentials == "preferences")
         may_meet[log.profile[log.viewer == user]] = may_meet[log.viewer[log.profile == user]] = 0
         strangers = np.flatnonzero(may_meet).astype(np.int32)
@@ -107,11 +169,12 @@ class Day:
                 period=state.period - 1,
                 potentials=pairs[(pairs.a == user) | (pairs.b == user)],
                 backlog=backlog[backlog.viewer == user],
+                fetched=state.fetched[state.fetched.viewer == user],
             ),
             me=user,
             strangers=strangers,
             potential_counts=counts[strangers].astype(np.int32),
-            shown_me=self.places.viewer[self.places.profile == user],
-            my_batch=batch,
+            shown_me=shows.viewer[shows.profile == user],
+            my_batch=shows.profile[shows.viewer == user],
             times_added=self.times_added,
         )

@@ -24,19 +24,23 @@ from requite.model.users import Users
 from requite.night.checked import checked_plan
 from requite.night.last_run import LastRun
 from requite.night.period import prepare
+from requite.night.publication import publication_of
 from requite.policies.registry import build_policy
 
 
 class LocalPlatform:
     """A `Platform` in this process. Nobody can join one that starts from a bare `State`."""
 
-    def __init__(self, start: MarketFolder | State, policy: PolicyChoice) -> None:
+    def __init__(
+        self, start: MarketFolder | State, policy: PolicyChoice, left: Mapping[str, Carry] = {}
+    ) -> None:
+        """`left` has parts of a `LastRun`, for a market that has been running."""
         self.state = start if isinstance(start, State) else start.state()
         self._profiles = {} if isinstance(start, State) else start.profiles
         self._rank = {id_: rank for rank, id_ in enumerate(self.state.users.ids)}
         self._choice, self._policy = policy, build_policy(policy, self.state.settings)
         self._carry = Carry()  # the policy's
-        self._left: dict[str, Carry] = {}  # the parts of `last_run`
+        self._left = dict(left)
         made = Blocks.of() if isinstance(start, State) else start.blocks
         self._day = Day.before_any_run(len(self._rank), np.unique(made.keys))
 
@@ -113,7 +117,7 @@ class LocalPlatform:
         snapshot = prepared.snapshot
         plan = checked_plan(self._policy, snapshot, self._carry)
         self._carry, self._left = plan.carry, self._left | prepared.left_by(plan).to_carries()
-        self._day.publish(prepared.batches(plan.shows), prepared.state.active())
+        self._day.publish(publication_of(prepared, plan))
         self.state = replace(prepared.state, period=period)
         return Run(
             period=period,
@@ -130,7 +134,7 @@ class LocalPlatform:
 
     def batches(self, ids: Sequence[str]) -> Sequence[Sequence[str]]:
         users, names = self._ranks(ids), self.state.users.ids
-        self.state, served = self._day.serve(self.state, users, self.last_run)
+        self.state, served = self._day.serve(self.state, users, self.last_run())
         shown = [names[profile] for profile in served.profile.tolist()]
         starts, ends = np.searchsorted(served.viewer, [users, users + 1]).tolist()
         return [shown[start:end] for start, end in zip(starts, ends, strict=True)]

@@ -22,20 +22,23 @@ class Reason(IntEnum):
 
 @dataclass(frozen=True)
 class Batches(Rows):
-    """Shows by viewer, shuffled within each batch so that the order betrays no like."""
+    """Shows by viewer."""
 
     viewer: Ints
     profile: Ints
     reason: Ints
     like_chance: Chances
     back_chance: Chances  # that the profile likes the viewer: 1 where they already have
-    match_chance: Chances  # of a match this period; each user of a mutual show has half
+
+    def match_chances(self) -> Chances:
+        """Of a match this period. Each user of a mutual show has half."""
+        mutual = locate(arc_keys(self.profile, self.viewer), np.sort(self.keys))[0]
+        share = (self.reason == Reason.ANSWER) + mutual / 2
+        return (self.like_chance * self.back_chance * share).astype(np.float32)
 
 
-def arrange(snapshot: Snapshot, shows: Shows) -> Batches:
-    """`shows` must keep the market's rules, which `rules.check` tests."""
-    draws = uniforms(snapshot.seed, snapshot.period, shows.viewer, shows.profile)
-    shows = shows[np.lexsort((draws, shows.viewer))]
+def describe(snapshot: Snapshot, shows: Shows, planned: Shows | None = None) -> Batches:
+    """In the order given. A show is mutual if it is `planned` both ways, as all are by default."""
     viewer, profile = shows.viewer, shows.profile
     like, back = np.ones((2, len(shows)), np.float32)
 
@@ -47,8 +50,21 @@ def arrange(snapshot: Snapshot, shows: Shows) -> Batches:
     like[is_open] = np.where(from_a, a_likes, b_likes)
     back[is_open] = np.where(from_a, b_likes, a_likes)
 
-    mutual = locate(arc_keys(profile, viewer), np.sort(shows.keys))[0]
+    seen_back = np.sort((shows if planned is None else planned).keys)
+    mutual = locate(arc_keys(profile, viewer), seen_back)[0]
     reason = np.select(
         [answer, shows.filler, mutual], [Reason.ANSWER, Reason.FILL, Reason.MUTUAL], Reason.OPENING
     )
-    return Batches.of(viewer, profile, reason, like, back, like * back * (answer + mutual / 2))
+    return Batches.of(viewer, profile, reason, like, back)
+
+
+def arrange(snapshot: Snapshot, shows: Shows, values: Chances | None = None) -> Batches:
+    """Each batch as it is served: shuffled, so that no place betrays a like, or best first.
+
+    Without `values`, the best is the likeliest match. `shows` must keep the market's rules.
+    """
+    batches = describe(snapshot, shows)
+    values = batches.like_chance * batches.back_chance if values is None else values
+    lots = uniforms(snapshot.seed, snapshot.period, shows.viewer, shows.profile)
+    rank = np.where(snapshot.best_first[shows.viewer], -values, 0)
+    return batches[np.lexsort((lots, rank, shows.viewer))]

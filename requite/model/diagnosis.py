@@ -16,6 +16,7 @@ from requite.model.snapshot import Snapshot
 from requite.model.state import State
 
 _MANY = 0.2  # the share of empty batches at which they are the market's fault, and not bad luck
+_SKIMS = 0.8  # people who read less than this share of their batch skim
 _MOST_OF_A_KIND = 5  # genders are free text, so there may be thousands
 
 _SUPPLY_POTENTIALS = (
@@ -35,7 +36,21 @@ def warnings_of(state: State, snapshot: Snapshot, shows: Shows) -> list[str]:
     sought: Counter[str] = Counter()
     for genders, count in zip(users.seeking_sets, np.bincount(users.seeking), strict=True):
         sought.update(dict.fromkeys(genders, int(count)))
-    return [*about_batches, *gender_warnings(set(users.genders), sought, state.settings.initiators)]
+    about_genders = gender_warnings(set(users.genders), sought, state.settings.initiators)
+    return [*about_batches, *_shuffled_for_skimmers(snapshot), *about_genders]
+
+
+def _shuffled_for_skimmers(snapshot: Snapshot) -> Iterator[str]:
+    """Those who swipe nothing do not count, since no order would help them."""
+    visits = snapshot.attendance.visit_chance * snapshot.habits.starts * ~snapshot.best_first
+    served = float((visits * snapshot.batch_size).sum())
+    read = float((visits * snapshot.habits.depth(snapshot.batch_size)).sum())
+    if read < _SKIMS * served:
+        yield (
+            f"People read only {read / served:.0%} of a batch, and batches are shuffled, so the "
+            'best profiles often lie beyond where they stop. Setting "order": "best_first" makes '
+            "more matches, but those who have liked a user then tend to come early in their batch."
+        )
 
 
 def require_gender(gender: str | None, present: Sequence[str], field: str) -> None:

@@ -15,6 +15,7 @@ from requite.model.arrays import Bools, Ints, arc_keys, locate, pair_keys, split
 from requite.model.state import (
     LIVE,
     LONG_AGO,
+    REST_PERIODS,
     Backlog,
     Evaluations,
     Fetched,
@@ -45,11 +46,15 @@ def visit(state: State, users: Ints) -> State:
 
 
 def fetch(state: State, viewer: Ints, profile: Ints) -> State:
-    """These shows were in batches that their users fetched in the current period."""
-    now = Fetched(viewer, profile, np.full_like(viewer, state.period)).ordered()
+    """These whole batches, by viewer, were fetched in the current period."""
+    log, old = state.evaluations, state.fetched
+    swipes = log[(log.period == state.period) & (log.imported_in == LIVE)]
+    swiped = locate(arc_keys(viewer, profile), swipes.keys)[0]
+    now = Fetched(viewer, profile, np.full_like(viewer, state.period), swiped)
     # A batch may yet be added to in this period, so what rests in it is kept too.
-    resting_now = replace(state, period=state.period - 1).resting()
-    return replace(state, fetched=resting_now.updated(now))
+    is_kept = old.period >= state.period - REST_PERIODS
+    is_kept &= (old.period < state.period) | ~np.isin(old.viewer, viewer)
+    return replace(state, fetched=Fetched.joined([old[is_kept], now]))
 
 
 def with_users(state: State, users: Users, new_rank: Ints) -> State:
@@ -109,7 +114,11 @@ def evaluate(
     keys, first = np.unique(arc_keys(viewer, profile), return_index=True)
     first = first[~locate(keys, state.evaluations.keys)[0]]
     viewer, profile, liked, period = viewer[first], profile[first], liked[first], period[first]
-    if past is not None:
+    if past is None:
+        shows = state.fetched
+        now = (shows.period == state.period) & locate(shows.keys, arc_keys(viewer, profile))[0]
+        state = replace(state, fetched=replace(shows, swiped=shows.swiped | now))
+    else:
         state = replace(state, activity=state.activity.seen(viewer, period))
 
     was_open, open_at = locate(pair_keys(viewer, profile), state.potentials.keys)

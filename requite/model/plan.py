@@ -1,12 +1,12 @@
 """What a policy returns."""
 
 from dataclasses import dataclass, field
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from requite.errors import WrongBound
-from requite.model.arrays import Bools, Floats, Ints
+from requite.model.arrays import Bools, Chances, Floats, Ints
 from requite.model.state import Rows
 
 # Values are 32-bit floats, good to about 1e-7 each, and a bound adds them up in another order and
@@ -33,6 +33,22 @@ class Shows(Rows):
 
 
 @dataclass(frozen=True)
+class Ranking(Rows):
+    """Shows by viewer, each user's most valuable first."""
+
+    viewer: Ints
+    profile: Ints
+    value: Chances
+
+
+class AtFetch(NamedTuple):
+    """What the pick needs beside a ranking. One value for each user, as in `Owners`."""
+
+    late_like_weights: Floats
+    is_cut: Bools
+
+
+@dataclass(frozen=True)
 class Carry:
     """What a policy hands to its own next run.
 
@@ -55,13 +71,20 @@ class Carry:
 
 @dataclass(frozen=True)
 class Plan:
-    """`bound` is None for a policy that solves no program, and so certifies nothing."""
+    """`bound` is None for a policy that solves no program, and so certifies nothing.
+
+    With `at_fetch`, the `ranking` holds short lists, from which each batch is picked when it is
+    first fetched, and `shows` are the batches of a day on which nothing happens. Without it the
+    `shows` are served, and any `ranking` only puts them in order.
+    """
 
     shows: Shows
     objective: float
     bound: float | None = None
     answer_prices: Floats | None = None  # what one of each user's slots tomorrow is worth
     carry: Carry = field(default_factory=Carry)
+    ranking: Ranking | None = None
+    at_fetch: AtFetch | None = None
 
     @property
     def gap(self) -> float | None:

@@ -56,6 +56,12 @@ class MarketSettings(Checked):
         description="Whether places in today's batch that a user lost through someone else's "
         "doing are filled again, up to one batch's worth a period.",
     )
+    order: Literal["shuffled", "best_first"] = Field(
+        "shuffled",
+        description="Of the profiles in a batch. `shuffled` keeps a place from betraying a like. "
+        "`best_first` leads with the most valuable, and suits apps whose users skim. A user with "
+        "`sees_likes` always gets the best first.",
+    )
 
     @field_validator("timezone")
     @classmethod

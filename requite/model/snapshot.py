@@ -18,6 +18,7 @@ from requite.model.arrays import (
     split_keys,
 )
 from requite.model.attendance import Attendance
+from requite.model.habits import Habits
 from requite.model.history import History, shifted
 from requite.model.state import Backlog, Potentials, State
 from requite.model.users import Activity, Users
@@ -45,25 +46,30 @@ class Snapshot:
     tenure: Ints
     activity: Activity
     attendance: Attendance
+    habits: Habits
+    best_first: Bools  # whose batches lead with the most valuable
     chances_are_learnt: bool = False  # most of them, rather than supplied by the app
     # Sorted `arc_keys` of the shows that may not be made in this period.
     withheld: Keys = field(default_factory=lambda: np.zeros(0, np.int64))
 
     @classmethod
     def of(
-        cls, state: State, attendance: Attendance | None = None, among: Bools | None = None
+        cls,
+        state: State,
+        attendance: Attendance | None = None,
+        habits: Habits | None = None,
+        among: Bools | None = None,
     ) -> Self:
-        """The next period of a state whose chances are all known.
+        """The next period of a state whose chances are all known, and whose pairs are `in_sight`.
 
-        By default everyone comes, and it is `among` the active users who are not hidden.
+        By default everyone comes and reads their whole batch, and it is `among` the active users
+        who are not hidden.
         """
         settings, period = state.settings, state.period + 1
         active = state.active() & ~state.users.hidden if among is None else among
 
         def in_play(one: Ints, other: Ints) -> Bools | slice:
             keep = active[one] & active[other]
-            if len(state.blocked):
-                keep &= ~locate(pair_keys(one, other), state.blocked)[0]
             return slice(None) if keep.all() else keep
 
         return cls(
@@ -81,6 +87,8 @@ class Snapshot:
             tenure=state.tenure(period),
             activity=state.activity,
             attendance=attendance or Attendance.of_regulars(len(active)),
+            habits=habits or Habits.of_thorough(len(active)),
+            best_first=state.best_first(),
         )
 
     @property

@@ -7,7 +7,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from requite.model.arrays import Bools, Chances, Floats, Ints, Keys, arc_keys, locate, pair_keys
+from requite.model.arrays import (
+    Bools,
+    Chances,
+    Floats,
+    Ints,
+    Keys,
+    arc_keys,
+    locate,
+    pair_keys,
+    place_in_group,
+)
 from requite.model.settings import MarketSettings
 from requite.model.users import LONG_AGO, Activity, Users
 
@@ -116,12 +126,29 @@ class Matches(Rows):
 
 
 @dataclass(frozen=True)
-class Fetched(Rows):
-    """The shows of batches that their users fetched, each with the last period of that."""
+class Resting(Rows):
+    """Shows that were passed over, each with the last period of that."""
 
     viewer: Ints
     profile: Ints
     period: Ints
+
+
+@dataclass(frozen=True)
+class Fetched(Rows):
+    """The batches that their users fetched, one after another and each in its order."""
+
+    viewer: Ints
+    profile: Ints  # −1 for someone who is not among the users
+    period: Ints
+    swiped: Bools  # in that period
+
+    def are_beyond_stop(self) -> Bools:
+        """Whether each show comes after the last one that was swiped in its batch, if any was."""
+        batch = np.cumsum(place_in_group(arc_keys(self.viewer, self.period)) == 0)
+        row, last_swiped = np.arange(len(self)), np.full(len(self) + 1, -1)
+        np.maximum.at(last_swiped, batch[self.swiped], row[self.swiped])
+        return (last_swiped[batch] >= 0) & (row > last_swiped[batch])
 
 
 def _no_keys() -> Keys:
@@ -130,7 +157,7 @@ def _no_keys() -> Keys:
 
 @dataclass(frozen=True)
 class State:
-    """A market between two runs. Every table is `ordered`.
+    """A market between two runs. Every table but `fetched` is `ordered`.
 
     Chances are history-free, and NaN where none was supplied. Blocked pairs stay in their
     tables, because a block can be lifted. The store loads only the evaluations and matches
@@ -146,7 +173,7 @@ class State:
     evaluations: Evaluations = field(default_factory=Evaluations.of)
     matches: Matches = field(default_factory=Matches.of)
     blocked: Keys = field(default_factory=_no_keys)  # sorted `pair_keys`
-    fetched: Fetched = field(default_factory=Fetched.of)  # at least those that still rest
+    fetched: Fetched = field(default_factory=Fetched.of)  # at least of the last `REST_PERIODS`
     # Sorted `pair_keys` of the matches that wait for a user to be no longer hidden. No plan
     # depends on them, so the store does not load them.
     held: Keys = field(default_factory=_no_keys)
@@ -157,9 +184,21 @@ class State:
         away = self.period - np.maximum(self.activity.last_visit, self.activity.awake_since)
         return ~self.users.paused & (limit is None or away < limit)
 
-    def resting(self) -> Fetched:
-        """The shows that are not to be made again in the next period, if they were passed over."""
-        return self.fetched[self.fetched.period > self.period - REST_PERIODS]
+    def resting(self) -> Resting:
+        """The shows that are not to be made again in the next period.
+
+        One that lay beyond where its viewer stopped was never seen, and so does not rest.
+        """
+        shows = self.fetched
+        is_recent = (shows.period > self.period - REST_PERIODS) & (shows.period <= self.period)
+        shows = shows[is_recent & ~shows.swiped & ~shows.are_beyond_stop() & (shows.profile >= 0)]
+        shows = shows[np.argsort(-shows.period, kind="stable")]
+        shows = shows[np.unique(shows.keys, return_index=True)[1]]
+        return Resting(shows.viewer, shows.profile, shows.period)
+
+    def best_first(self) -> Bools:
+        """Whose batches lead with the best. Someone who sees their likes learns nothing by it."""
+        return self.users.sees_likes | (self.settings.order == "best_first")
 
     def batch_sizes(self) -> Ints:
         """Each user's own, or else the market's."""

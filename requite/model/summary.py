@@ -3,15 +3,16 @@
 import numpy as np
 
 from requite.model.arrays import Ints, arc_keys, locate, pair_keys
-from requite.model.batches import Batches
+from requite.model.batches import describe
+from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
 from requite.model.state import State
 
 
-def summarise(snapshot: Snapshot, batches: Batches) -> dict[str, float]:
+def summarise(snapshot: Snapshot, shows: Shows) -> dict[str, float]:
     """As a period begins. Shares are of the users who take part in the period."""
     planned = snapshot.batch_size > 0
-    count, batches = int(planned.sum()), batches[planned[batches.viewer]]
+    count, batches = int(planned.sum()), describe(snapshot, shows)
     exposure = np.sort(np.bincount(batches.profile, minlength=snapshot.user_count)[planned])
     most_shown = exposure[count - (count + 9) // 10 :]
     return {
@@ -19,7 +20,7 @@ def summarise(snapshot: Snapshot, batches: Batches) -> dict[str, float]:
         "potentials": len(snapshot.potentials),
         "backlog": len(snapshot.backlog),
         "shows": len(batches),
-        "expected_matches": float(batches.match_chance.sum(dtype=np.float64)),
+        "expected_matches": float(batches.match_chances().sum(dtype=np.float64)),
         "share_with_match": int((snapshot.activity.matches[planned] > 0).sum()) / max(count, 1),
         "top_tenth_exposure": int(most_shown.sum()) / max(len(batches), 1),
     }

@@ -25,7 +25,7 @@ NUMBERS = (
     "max_distance_km",
 )
 COLUMNS = (
-    *("gender", "seeking", "race", "religion", "batch_size", "paused", "hidden"),
+    *("gender", "seeking", "race", "religion", "batch_size", "paused", "hidden", "sees_likes"),
     *("birth_date", "attributes", "filters", *NUMBERS),
 )
 NEVER = -1
@@ -55,6 +55,7 @@ class Users:
     batch_size: Ints
     paused: Bools
     hidden: Bools
+    sees_likes: Bools
     attributes: Attributes
     age: Floats  # today's, where a birth date is known
     height_cm: Floats
@@ -92,6 +93,7 @@ class Users:
             batch_size=np.array([size or 0 for size in columns["batch_size"]], np.int32),
             paused=np.array(columns["paused"], bool),
             hidden=np.array(columns["hidden"], bool),
+            sees_likes=np.array(columns["sees_likes"], bool),
             attributes=Attributes.of(columns["attributes"], columns["filters"]),
             **numbers,
         )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Self
 
+from requite.attendance.habits import Tally
 from requite.likes.model import LikeModel
 from requite.likes.spam import Spam
 from requite.model.arrays import Floats
@@ -11,13 +12,14 @@ from requite.model.attendance import Attendance
 from requite.model.plan import Carry
 
 # The names under which its parts are stored.
-LIKE_MODEL, ATTENDANCE, SPAM, PRICES = "likes", "attendance", "spam", "prices"
+LIKE_MODEL, ATTENDANCE, HABITS, SPAM, PRICES = "likes", "attendance", "habits", "spam", "prices"
 
 
 @dataclass(frozen=True)
 class LastRun:
     model: LikeModel | None
     attendance: Attendance
+    tally: Tally
     spam: Spam
     answer_prices: Floats | None  # if its policy sets any
 
@@ -26,6 +28,7 @@ class LastRun:
         prices = {} if self.answer_prices is None else {"answer": self.answer_prices}
         return {
             ATTENDANCE: self.attendance.to_carry(),
+            HABITS: self.tally.to_carry(),
             SPAM: self.spam.to_carry(),
             PRICES: Carry(users=prices),
             **({LIKE_MODEL: self.model.to_carry()} if self.model else {}),
@@ -38,6 +41,7 @@ class LastRun:
         return cls(
             model=LikeModel.from_carry(model) if model else None,
             attendance=Attendance.from_carry(stored(ATTENDANCE) or Carry(), user_count),
+            tally=Tally.from_carry(stored(HABITS) or Carry(), user_count),
             spam=Spam.from_carry(stored(SPAM) or Carry(), user_count),
             answer_prices=prices.users.get("answer"),
         )

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from requite.attendance.fit import fit_attendance
+from requite.attendance.habits import Tally, fit_habits
+from requite.day.visibility import in_sight
 from requite.likes.fit import refit
 from requite.likes.model import LikeModel
 from requite.likes.report import FitReport
@@ -13,13 +15,13 @@ from requite.likes.training import training_limit
 from requite.model.arrays import Chances, Ints, locate
 from requite.model.attendance import Attendance
 from requite.model.batches import Batches, arrange
-from requite.model.plan import Plan, Shows
+from requite.model.plan import Plan
 from requite.model.snapshot import Snapshot
 from requite.model.state import Backlog, Potentials, State
 from requite.night.last_run import LastRun
 from requite.night.priced import best_at_prices
 from requite.night.withholding import withhold
-from requite.preferences import accepts, compatible
+from requite.policies.shared.picking import shows_of
 from requite.preferences.top_up import Decided, top_up
 
 
@@ -32,21 +34,13 @@ class Prepared:
     fit: FitReport | None
     added: Potentials
     dropped: Potentials
+    tally: Tally
     spam: Spam
     of_hidden: Batches  # hidden users are no part of the snapshot, but get batches all the same
 
-    @property
-    def planned(self) -> Ints:
-        """Who gets a batch, be it empty."""
-        return np.flatnonzero(self.state.active()).astype(np.int32)
-
     def left_by(self, plan: Plan) -> LastRun:
-        return LastRun(self.model, self.snapshot.attendance, self.spam, plan.answer_prices)
-
-    def batches(self, shows: Shows) -> Batches:
-        """Everyone's, given the policy's shows."""
-        both = Batches.joined([arrange(self.snapshot, shows), self.of_hidden])
-        return both[np.argsort(both.viewer, kind="stable")]
+        attendance = self.snapshot.attendance
+        return LastRun(self.model, attendance, self.tally, self.spam, plan.answer_prices)
 
 
 def needs_like_model(state: State) -> bool:
@@ -92,27 +86,15 @@ def with_chances(state: State, model: LikeModel) -> State:
     )
 
 
-def only_compatible(state: State) -> State:
-    """Without the pairs that preferences rule out, in a market that goes by them."""
-    if state.settings.potentials != "preferences":
-        return state
-    pairs, backlog = state.potentials, state.backlog
-    return replace(
-        state,
-        potentials=pairs[compatible(state.users, pairs.a, pairs.b)],
-        backlog=backlog[accepts(state.users, backlog.viewer, backlog.profile)],
-    )
-
-
 def prepare(state: State, last_run: LastRun | None, decided: Decided | None = None) -> Prepared:
     """Fit the models, top up the potentials, and take the next snapshot.
 
     The result depends on the arguments alone. `decided` stands in for `state.decided` where the
     state lacks old evaluations; it is called at most once, for the users being topped up.
     """
-    last_model, last_spam = (last_run.model, last_run.spam) if last_run else (None, None)
+    last_run = last_run or LastRun.from_carries(lambda name: None, len(state.users))
     attendance = fit_attendance(state.activity, state.users.paused, state.period)
-    model, fit = refit(state, last_model) if needs_like_model(state) else (None, None)
+    model, fit = refit(state, last_run.model) if needs_like_model(state) else (None, None)
     added = dropped = Potentials.of()
     if model and state.settings.potentials == "preferences":
         may_be_here = state.active() & attendance.may_be_here
@@ -120,15 +102,19 @@ def prepare(state: State, last_run: LastRun | None, decided: Decided | None = No
         added, dropped = top_up(state, decided or state.decided, may_be_here, standing)
         remaining = state.potentials[~locate(state.potentials.keys, dropped.keys)[0]]
         state = replace(state, potentials=remaining.plus(added))
-    in_play = only_compatible(state)
+    in_play = in_sight(state)
     known = with_chances(in_play, model) if model else in_play
-    has_no_end = state.settings.horizon is None
-    spam = find_spam(state, last_spam) if has_no_end else Spam.unknown(len(state.users))
-    snapshot = withhold(Snapshot.of(known, attendance), state.resting(), spam)
+    spam, tally, habits = Spam.unknown(len(state.users)), last_run.tally, None
+    if state.settings.horizon is None:  # a market with an end is planned as the paper has it
+        spam, tally = find_spam(state, last_run.spam), tally.after(in_play)
+        habits = fit_habits(tally, state)
+    snapshot = withhold(Snapshot.of(known, attendance, habits), state.resting(), spam)
     if model:
         snapshot = replace(snapshot, chances_are_learnt=_lacks_most_chances(in_play))
     of_hidden = _batches_of_hidden(known, attendance, spam)
-    return Prepared(state, snapshot, known.backlog, model, fit, added, dropped, spam, of_hidden)
+    return Prepared(
+        state, snapshot, known.backlog, model, fit, added, dropped, tally, spam, of_hidden
+    )
 
 
 def _batches_of_hidden(state: State, attendance: Attendance, spam: Spam) -> Batches:
@@ -146,7 +132,7 @@ def _batches_of_hidden(state: State, attendance: Attendance, spam: Spam) -> Batc
         backlog=backlog[hidden[backlog.viewer] & ~hidden[backlog.profile]],
     )
     snapshot = Snapshot.of(theirs, attendance, among=state.active())
-    return best_at_prices(
+    best = best_at_prices(
         snapshot,
         snapshot.batch_size * hidden,
         answer_prices=np.zeros(len(hidden)),
@@ -154,3 +140,4 @@ def _batches_of_hidden(state: State, attendance: Attendance, spam: Spam) -> Batc
         resting=state.resting(),
         likes_everyone=spam.likes_everyone,
     )
+    return arrange(snapshot, shows_of(best.viewer, best.profile), best.value)

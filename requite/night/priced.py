@@ -1,12 +1,12 @@
-"""Batches that are chosen outside the joint plan: each user's best profiles at given prices."""
+"""Outside the joint plan: each user's best profiles at given prices."""
 
 import numpy as np
 
-from requite.model.arrays import Bools, Chances, Floats, Ints, locate, place_in_group, uniforms
-from requite.model.batches import Batches, arrange
+from requite.model.arrays import Bools, Chances, Floats, Ints, locate, place_in_group
+from requite.model.plan import Ranking
 from requite.model.snapshot import Snapshot
-from requite.model.state import Fetched
-from requite.policies.shared.picking import Candidates, shows_of
+from requite.model.state import Resting
+from requite.policies.shared.picking import Candidates
 
 _LEAST_SHARE = 0.02  # of its plain chance, which an opening keeps whatever the price
 _LAST_RESORT = 1  # taken off a show's worth, which is a chance, to put it behind all others
@@ -18,9 +18,9 @@ def best_at_prices(
     *,
     answer_prices: Floats,
     weights: Floats,
-    resting: Fetched,
+    resting: Resting,
     likes_everyone: Bools,
-) -> Batches:
+) -> Ranking:
     """Each user's best profiles, for as many `places` as they have.
 
     An answer is worth its like chance, if the liker is still here. An opening is worth the chance
@@ -47,10 +47,8 @@ def best_at_prices(
     shows = shows[(places[shows.viewer] > 0) & ~shows.follows]
     rests = locate(shows.keys, resting.keys)[0]
     shows.score[rests | likes_everyone[shows.profile]] -= _LAST_RESORT
-    # The service ranks only the few users who bear on the choice, so nothing may depend on a rank
-    # but through its order: neither ties nor the shuffle, which keeps a batch from betraying likes.
+    # The service ranks only the few users who bear on the choice, so ties may depend on a rank
+    # only through its order.
     shows = shows[np.lexsort((shows.profile, -shows.score, shows.viewer))]
     best = shows[place_in_group(shows.viewer) < places[shows.viewer]]
-    batches = arrange(snapshot, shows_of(best.viewer, best.profile)).ordered()
-    lots = uniforms(snapshot.seed, snapshot.period, place_in_group(batches.viewer))
-    return batches[np.lexsort((lots, batches.viewer))]
+    return Ranking(best.viewer, best.profile, best.score)

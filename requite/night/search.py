@@ -1,21 +1,25 @@
-"""Profiles for one user between runs, at the last run's prices.
+"""A short list for one user between runs, valued at the last run's prices.
 
-That is the first batch of someone whom the run passed by, and whatever is added to a batch later.
+That is for someone whom the run passed by or whose list ran out, and for whatever is added to a
+batch later. The pick then takes from it, as from any other.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from requite.day.visibility import in_sight
 from requite.likes.model import LikeModel
-from requite.model.arrays import Bools, Ints, arc_keys, pair_keys
+from requite.model.arrays import Bools, Ints, arc_keys, pair_keys, uniforms
 from requite.model.attendance import Attendance
-from requite.model.batches import Batches
+from requite.model.batches import describe
+from requite.model.short_lists import Lots, Owners, ShortLists, list_length
 from requite.model.snapshot import Snapshot
 from requite.model.state import Potentials, State
 from requite.night.last_run import LastRun
-from requite.night.period import needs_like_model, only_compatible, with_chances
+from requite.night.period import needs_like_model, with_chances
 from requite.night.priced import best_at_prices
+from requite.policies.shared.picking import shows_of
 from requite.preferences import compatible
 
 # Last night's prices know nothing of what was added since, and would send everyone to the same few.
@@ -36,13 +40,13 @@ class Surroundings:
     times_added: Ints  # for each user, to how many batches they were added in this period
 
 
-def choose(around: Surroundings, last_run: LastRun, count: int) -> tuple[Batches, Potentials]:
-    """Up to `count` profiles, and those of their pairs that are not yet potentials."""
+def search(around: Surroundings, last_run: LastRun, count: int) -> tuple[ShortLists, Potentials]:
+    """A list that is to fill `count` places, and those of its pairs that are not yet potentials."""
     state, me = around.state, around.me
     may_be_shown = state.active() & ~state.users.hidden
     may_be_shown[around.my_batch] = False
     fresh = _fresh_pairs(around, may_be_shown, last_run.attendance, count)
-    state = only_compatible(replace(state, potentials=state.potentials.plus(fresh)))
+    state = in_sight(replace(state, potentials=state.potentials.plus(fresh)))
     if needs_like_model(state):
         model = last_run.model or LikeModel.prior(state.users, state.settings)
         state = with_chances(state, model.under(state.settings))
@@ -53,15 +57,28 @@ def choose(around: Surroundings, last_run: LastRun, count: int) -> tuple[Batches
         yet_to_swipe = np.setdiff1d(around.shown_me, snapshot.backlog.profile)
         snapshot = snapshot.without(arc_keys(np.full_like(yet_to_swipe, me), yet_to_swipe))
     prices = last_run.answer_prices
-    batch = best_at_prices(
+    best = best_at_prices(
         snapshot,
-        (count * is_me).astype(np.int32),
+        list_length((count * is_me).astype(np.int32)),
         answer_prices=np.zeros(len(is_me)) if prices is None else prices,
         weights=_KEPT_WHEN_CROWDED ** (around.times_added / state.batch_sizes()),
         resting=state.resting(),
         likes_everyone=last_run.spam.likes_everyone,
     )
-    return batch, fresh[np.isin(fresh.keys, pair_keys(batch.viewer, batch.profile))]
+    # The service ranks only the few users who bear on the search, so no lot may depend on a rank.
+    lots = uniforms(snapshot.seed, snapshot.period, np.arange(count))
+    short_list = ShortLists(
+        Owners.of([me], [0], [False]),  # it knows of every like, so none is late
+        Lots.of(np.full(count, me), lots),
+        describe(snapshot, shows_of(best.viewer, best.profile)),
+        best.value,
+    )
+    return short_list, newly_drawn(fresh, best.profile)
+
+
+def newly_drawn(fresh: Potentials, profiles: Ints) -> Potentials:
+    """Of one user's `fresh` pairs, those with these profiles."""
+    return fresh[np.isin(fresh.a, profiles) | np.isin(fresh.b, profiles)]
 
 
 def counts_as_added(had_batch: bool, first_period: int, period: int) -> bool:

@@ -9,17 +9,17 @@ import numpy as np
 from requite.likes.spam import Spam
 from requite.model.arrays import Bools, Floats, Keys, locate, pair_keys, place_in_group, uniforms
 from requite.model.snapshot import Snapshot
-from requite.model.state import Backlog, Fetched
+from requite.model.state import Backlog, Resting
 
 _MATCHES_OF_PRIOR, _VISITS_OF_PRIOR = 3, 10  # stand in while a market has had few visits
 
 
-def withhold(snapshot: Snapshot, resting: Fetched, spam: Spam) -> Snapshot:
+def withhold(snapshot: Snapshot, resting: Resting, spam: Spam) -> Snapshot:
     snapshot = snapshot.without(_beyond_quota(snapshot, resting, spam))
     return snapshot.without(_still_resting(snapshot, resting))
 
 
-def _beyond_quota(snapshot: Snapshot, resting: Fetched, spam: Spam) -> Keys:
+def _beyond_quota(snapshot: Snapshot, resting: Resting, spam: Spam) -> Keys:
     """The shows of accounts that like everyone, but for a few.
 
     Whoever likes such an account has a match with it. So it is shown only until it can expect half
@@ -61,7 +61,7 @@ def _usual_matches(snapshot: Snapshot, among: Bools) -> Floats:
     return ((made + _MATCHES_OF_PRIOR) / (came + _VISITS_OF_PRIOR))[gender]
 
 
-def _still_resting(snapshot: Snapshot, resting: Fetched) -> Keys:
+def _still_resting(snapshot: Snapshot, resting: Resting) -> Keys:
     """All that rest, unless a user has too few others: then the longest rested come back."""
     if not len(resting):
         return resting.keys

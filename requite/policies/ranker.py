@@ -1,5 +1,7 @@
 """The base of the policies that rank each user's profiles alone."""
 
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -7,11 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from requite.errors import RejectedPlan
 from requite.model.arrays import Chances
-from requite.model.plan import Carry, Plan
+from requite.model.plan import AtFetch, Carry, Plan
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Policy, Report
 from requite.policies.pairs import Pairs
-from requite.policies.shared.picking import Candidates, pick
+from requite.policies.shared.picking import Candidates, is_shown, pick
+from requite.policies.shared.ranking import ranked, shortened
+
+_MOST_VALUE = 1e30
 
 
 class Ranker(Policy):
@@ -19,6 +24,10 @@ class Ranker(Policy):
 
     Give it a `score` method. Requite keeps the batch sizes and the design, and draws ties by lot.
     Its name and options are as for `Policy`.
+
+    Set `late_like_weight` to have each batch picked when it is first fetched, in a market without
+    a horizon. Pairs that have closed since the night then give way to the next best, and a like
+    that has come since scores that weight times the viewer's chance of liking back.
 
     >>> import requite
     >>> class Mine(requite.Ranker):
@@ -35,6 +44,8 @@ class Ranker(Policy):
     'mine'
     """
 
+    late_like_weight: float | None = None
+
     def score(self, pairs: Pairs) -> ArrayLike:
         """A number for each row of `pairs`. Higher is better, and −inf is never shown."""
         raise RejectedPlan(f"{type(self).__name__} is a Ranker without a `score` method")
@@ -42,8 +53,19 @@ class Ranker(Policy):
     def plan(self, snapshot: Snapshot, carry: Carry, report: Report | None = None) -> Plan:
         pairs = Pairs(snapshot)
         scores = _checked_scores(pairs, self.score(pairs))
-        candidates = Candidates.possible(snapshot, _sortable(scores))
-        return self._uncertified(snapshot, pick(snapshot, candidates[scores > -np.inf]))
+        weight = None if snapshot.horizon else _checked_weight(self.late_like_weight)
+        # A late like is weighed against the scores themselves, and not only against their order.
+        values = _sortable(scores) if weight is None else _narrowed(scores)
+        candidates = Candidates.possible(snapshot, values)[scores > -np.inf]
+        plan = self._uncertified(snapshot, pick(snapshot, candidates))
+        is_planned = is_shown(candidates.viewer, candidates.profile, plan.shows)
+        if weight is None:
+            return replace(plan, ranking=ranked(candidates[is_planned], plan.shows))
+        listed, is_cut = shortened(
+            snapshot, candidates, is_answer=pairs.waiting[scores > -np.inf], is_planned=is_planned
+        )
+        at_fetch = AtFetch(np.full(snapshot.user_count, weight), is_cut)
+        return replace(plan, ranking=ranked(listed, plan.shows), at_fetch=at_fetch)
 
 
 def only_positive(scores: NDArray[Any]) -> NDArray[Any]:
@@ -68,6 +90,19 @@ def _checked_scores(pairs: Pairs, given: Any) -> NDArray[Any]:
             f"row {row}: {pairs.viewer.id[row]!r} seeing {pairs.profile.id[row]!r}",
         )
     return scores
+
+
+def _checked_weight(given: Any) -> float | None:
+    if given is not None and not (isinstance(given, Real) and 0 <= float(given) <= _MOST_VALUE):
+        raise RejectedPlan(
+            f"`late_like_weight` must be a number from 0 to {_MOST_VALUE:g}, not {given!r:.60}"
+        )
+    return None if given is None else float(given)
+
+
+def _narrowed(scores: NDArray[Any]) -> Chances:
+    """32-bit floats that the store can hold and multiply."""
+    return scores.clip(-_MOST_VALUE, _MOST_VALUE).astype(np.float32) + np.float32(0)
 
 
 def _sortable(scores: NDArray[Any]) -> Chances:

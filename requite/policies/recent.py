@@ -15,6 +15,7 @@ class Recent(Ranker):
     """Greedy, but a waiting like counts double, and people fade for each day that they are away."""
 
     name = "recent"
+    late_like_weight = WAITING_LIKE_WEIGHT
 
     def score(self, pairs: Pairs) -> Chances:
         weight = np.where(pairs.waiting, np.float32(WAITING_LIKE_WEIGHT), recency(pairs))

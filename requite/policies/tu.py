@@ -31,6 +31,7 @@ class TU(Ranker):
     """Tomita et al.'s TU matching: ranks as a marriage market would, to spread the attention."""
 
     name = "tu"
+    late_like_weight = 1
 
     beta: Annotated[
         float,

@@ -21,6 +21,14 @@ class Purpose(IntEnum):
     CHURN = 6
     SPAM = 7
     STOP = 8
+    HOUR = 9
+    PATIENCE = 10
+    START = 11
+    READ = 12
+    INBOX = 13
+    ZEAL = 14
+    ANSWER = 15
+    NEWEST = 16
 
 
 class Draws:

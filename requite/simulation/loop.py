@@ -1,12 +1,14 @@
 """The simulation: people arrive, are planned for, log in, evaluate and leave."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from requite.attendance.habits import Tally, fit_habits
 from requite.files.folder import Decisions, MarketFolder
 from requite.market.local import LocalPlatform
 from requite.market.platform import Evaluation, OpenPlatform, Platform, Potential
@@ -15,13 +17,21 @@ from requite.model.attendance import Attendance
 from requite.model.profile import Profile
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Potentials, State
+from requite.night.last_run import HABITS
 from requite.simulation.draws import Draws
 from requite.simulation.lives import Lives
 from requite.simulation.outcome import Outcome, Period
 from requite.simulation.people import Knowledge, People, Reactions
-from requite.simulation.scenario import Scenario
+from requite.simulation.scenario import WAVES_OF_AN_APP, Scenario
 
 Tick = Callable[[], None]
+
+
+class Fitted(NamedTuple):
+    """What a market has learnt of its own people."""
+
+    attendance: Attendance
+    tally: Tally
 
 
 def simulated_settings(
@@ -84,14 +94,28 @@ class _Loop:
         cells = 2 * self._users.gender[seen.viewer] + seen.answer
         return np.bincount(cells, minlength=2 * len(self._users.genders)).reshape(-1, 2)
 
+    def _day(self, step: int) -> Iterator[Reactions]:
+        """People come in waves. Those with an inbox go through it before they fetch their batch."""
+        people, lives = self._people, self._lives
+        people.begin_period()
+        comes, wave = lives.logs_in(step) & ~self._users.paused, people.manners.wave(step)
+        looks_present = lives.present(step) | self._scenario.live
+        for visitors in (comes & (wave == turn) for turn in range(people.manners.waves)):
+            if people.manners.habits.inbox[visitors].any():
+                yield self._sent(people.read_inboxes(visitors, looks_present))
+            yield self._sent(people.read_batches(*self._fetch(visitors)))
+
+    def _sent(self, swipes: Reactions) -> Reactions:
+        ends = self._ids[swipes.viewer], self._ids[swipes.profile]
+        self._platform.evaluate(list(map(Evaluation, *ends, swipes.liked.tolist())))
+        return swipes
+
     def _period(self, step: int) -> Period:
         self._come_and_go(step)
         started = time.perf_counter()
         self._platform.run(self._people.state.period + 1)
         seconds = time.perf_counter() - started
-        seen = self._people.react(*self._fetch(self._lives.logs_in(step) & ~self._users.paused))
-        ends = self._ids[seen.viewer], self._ids[seen.profile]
-        self._platform.evaluate(list(map(Evaluation, *ends, seen.liked.tolist())))
+        seen = Reactions.joined(list(self._day(step)))
         before, self._matches = self._matches, self._platform.matches()
         # A viewer is here, and so is the other user of a mutual show. A liker may not be.
         has_left = ~self._lives.present(step)[seen.profile]
@@ -138,6 +162,13 @@ def _without_past_of(folder: MarketFolder, late: Bools) -> MarketFolder:
     return replace(folder, potentials=pairs, evaluations=log[early], blocks=blocks[~unblocked])
 
 
+def _seeing_likes(folder: MarketFolder, has_inbox: Bools) -> dict[str, Profile]:
+    ids = compress(folder.ids, has_inbox)
+    return folder.profiles | {
+        id_: folder.profiles[id_].model_copy(update={"sees_likes": True}) for id_ in ids
+    }
+
+
 def simulate(
     folder: MarketFolder,
     policy: PolicyChoice,
@@ -157,6 +188,7 @@ def simulate(
     people = People(start, scenario, folder.answers, draws)
     told = replace(
         folder,
+        profiles=_seeing_likes(folder, people.manners.habits.inbox > 0),
         settings=simulated_settings(folder.settings, scenario),
         given_settings=frozenset(MarketSettings.model_fields),
         policy=policy,
@@ -164,7 +196,7 @@ def simulate(
         answers=Decisions.of(),
     )
     with open_platform(told.among(lives.first == 1), policy) as platform:
-        loop = _Loop(scenario, platform, people, lives, folder.profiles, told.potentials)
+        loop = _Loop(scenario, platform, people, lives, told.profiles, told.potentials)
         return loop.play(tick)
 
 
@@ -175,21 +207,24 @@ def resume(
     seed: int = 0,
     run: int = 0,
     *,
-    attendance: Attendance | None = None,
+    fitted: Fitted | None = None,
     tick: Tick | None = None,
 ) -> Outcome:
     """One run in process from any state, in which nobody arrives.
 
-    Given the market's `attendance`, people come and silently leave as that says. Otherwise they do
-    as the scenario says, and idle users stay away.
+    Given what was `fitted` to the market, people come at all hours, read and silently leave as that
+    says. Otherwise they do as the scenario says, and idle users stay away.
     """
     if scenario.open_market:
         everyone = scenario.open_market.model_copy(update={"present": 1.0})
         scenario = scenario.model_copy(update={"open_market": everyone})
     draws = Draws(state.users.ids, seed, run)
-    if attendance:
-        scenario = scenario.model_copy(update={"live": True})
-        lives = Lives.as_fitted(attendance, draws)
+    habits, carries = None, {}
+    if fitted:
+        waves = 1 if state.settings.horizon else WAVES_OF_AN_APP
+        scenario = scenario.model_copy(update={"live": True, "waves": waves})
+        lives = Lives.as_fitted(fitted.attendance, draws)
+        habits, carries = fit_habits(fitted.tally, state), {HABITS: fitted.tally.to_carry()}
     else:
         state = replace(state, users=replace(state.users, paused=~state.active()))
         lives = Lives.of(scenario, draws)
@@ -202,6 +237,6 @@ def resume(
             backlog, chance=knowledge.chances(backlog.chance, backlog.viewer, backlog.profile)
         ),
     )
-    people = People(state, scenario, Decisions.of(), draws)
-    platform = LocalPlatform(told, policy)
+    people = People(state, scenario, Decisions.of(), draws, habits)
+    platform = LocalPlatform(told, policy, carries)
     return _Loop(scenario, platform, people, lives, {}, Potentials.of()).play(tick)

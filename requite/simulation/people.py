@@ -6,15 +6,18 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
+from requite.day.visibility import Obstacle, in_sight, obstacles
 from requite.files.folder import Decisions
 from requite.likes.fit import refit
 from requite.model.arrays import Bools, Chances, Ints, arc_keys, locate, pair_keys, place_in_group
 from requite.model.dynamics import evaluate
+from requite.model.habits import Habits
 from requite.model.history import shifted
 from requite.model.snapshot import Snapshot
-from requite.model.state import Potentials, Rows, State
+from requite.model.state import LONG_AGO, Potentials, Rows, State
 from requite.night.period import needs_like_model, with_chances
 from requite.simulation.draws import Draws, Purpose
+from requite.simulation.manners import Manners
 from requite.simulation.scenario import Scenario
 
 
@@ -30,8 +33,18 @@ class Reactions(Rows):
 class People:
     """Where the market supplies no chance, the truth is the like model as fitted at the start."""
 
-    def __init__(self, start: State, scenario: Scenario, answers: Decisions, draws: Draws) -> None:
+    def __init__(
+        self,
+        start: State,
+        scenario: Scenario,
+        answers: Decisions,
+        draws: Draws,
+        habits: Habits | None = None,
+    ) -> None:
+        """Without `habits`, they have the scenario's."""
         self._answers, self._draws = answers, draws
+        drawn = Manners.of(scenario, start.users.sees_likes, draws)
+        self.manners = replace(drawn, habits=habits or drawn.habits)
         self._stop_chance = scenario.stop_halfway
         self.like_everyone = draws.for_users(Purpose.SPAM) < scenario.like_everyone
         self._model = refit(start, None)[0] if needs_like_model(start) else None
@@ -60,22 +73,41 @@ class People:
 
     def in_hand(self, present: Bools) -> float:
         """The matches expected if all who are present were shown the best of their backlog."""
-        snapshot = Snapshot.of(self.state)
+        snapshot = Snapshot.of(in_sight(self.state))
         viewer, chances = snapshot.backlog.viewer, np.nan_to_num(snapshot.backlog_chances)
         chances = chances * present[viewer] * present[snapshot.backlog.profile]
         order = np.lexsort((-chances, viewer))
         fits = place_in_group(viewer[order]) < snapshot.batch_size[viewer[order]]
         return float(chances[order][fits].sum(dtype=np.float64))
 
-    def react(self, viewer: Ints, profile: Ints) -> Reactions:
-        """Live through the next period. The shows are by viewer, each batch in its order.
-
-        Those that their viewers get to are evaluated all at once.
-        """
+    def begin_period(self) -> None:
         self.state = replace(self.state, period=self.state.period + 1)
-        stops = self._draws.for_users(Purpose.STOP, self.state.period) < self._stop_chance
-        is_reached = ~stops[viewer] | (place_in_group(viewer) < np.bincount(viewer)[viewer] // 2)
-        viewer, profile = viewer[is_reached], profile[is_reached]
+
+    def read_inboxes(self, visitors: Bools, present: Bools) -> Reactions:
+        """These users answer the newest of their likes, from those who look `present`."""
+        state, log = self.state, self.state.evaluations
+        most = self.manners.answers(state.period) * visitors
+        likes = state.backlog[(most > 0)[state.backlog.viewer] & present[state.backlog.profile]]
+        in_the_way = obstacles(state, likes.viewer, likes.profile, dislikes_before=state.period)
+        likes = likes[in_the_way == Obstacle.NONE]
+        sent_in = np.full(len(likes), LONG_AGO)
+        is_known, at = locate(arc_keys(likes.profile, likes.viewer), log.keys)
+        sent_in[is_known] = log.period[at[is_known]]
+        lots = self._draws.for_pairs(Purpose.NEWEST, likes.viewer, likes.profile)
+        likes = likes[np.lexsort((lots, -sent_in, likes.viewer))]
+        likes = likes[place_in_group(likes.viewer) < most[likes.viewer]]
+        return self._swipe(likes.viewer, likes.profile)
+
+    def read_batches(self, viewer: Ints, profile: Ints) -> Reactions:
+        """The shows are by viewer, each batch in its order."""
+        period, sizes = self.state.period, np.bincount(viewer, minlength=len(self.state.users))
+        stops_halfway = self._draws.for_users(Purpose.STOP, period) < self._stop_chance
+        most = np.minimum(self.manners.reads(period), np.where(stops_halfway, sizes // 2, sizes))
+        is_reached = place_in_group(viewer) < most[viewer]
+        return self._swipe(viewer[is_reached], profile[is_reached])
+
+    def _swipe(self, viewer: Ints, profile: Ints) -> Reactions:
+        """All at once."""
         order = np.argsort(arc_keys(viewer, profile))
         viewer, profile = viewer[order], profile[order]
         keys = arc_keys(viewer, profile)

@@ -7,7 +7,8 @@ from pydantic import Field, PositiveFloat, model_validator
 from requite.model.fields import Checked, validated
 from requite.model.history import History
 
-MAX_PERIODS = 3650
+MAX_PERIODS, MAX_WAVES = 3650, 96
+WAVES_OF_AN_APP = 4  # with more, hardly any more likes are answered on the day that they are sent
 OPEN_PERIODS, OPEN_WARM_UP = 35, 7
 LIVE_CHURN = (0.6, 6)
 LIVE_WARM_UP = 12  # by then the departed have piled up, and the attendance model has seen some go
@@ -42,6 +43,18 @@ class Scenario(Checked):
     )
     like_everyone: float = Field(
         0, ge=0, le=1, description="The share of accounts that like whoever they are shown."
+    )
+    waves: int = Field(
+        1, ge=1, le=MAX_WAVES, description="A day's visitors come in this many turns, by lot."
+    )
+    skim: tuple[PositiveFloat, PositiveFloat] | None = Field(
+        None, description="The Beta distribution of a person's chance of reading one more profile."
+    )
+    inbox: float = Field(
+        0, ge=0, le=1, description="The share who first answer their waiting likes, newest first."
+    )
+    inbox_depth: float = Field(
+        8, gt=0, le=1000, description="How many of those they answer in a visit, on average."
     )
 
     @classmethod

@@ -90,6 +90,23 @@ def test_it_learns_that_a_markets_people_take_breaks():
     assert fitted(with_breaks).here_chance[0] > 0.3 + fitted(came).here_chance[0]
 
 
+def test_it_expects_people_back_as_often_as_they_come_where_they_come_in_rare_spells():
+    rng, active, days = np.random.default_rng(2), np.ones(USERS, bool), []
+    for _ in range(80):
+        days.append(active & (rng.random(USERS) < 0.7))
+        active = rng.random(USERS) < np.where(active, 0.7, 0.02)
+    came = np.column_stack(days)
+    came[:, 0] = True
+    attendance, long_absent = fitted(came[:, :50]), ~came[:, 30:50].any(axis=1)
+    assert attendance.here_chance[long_absent].mean() > came[long_absent, 50:].any(axis=1).mean()
+    assert attendance.visit_chance.mean() == pytest.approx(came[:, 50].mean(), abs=0.012)
+
+
+def test_a_market_that_has_grown_quieter_is_not_expected_at_its_old_level():
+    came, _, comes = lives(49, churn=(0.3, 60), busy=np.where(np.arange(50) < 40, 1, 0.5))
+    assert fitted(came).visit_chance.mean() == pytest.approx(comes.mean(), rel=0.2)
+
+
 def test_a_weekend_user_is_expected_at_the_weekend_and_not_given_up_before():
     came, _, _ = lives(42)
     came[:200] = np.arange(42) % 7 < 2

@@ -104,6 +104,17 @@ def test_import_keeps_the_settings_that_the_folder_does_not_name(requite, api, t
             "--policy greedy --unknown-chances --gamma estimated", marks=pytest.mark.drill
         ),
         "--policy dh-int --periods 3 --stop-halfway 0.5 preferences",
+        "--policy dh-int --live --periods 7 --present 0.8 --waves 3 --skim 4 1.5 --inbox 0.5",
+        *(
+            pytest.param(
+                f"--live --periods 7 --present 0.8 --waves 3 {flags}", marks=pytest.mark.drill
+            )
+            for flags in (
+                "--policy recent --no-simultaneous --inbox 0.5 --order best_first --skim 2 1",
+                "--policy dh-plus --initiators woman --inbox 1 --unknown-chances",
+                "--policy tu --like-everyone 0.2 preferences",
+            )
+        ),
         pytest.param(
             "--policy dh-plus --live --periods 14 --stop-halfway 0.3 --like-everyone 0.1",
             marks=pytest.mark.drill,

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from requite import Ranker
+from requite.attendance.habits import Tally
 from requite.files.folder import Decisions, MarketFolder
 from requite.market.local import LocalPlatform
 from requite.model.attendance import Attendance
 from requite.model.history import History
+from requite.model.plan import Carry
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Potentials
 from requite.policies.registry import choice_of
@@ -16,7 +18,7 @@ from requite.simulation.calibration import attendance_calibration
 from requite.simulation.draws import Draws, Purpose
 from requite.simulation.generator import generate
 from requite.simulation.lives import Lives
-from requite.simulation.loop import resume, simulate
+from requite.simulation.loop import Fitted, resume, simulate
 from requite.simulation.scenario import OpenMarket, Scenario
 from requite.simulation.statistics import Interval
 from tests.states import man, woman
@@ -197,13 +199,35 @@ def test_resuming_with_a_markets_attendance_plays_only_those_who_are_here():
     _, state = _played(MARKET, Scenario(periods=2))
     everyone = Attendance.of_regulars(len(state.users))
     half = replace(everyone, here_chance=np.full(len(state.users), 0.5))
+    thorough = Tally.from_carry(Carry(), len(state.users))
     plain, full, thinned = (
-        resume(state, GREEDY, Scenario(periods=2), attendance=attendance)
-        for attendance in (None, everyone, half)
+        resume(state, GREEDY, Scenario(periods=2), fitted=fitted)
+        for fitted in (None, Fitted(everyone, thorough), Fitted(half, thorough))
     )
     assert plain.matches == full.live_matches
     assert thinned.share_shown_leavers == pytest.approx(0.5, abs=0.15)
     assert thinned.live_matches < 0.45 * full.live_matches
+
+
+def test_resuming_with_a_markets_habits_plays_people_who_skim():
+    _, state = _played(MARKET, Scenario(periods=2))
+    count = len(state.users)
+    stops = Carry(users=dict.fromkeys(("reading_steps", "reading_stops"), np.full(count, 99.0)))
+    fitted = Fitted(Attendance.of_regulars(count), Tally.from_carry(stops, count))
+    (period,) = resume(state, GREEDY, Scenario(periods=1), fitted=fitted).periods
+    assert 0.7 * count < period.evaluations.sum() < 1.1 * count
+
+
+def test_likes_are_answered_on_their_day_with_waves_and_outside_the_batch_with_an_inbox():
+    def first_day(policy, **people):
+        scenario = Scenario(periods=1, sees_horizon=False, **people)
+        (period,) = simulate(MARKET, PolicyChoice(name=policy), scenario).periods
+        return period.evaluations.sum(), period.evaluations[:, 1].sum()
+
+    (swipes, answers), (in_waves, answers_in_waves) = (first_day("recent", waves=n) for n in (1, 6))
+    assert answers_in_waves > 2 * answers
+    assert in_waves <= swipes < first_day("greedy", waves=6, inbox=1)[0]
+    assert first_day("recent", skim=(1, 1))[0] < 0.8 * swipes
 
 
 def test_people_stop_halfway_and_some_like_everyone():

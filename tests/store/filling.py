@@ -50,6 +50,7 @@ def fill(api):
     drawn.join("m3", birth_date="1990-02-28", hidden=True)
     more = {"json": {"count": 1}, "headers": {"Idempotency-Key": "bought"}}
     assert ok(api.post(drawn.at("w0", "batch") + "/more", **more))["added"] == 1
+    ok(api.patch(drawn.at("m1"), json={"paused": True}))  # so that his short list stays
     for joiner in ("m2", "m3"):
         drawn.batch(joiner)  # or the first look at their batch would change the market
     asked = {"policies": [{"name": "greedy"}], "periods": 1, "runs": 2}

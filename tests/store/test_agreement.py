@@ -68,7 +68,7 @@ def test_store_and_core_agree_after_any_evaluations(service, joining_order, supp
             NewEvaluation(ids[a], ids[b], liked, None, back) for (a, b), liked, back in decisions
         ]
         with backend.db.transaction() as connection:
-            stored_markets.set_period(connection, key, period)
+            stored_markets.begin_period(connection, key, period, np.int32([]))
             evaluations.record_all(connection, sent, None)
 
     with backend.db.snapshot() as connection:

@@ -20,17 +20,21 @@ def random_fields(draws):
         "filters": one_of(None, None, {"smokes": ["no"]}),
         "paused": one_of(*[False] * 6, True),
         "hidden": one_of(*[False] * 6, True),
+        "sees_likes": one_of(False, True),
     }
 
 
 @pytest.mark.parametrize(
-    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.drill) for seed in range(2, 16))]
+    "seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.drill) for seed in range(3, 30))]
 )
 def test_days_of_changes_give_the_same_batches_over_http_and_in_process(api, seed):
     draws = np.random.default_rng(seed)
     settings = {"potentials": "preferences", "batch_size": 2, "refill": seed % 4 != 3}
     settings["simultaneous"] = seed % 2 == 0
-    town, market = Town(api, "dh-int", **settings), requite.Market(settings, policy="dh-int")
+    settings["initiators"] = "woman" if seed % 3 == 2 else None
+    settings["order"] = "best_first" if seed % 5 == 4 else "shuffled"
+    policy = ("dh-int", "recent", "dh-plus", "tu", "dh-int", "greedy", "recent")[seed % 7]
+    town, market = Town(api, policy, **settings), requite.Market(settings, policy=policy)
     decided, served = set(), 0
 
     def put(name):

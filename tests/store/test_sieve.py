@@ -68,7 +68,7 @@ def test_the_sieve_keeps_whom_the_library_would(service, seed, centre, idle_peri
         *draws.integers(0, PERIOD + 1, (2, len(members))).tolist(),
     )
     with backend.db.transaction() as connection:
-        stored_markets.set_period(connection, key, PERIOD)
+        stored_markets.begin_period(connection, key, PERIOD, np.int32([]))
         market = stored_markets.get(connection, key)
         whole, _ = state.read(connection, market)
         active = replace(whole, period=PERIOD - 1).active()  # as the present period was planned

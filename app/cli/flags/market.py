@@ -32,6 +32,7 @@ class Overrides:
     gamma: str | None
     initiators: str | None
     simultaneous: bool | None
+    order: str | None
     option: Sequence[str]
 
     def apply(self, folder: MarketFolder, **more: Any) -> MarketFolder:
@@ -42,6 +43,7 @@ class Overrides:
             history=changed_history(folder.settings.history, self.history, self.gamma),
             initiators=self.initiators,
             simultaneous=self.simultaneous,
+            order=self.order,
             **more,
         )
         return replace(folder, settings=validated(MarketSettings, dict(folder.settings) | changes))
@@ -83,6 +85,13 @@ market_options = bundle(
     (
         "--simultaneous/--no-simultaneous",
         {"default": None, "help": "Whether two users may see each other in one period."},
+    ),
+    (
+        "--order",
+        {
+            "type": click.Choice(["shuffled", "best_first"]),
+            "help": "Of the profiles in a batch.  [default: shuffled]",
+        },
     ),
     ("--option", {"multiple": True, "metavar": "NAME=VALUE", "help": "An option of the policy."}),
 )

@@ -26,6 +26,10 @@ class ScenarioFlags:
     unknown_chances: bool
     stop_halfway: float
     like_everyone: float
+    waves: int | None
+    skim: tuple[float, float] | None
+    inbox: float | None
+    inbox_depth: float | None
 
     def scenario(self, history: History) -> Scenario:
         """`history` is the policy's, from which the people's may differ."""
@@ -40,6 +44,11 @@ class ScenarioFlags:
             usual = (Scenario.open() if self.open or comings else Scenario()).lasting(self.periods)
         values = dict(usual) | {"noise": self.noise, "knows_chances": not self.unknown_chances}
         values |= {"stop_halfway": self.stop_halfway, "like_everyone": self.like_everyone}
+        if self.inbox_depth is not None and not self.inbox:
+            raise InvalidInput("--inbox-depth needs --inbox, the share of people who have one")
+        values |= only_given(
+            waves=self.waves, skim=self.skim, inbox=self.inbox, inbox_depth=self.inbox_depth
+        )
         if usual.open_market:
             one_stay = {} if self.mean_stay is None else {"churn": None}
             given = dict(usual.open_market) | one_stay | comings
@@ -85,4 +94,15 @@ scenario_options = bundle(
     ("--unknown-chances", {"is_flag": True, "help": "The platform must learn all chances."}),
     ("--stop-halfway", {"default": 0.0, "help": "The chance that a visit ends halfway."}),
     ("--like-everyone", {"default": 0.0, "help": "The share of accounts that like everyone."}),
+    ("--waves", {"type": int, "help": "People come in this many turns a day.  [default: 1]"}),
+    (
+        "--skim",
+        {
+            "type": (float, float),
+            "metavar": "A B",
+            "help": "Beta shapes of people's chances of reading one more profile, such as 5 1.2.",
+        },
+    ),
+    ("--inbox", {"type": float, "help": "The share who answer likes outside their batch."}),
+    ("--inbox-depth", {"type": float, "help": "Their mean answers in a visit.  [default: 8]"}),
 )

@@ -150,7 +150,8 @@ BEGIN
         INTO forth, back;
         was_open := FOUND;
         IF likes THEN
-            INSERT INTO backlogs (user_key, profile_key, chance) VALUES (profile, viewer, back);
+            INSERT INTO backlogs (user_key, profile_key, chance, since)
+            VALUES (profile, viewer, back, CASE WHEN NOT is_history THEN clock_timestamp() END);
         END IF;
     ELSIF theirs.liked THEN
         DELETE FROM backlogs b WHERE b.user_key = viewer AND b.profile_key = profile

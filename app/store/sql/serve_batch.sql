@@ -1,16 +1,8 @@
 -- `GET /users/{id}/batch`, in one round trip, as the JSON that the route sends.
 --
--- A published batch is only ever added to. It is filtered each time it is served, which is how a
--- change holds at once. requite/planning/places.py does the same in memory, and explains which
--- places are due. A planned profile is left out if it is:
---
---     seen       the user has evaluated it
---     replaced   its place has gone to another profile. It stands in if another place is empty.
---     blocked    by the user, or unmatched
---     withdrawn  it has paused, been hidden, moved away or blocked the user, or it disliked the user
---                before this period began
---     a misfit   in a market from preferences, the two no longer suit each other
---     erased     its key is no longer in `users`. It became 0 if it had been seen or blocked.
+-- The first fetch of a period turns the user's short list into their batch, unless the run left a
+-- batch. From then on the batch is only added to. It is filtered each time it is served, which is
+-- how a change holds at once. requite/day/places.py does the same in memory.
 --
 -- The status is the first of these that applies:
 --
@@ -19,15 +11,12 @@
 --     ready       profiles are left
 --     done        none is left, and the user has evaluated at least one
 --     exhausted   there was nobody to show
---
--- In the body, `me` is the user with today's planned profiles, and `other` is one of those.
--- OFFSET 0 keeps a subquery a lookup by its whole key, which the planner may not turn into a join.
 CREATE OR REPLACE FUNCTION serve_batch(
     asked text,                 -- the user's id
-    visiting boolean,           -- whether to count a fetch. The console looks without one.
+    visiting boolean,           -- whether to count a fetch
+    picking boolean,            -- whether to make their first batch. The console only looks.
     OUT body text,              -- null if there is no such user
-    OUT never_filled integer,   -- how many empty places the caller may fill now
-    OUT to_replace integer[]    -- and the profiles whose places they may fill; null for none
+    OUT has_gaps boolean        -- whether places may be due, which the caller then sees to
 )
 LANGUAGE plpgsql
 -- Plans are cached for a connection's life, perhaps from when the tables were empty, so scans are
@@ -39,147 +28,91 @@ SET jit = off
 SET lock_timeout = '50ms'  -- as in `record_evaluation`
 AS $$
 DECLARE
-    me record;
+    me users;
+    market markets;
+    batch batches;
+    list short_lists;
     other record;
-    listed text[] := '{}';    -- by place in the batch, with nulls in the gaps
-    spare text[] := '{}';     -- likewise, the replaced that could stand in
-    room integer := 0;        -- for those
-    entry text;
+    by_preferences boolean;
+    listed text[] := '{}';
+    spare text[] := '{}';       -- the replaced profiles that could stand in at empty places
+    empty integer;              -- the places that were lost before the user had settled them
     evaluated boolean := false;
-    settled integer[] := '{0}';   -- those that may be listed, or are seen or blocked
-    outgrown integer[] := '{}';   -- the misfits by the user's own change
-    misfits integer[] := '{}';
     next_batch_at timestamptz;
 BEGIN
-    SELECT u.key, u.market_key, u.paused, u.sees_likes, u.last_fetch, u.changed_in, u.batch_size,
-           m.period, m.settings, m.next_run_at, b.profiles,
-           coalesce(b.replaced, '{}') AS replaced,
-           m.settings ->> 'potentials' = 'preferences' AS by_preferences
-    INTO me FROM users u JOIN markets m ON m.key = u.market_key
+    SELECT u AS me, m AS market, b AS batch INTO other
+    FROM users u JOIN markets m ON m.key = u.market_key
     LEFT JOIN batches b ON b.user_key = u.key AND b.period = m.period AND b.market_key = m.key
     WHERE u.id = asked;
     IF NOT FOUND THEN
         RETURN;
     END IF;
-    never_filled := 0;
+    me := other.me;
+    market := other.market;
+    batch := other.batch;
+    by_preferences := market.settings ->> 'potentials' = 'preferences';
 
     IF NOT me.paused THEN
-        -- A fetch is only a statistic, so it waits for neither a lock nor the disk.
-        IF visiting AND me.last_fetch < me.period THEN
-            PERFORM set_config('synchronous_commit', 'off', true);
-            UPDATE users u SET last_visit = me.period,
-                visits = u.visits + CAST(u.last_visit < me.period AS integer),
-                last_seen = me.period, seen_bits = with_visit(u.seen_bits, u.last_seen, me.period),
-                last_fetch = me.period,
-                fetch_bits = with_visit(u.fetch_bits, u.last_fetch, me.period)
-            WHERE u.key = (
-                SELECT l.key FROM users l
-                WHERE l.key = me.key AND l.market_key = me.market_key
-                  AND l.last_fetch < me.period AND l.last_visit <= me.period
-                FOR NO KEY UPDATE SKIP LOCKED);
+        IF visiting AND me.last_fetch < market.period THEN
+            PERFORM record_fetch(me.key, market.key, market.period);
         END IF;
-
-        IF me.by_preferences THEN
-            misfits := ARRAY(
-                SELECT p.key FROM users u, users p WHERE u.key = me.key
-                AND p.key = ANY (me.profiles) AND NOT (accepts(u, p) AND accepts(p, u)));
-        END IF;
-
-        -- A dislike that came while this batch was being planned closes the pair. One that came
-        -- since must not, or the viewer could tell.
-        FOR other IN
-            SELECT p.key, p.id, p.card, p.changed_in, coalesce(theirs.liked, false) AS likes_me,
-                   EXISTS (SELECT FROM evaluations mine
-                           WHERE mine.user_key = me.key AND mine.profile_key = p.key
-                           OFFSET 0) AS seen,
-                   EXISTS (SELECT FROM blocks k
-                           WHERE k.user_key = me.key AND k.other_key = p.key OFFSET 0) AS blocked,
-                   p.paused OR p.hidden OR p.market_key <> me.market_key
-                   OR coalesce(NOT theirs.liked AND theirs.recorded_period < me.period, false)
-                   OR EXISTS (SELECT FROM blocks k WHERE k.user_key = p.key
-                              AND k.other_key = me.key OFFSET 0) AS withdrawn
-            FROM users p LEFT JOIN LATERAL (
-                SELECT e.liked, e.recorded_period FROM evaluations e
-                WHERE e.user_key = p.key AND e.profile_key = me.key OFFSET 0
-            ) AS theirs ON true
-            WHERE p.key = ANY (me.profiles)
-        LOOP
-            IF other.seen OR other.blocked THEN
-                evaluated := evaluated OR other.seen;
-                IF other.key = ANY (me.replaced) THEN
-                    room := room - 1;
-                END IF;
-                settled := settled || other.key;
-                CONTINUE;
-            END IF;
-            CONTINUE WHEN other.withdrawn;
-            IF other.key = ANY (misfits) THEN
-                IF NOT (other.likes_me AND (SELECT accepts(u, p) FROM users u, users p
-                                            WHERE u.key = me.key AND p.key = other.key)) THEN
-                    IF me.changed_in > other.changed_in THEN
-                        outgrown := outgrown || other.key;
-                    END IF;
-                    CONTINUE;
-                END IF;
-            END IF;
-            settled := settled || other.key;
-            entry := concat(
-                '{"id":', to_json(other.id), ',"card":', coalesce(other.card::text, 'null'),
-                CASE WHEN me.sees_likes THEN ',"liked_you":' || other.likes_me::text END, '}');
-            IF other.key = ANY (me.replaced) THEN
-                spare[array_position(me.profiles, other.key)] := entry;
+        IF picking AND batch.profiles IS NULL THEN
+            -- Of two first fetches, one takes the list. The other waits for it, and finds the batch.
+            DELETE FROM short_lists s
+            WHERE (s.user_key, s.period, s.market_key) = (me.key, market.period, market.key)
+            RETURNING * INTO list;
+            IF FOUND THEN
+                batch.profiles := add_picks(list, me, market);
             ELSE
-                listed[array_position(me.profiles, other.key)] := entry;
+                SELECT * INTO batch FROM batches b
+                WHERE (b.user_key, b.period, b.market_key) = (me.key, market.period, market.key);
+            END IF;
+        END IF;
+
+        -- An erased user's key stays in a batch, and became 0 if their place had been settled.
+        empty := cardinality(array_remove(batch.profiles, 0))
+            - coalesce(cardinality(batch.replaced), 0);
+        FOR other IN
+            SELECT p.key, obstacle, concat(
+                '{"id":', to_json(p.id), ',"card":', coalesce(p.card::text, 'null'),
+                CASE WHEN me.sees_likes THEN ',"liked_you":' || has_liked END, '}') AS entry
+            FROM users p, obstacle_to(me, p, by_preferences, market.period)
+            WHERE p.key = ANY (batch.profiles) ORDER BY array_position(batch.profiles, p.key)
+        LOOP
+            IF other.obstacle IN ('swiped', 'own_block') THEN
+                evaluated := evaluated OR other.obstacle = 'swiped';
+                empty := empty - 1;
+            ELSIF other.obstacle IS NULL AND other.key = ANY (batch.replaced) THEN
+                spare := spare || other.entry;
+            ELSIF other.obstacle IS NULL THEN
+                listed := listed || other.entry;
+                empty := empty - 1;
             END IF;
         END LOOP;
-        IF cardinality(spare) > 0 THEN
-            room := room + (SELECT count(*) FROM unnest(me.profiles) AS key
-                            WHERE key <> ALL (settled || me.replaced));
-            FOR place IN array_lower(spare, 1) .. array_upper(spare, 1) LOOP
-                IF room > 0 AND spare[place] IS NOT NULL THEN
-                    listed[place] := spare[place];
-                    room := room - 1;
-                END IF;
-            END LOOP;
-        END IF;
+        listed := listed || spare[:empty];
 
-        -- Most batches are whole, and their users unchanged.
-        IF me.period > 0 AND (me.changed_in >= me.period OR (me.profiles <@ settled) IS NOT TRUE)
-        THEN
-            DECLARE
-                size CONSTANT integer := coalesce(me.batch_size, (me.settings -> 'batch_size')::int);
-                has_changed CONSTANT boolean := me.by_preferences AND me.changed_in >= me.period;
-            BEGIN
-                IF me.profiles IS NULL THEN
-                    never_filled := size;  -- the last run passed the user by
-                ELSIF has_changed THEN
-                    never_filled :=
-                        greatest(size - cardinality(me.profiles) + cardinality(me.replaced), 0);
-                END IF;
-                to_replace := ARRAY(
-                    SELECT key FROM unnest(me.profiles) WITH ORDINALITY AS planned (key, place)
-                    WHERE key <> ALL (settled || me.replaced) AND (
-                        (me.settings -> 'refill' = 'true' AND key <> ALL (outgrown))
-                        OR (has_changed AND cardinality(listed) = 0 AND NOT evaluated))
-                    ORDER BY place LIMIT greatest(size - cardinality(me.replaced), 0));
-            END;
-        END IF;
+        has_gaps := market.period > 0 AND (
+            batch.profiles IS NULL
+            OR (empty > 0 AND market.settings -> 'refill' = 'true')
+            OR (by_preferences AND me.changed_in >= market.period AND (
+                empty > 0 OR cardinality(batch.profiles) - coalesce(cardinality(batch.replaced), 0)
+                    < coalesce(me.batch_size, (market.settings -> 'batch_size')::integer))));
     END IF;
 
     -- The schedule moves on a day as soon as a nightly run starts, but its batches are still to come.
-    next_batch_at := me.next_run_at;
-    IF me.period >= (me.settings ->> 'horizon')::int THEN
+    next_batch_at := market.next_run_at;
+    IF market.period >= (market.settings ->> 'horizon')::integer THEN
         next_batch_at := NULL;
-    ELSIF me.next_run_at > now() + interval '22 hours' THEN
+    ELSIF next_batch_at > now() + interval '22 hours' THEN
         next_batch_at := coalesce((
-            SELECT r.created_at FROM runs r WHERE r.market_key = me.market_key
-            AND r.period = me.period + 1 AND r.finished_at IS NULL), me.next_run_at);
+            SELECT r.created_at FROM runs r WHERE r.market_key = market.key
+            AND r.period = market.period + 1 AND r.finished_at IS NULL), next_batch_at);
     END IF;
 
     body := concat(
-        '{"user_id":', to_json(asked), ',"period":', me.period, ',"status":"',
+        '{"user_id":', to_json(asked), ',"period":', market.period, ',"status":"',
         CASE WHEN me.paused THEN 'paused'
-             WHEN me.period = 0 THEN 'pending'
+             WHEN market.period = 0 THEN 'pending'
              WHEN cardinality(listed) > 0 THEN 'ready'
              WHEN evaluated THEN 'done'
              ELSE 'exhausted' END,

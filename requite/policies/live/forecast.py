@@ -1,8 +1,9 @@
 """Step 1: a price for each user's slots, from a fractional plan of the next few periods.
 
-Each user has one pool of slots: their batch size times their expected visits. A pair may be opened
-by either of its users. That takes one of the opener's slots and, if it is a like, one of the
-receiver's when they next come. A pair counts only as far as both of its users are still here.
+Each user has one pool of slots: the profiles that they read in a visit, times their expected
+visits. A pair may be opened by either of its users. That takes one of the opener's slots and, if it
+is a like, one of the receiver's when they next come, or part of one if they have an inbox. A pair
+counts only as far as both of its users are still here.
 
 The prices minimise the same smooth bound as in `requite.solver.demand`, which has the formulas.
 They are a forecast, so they get a fixed number of steps from yesterday's, and no certificate.
@@ -66,7 +67,7 @@ class _Demand:
 def forecast(users: Prospects, pairs: LivePairs, prices: Floats, slot_worth: float) -> Forecast:
     """One round of steps from these `prices`, which were found at that `slot_worth`."""
     periods_here = users.here * users.periods_here(PERIODS_AHEAD)
-    capacity = users.batch_size * users.rate * periods_here
+    capacity = users.slots() * users.rate * periods_here
     openings = _Openings(*np.empty((4, len(pairs.a)), np.float32))
     _value_openings(users, pairs, openings)
     slot_worth = max(slot_worth, _LEAST_SLOT_WORTH)
@@ -138,10 +139,11 @@ def _ask(
     for like in range(len(pairs.answerer)):
         user = pairs.answerer[like]
         worth = pairs.answer_chance[like] * answer_worth(users, user, pairs.liker[like])
-        share = _shares(worth - prices[user], 0.0, softness)[0]
-        total += users.here[user] * share * (worth - prices[user] - softness / 2 * share)
-        asked[user] += users.here[user] * share
-        slope[user] += users.here[user] * (0 < share < 1)
+        use = users.answer_slot[user]
+        share = _shares(worth - use * prices[user], 0.0, softness)[0]
+        total += users.here[user] * share * (worth - use * prices[user] - softness / 2 * share)
+        asked[user] += users.here[user] * share * use
+        slope[user] += users.here[user] * (0 < share < 1) * use * use
     return total
 
 
@@ -164,8 +166,8 @@ def _count_matches(
         by_a, by_b = _shares(a_net - prices[a], b_net - prices[b], softness)
         weight = users.here[a] * users.here[b]
         by_a, by_b = weight * by_a, weight * by_b
-        made = by_a * openings.a_use[pair] * pairs.b_answers[pair]
-        made += by_b * openings.b_use[pair] * pairs.a_answers[pair]
+        made = by_a * openings.a_use[pair] / users.answer_slot[b] * pairs.b_answers[pair]
+        made += by_b * openings.b_use[pair] / users.answer_slot[a] * pairs.a_answers[pair]
         matches[a] += made
         matches[b] += made
         sensitivity[a] += (1 - pairs.a_likes[pair]) * (by_a * a_net + by_b * openings.b_worth[pair])
@@ -173,7 +175,8 @@ def _count_matches(
     for like in range(len(pairs.answerer)):
         user, liker, chance = pairs.answerer[like], pairs.liker[like], pairs.answer_chance[like]
         worth = chance * answer_worth(users, user, liker)
-        answered = users.here[user] * _shares(worth - prices[user], 0.0, softness)[0]
+        surplus = worth - users.answer_slot[user] * prices[user]
+        answered = users.here[user] * _shares(surplus, 0.0, softness)[0]
         matches[user] += answered * chance * users.here[liker]
         matches[liker] += answered * chance * users.here[liker]
         sensitivity[user] += answered * worth * (1 - chance)

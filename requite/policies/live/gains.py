@@ -8,7 +8,8 @@ when the profile next comes:
     both at once  p · q if both come today, or else the opening of the one who does
 
 A pair that is not shown today is not lost. So each of these is less a share of the surplus that
-the pair would still have later, and a pair that will not keep goes before one that will.
+the pair would still have later, and a pair that will not keep goes before one that will. An
+answer gains less from someone with an inbox, who might have given it there.
 """
 
 from typing import NamedTuple
@@ -25,6 +26,7 @@ from requite.policies.live.prospects import (
     may_open,
     opening,
 )
+from requite.policies.shared.premiums import LEAST_WORTH, MOST_WORTH
 
 # The share of its later surplus that a pair is expected to keep: if the viewer opens it another
 # day, if the other user does, and if it is a waiting like. The forecast takes all to be 1, but it
@@ -38,7 +40,7 @@ LEAST_SHARE = 0.02
 class Gains(NamedTuple):
     """Rows are as in `Candidates.scored`: a sees b, b sees a, and then the waiting likes.
 
-    All allow for the chance that the viewer does not come today.
+    All allow for the chance that the viewer does not come today, or does not read that far.
     """
 
     alone: Chances  # of each row, if its profile is not shown the viewer; 0 if the design bars it
@@ -49,8 +51,18 @@ class Gains(NamedTuple):
 def gains_at(users: Prospects, pairs: LivePairs, prices: Floats) -> Gains:
     opened, rows = len(pairs.a), 2 * len(pairs.a) + len(pairs.answerer)
     gains = Gains(*(np.zeros(size, np.float32) for size in (rows, rows, opened)))
-    _work_out(users, pairs, prices, gains)
+    _work_out(users._replace(visit=users.visit * users.reach), pairs, prices, gains)
     return gains
+
+
+def late_like_weights(users: Prospects) -> Floats:
+    """What answering a like of today gains, for each unit of the chance of liking back.
+
+    The liker has just been here. A like that is worth a slot forgoes about half of the most that a
+    waiting like can, since part of its later worth would go on the price of a slot.
+    """
+    worth = np.clip(1 + users.premium, LEAST_WORTH, MOST_WORTH) * (1 - KEPT_BY_ANSWER / 2)
+    return users.visit * users.reach * users.answer_slot * worth
 
 
 @compiled
@@ -88,4 +100,5 @@ def _work_out(users: Prospects, pairs: LivePairs, prices: Floats, out: Gains) ->
         user, liker = pairs.answerer[like], pairs.liker[like]
         now = pairs.answer_chance[like] * answer_worth(users, user, liker)
         later = users.comes_again[user] * users.comes_again[liker] * max(now - prices[user], 0)
-        out.alone[2 * opened + like] = visit[user] * (now - KEPT_BY_ANSWER * later)
+        gain = users.answer_slot[user] * (now - KEPT_BY_ANSWER * later)
+        out.alone[2 * opened + like] = visit[user] * gain

@@ -1,31 +1,35 @@
-"""The three steps together, with what they carry from night to night."""
+"""The four steps together, with what they carry from night to night."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from requite.model.arrays import Bools, Floats, Ints, uniforms
-from requite.model.plan import Carry, Plan, Shows, checked_bound
+from requite.model.arrays import Bools, Floats, uniforms
+from requite.model.plan import AtFetch, Carry, Plan, Ranking, Shows, checked_bound
 from requite.model.snapshot import Snapshot
 from requite.policies.live.forecast import Forecast, forecast
-from requite.policies.live.gains import Gains, gains_at
+from requite.policies.live.gains import gains_at, late_like_weights
+from requite.policies.live.listing import listed
 from requite.policies.live.parts import LivePart
 from requite.policies.live.prospects import LivePairs, Prospects
-from requite.policies.live.turns import Outcome, Queues, take_turns
-from requite.policies.shared.fill import needs_fillers, with_fillers
-from requite.policies.shared.picking import Candidates, shows_of
+from requite.policies.live.turns import Queues, take_turns
+from requite.policies.shared.fill import likes_anyone, with_fillers
+from requite.policies.shared.picking import Candidates, is_shown, shows_of
 from requite.policies.shared.premiums import Premiums
+from requite.policies.shared.ranking import ranked
 from requite.processors import side_by_side
 
 FIRST_ROUNDS = 2  # of the forecast, where there are no prices from yesterday; otherwise 1
 # A user has room for this many batches of likes before a queue forms. Each batch of likes past
 # that raises the price of their slots by this share, since the last like waits a visit longer.
 ROOM, STEEPNESS = 0.8, 0.12
+INBOX_ROOM = 0.5  # the share of the likes that a user answers in their inbox that count as room
 NET_SHARE = 0.5  # see `Premiums`: a pair that is passed over today can mostly still match later
 # Near the best plan, this much for a first match costs no matches that we could measure, and it
 # keeps the share of people with one from falling.
-LEAST_FAIRNESS = 0.05
+LEAST_FAIRNESS = 0.15
+_LEAST_SLOTS = 0.1  # since we divide by them
 _ORDER_OF_TURNS = 1  # sets these draws apart from others of the same seed and period
 
 
@@ -42,7 +46,8 @@ class _PartPlan:
     """Its users have their numbers in the whole market."""
 
     shows: Shows
-    spare: Candidates  # for the slots that `shows` leave idle
+    listed: Candidates  # those shows, and the next best
+    is_cut: Bools  # for each of the part's users
     objective: float
     bound: float
     kept: _Kept
@@ -64,34 +69,53 @@ def plan_live(
         users = Prospects._make(column[part.users] for column in everyone)
         kept = _Kept._make(column[part.users] for column in yesterday)
         own_premiums = premiums.among(part.users)
-        return _plan_part(
-            snapshot, part.users.astype(np.int32), users, part.of(pairs), kept, own_premiums
-        )
+        return _plan_part(snapshot, part, users, part.of(pairs), kept, own_premiums, fill=fill)
 
     plans = side_by_side(plan_part, parts)
     tonight = _Kept._make(unknown.copy() for _ in _Kept._fields)
+    is_cut = np.zeros(snapshot.user_count, bool)
     for part, plan in zip(parts, plans, strict=True):
+        is_cut[part.users] = plan.is_cut
         for column, values in zip(tonight, plan.kept, strict=True):
             column[part.users] = values
     shows = Shows.joined([Shows.of(), *(plan.shows for plan in plans)]).ordered()
-    if fill:
-        spare = Candidates.joined([Candidates.of(), *(plan.spare for plan in plans)])
-        shows = with_fillers(snapshot, shows, spare[needs_fillers(snapshot, shows)[spare.viewer]])
     objective = sum((plan.objective for plan in plans), 0.0)
     bound = checked_bound(sum((plan.bound for plan in plans), 0.0), objective)
-    return Plan(
-        shows, objective, bound, np.nan_to_num(tonight.slot_price), Carry(tonight._asdict())
-    )
+    answer_prices = np.nan_to_num(tonight.slot_price) * everyone.answer_slot
+
+    candidates = Candidates.joined([Candidates.of(), *(plan.listed for plan in plans)])
+    shows, ranking = _filled_and_ranked(snapshot, shows, candidates)
+    weights = late_like_weights(everyone._replace(premium=np.nan_to_num(tonight.premium)))
+    at_fetch = None if snapshot.horizon else AtFetch(weights, is_cut)
+    carried = Carry(tonight._asdict())
+    return Plan(shows, objective, bound, answer_prices, carried, ranking, at_fetch)
+
+
+def _filled_and_ranked(
+    snapshot: Snapshot, shows: Shows, candidates: Candidates
+) -> tuple[Shows, Ranking]:
+    """The next best fill the places that were left idle, or lie beyond where a skimmer stops."""
+    is_planned = is_shown(candidates.viewer, candidates.profile, shows)
+    is_spare = ~is_planned & likes_anyone(snapshot)[candidates.viewer]
+    shows = with_fillers(snapshot, shows, candidates[is_spare])
+    if snapshot.horizon:
+        return shows, ranked(
+            candidates[is_shown(candidates.viewer, candidates.profile, shows)], shows
+        )
+    return shows, ranked(candidates[is_planned | is_spare], shows)
 
 
 def _plan_part(
     snapshot: Snapshot,
-    ranks: Ints,
+    part: LivePart,
     users: Prospects,
     pairs: LivePairs,
     yesterday: _Kept,
     premiums: Premiums,
+    *,
+    fill: bool,
 ) -> _PartPlan:
+    ranks = part.users.astype(np.int32)
     ahead, premium = _look_ahead(users, pairs, yesterday, premiums)
     users = users._replace(premium=premium)
     gains = gains_at(users, pairs, ahead.prices)
@@ -105,10 +129,11 @@ def _plan_part(
         simultaneous=snapshot.simultaneous,
     )
     viewer, profile = pairs.ends(np.flatnonzero(outcome.shown))
-    idle = np.bincount(viewer, minlength=len(ranks)) < users.batch_size
+    candidates, is_cut = listed(snapshot, part, pairs, outcome, fill=fill)
     return _PartPlan(
         shows=shows_of(ranks[viewer], ranks[profile]),
-        spare=_spare(snapshot, ranks, idle, pairs, gains, outcome),
+        listed=candidates,
+        is_cut=is_cut[ranks],
         objective=outcome.objective,
         bound=outcome.bound,
         kept=_Kept(ahead.prices, np.full(len(ranks), ahead.slot_worth), premium),
@@ -141,7 +166,7 @@ def _guess_slot_worth(pairs: LivePairs) -> float:
 
 def _queues(users: Prospects, pairs: LivePairs, ahead: Forecast) -> Queues:
     """Likes that wait already, and will not be answered today, take up room."""
-    size = np.maximum(users.batch_size, 1)
+    size = np.maximum(users.slots() + INBOX_ROOM * users.inbox, _LEAST_SLOTS)
     is_worth_a_slot = pairs.answer_chance * users.here[pairs.liker] > ahead.prices[pairs.answerer]
     waiting = np.bincount(pairs.answerer[is_worth_a_slot], minlength=len(size))
     left_waiting = np.maximum(waiting - size * users.visit / users.here, 0)
@@ -149,16 +174,3 @@ def _queues(users: Prospects, pairs: LivePairs, ahead: Forecast) -> Queues:
         room=np.maximum(ROOM * size - left_waiting, 0),
         steepness=STEEPNESS * users.here * (ahead.prices + ahead.slot_worth) / size,
     )
-
-
-def _spare(
-    snapshot: Snapshot, ranks: Ints, idle: Bools, pairs: LivePairs, gains: Gains, outcome: Outcome
-) -> Candidates:
-    """The other shows of `idle` users, by how near they come to gaining. They count as 0."""
-    is_idle = np.concatenate([idle[pairs.a], idle[pairs.b], idle[pairs.answerer]])
-    rows = np.flatnonzero(is_idle & ~outcome.shown)
-    viewer, profile = pairs.ends(rows)
-    score = gains.alone[rows] - outcome.tolls[profile] * gains.likes_sent[rows]
-    viewer, profile = ranks[viewer], ranks[profile]
-    follows = (rows < 2 * len(pairs.a)) & ~snapshot.may_open(viewer, profile)
-    return Candidates.of(viewer, profile, score, follows)[snapshot.may_show(viewer, profile)]

@@ -1,4 +1,4 @@
-"""What the attendance model means for a pair: how likely its two users are to get to a match."""
+"""What attendance and habits mean for a pair: how likely its two users are to get to a match."""
 
 from typing import NamedTuple, Self
 
@@ -15,12 +15,20 @@ from requite.policies.shared.premiums import LEAST_WORTH, MOST_WORTH
 PATIENCE = 0.98
 # Someone who has almost surely left is still planned for, in case they come, and needs a weight.
 LEAST_HERE_CHANCE = 1e-3
+# An inbox takes at most this share of a user's answers off their batch, and half of that if they
+# answer so many likes a visit. It is never all, since a new like pushes an older one out of reach.
+# Anything from 0.3 to 0.8 does about as well.
+MOST_IN_INBOX, ANSWERS_FOR_HALF = 0.6, 2
+_LAST_PLACE = 0.25  # a best-first batch's last planned place is read at least this much
 
 
 class Prospects(NamedTuple):
     """One value for each user."""
 
-    batch_size: Ints
+    batch_size: Ints  # the places that are planned: all, unless they skim a best-first batch
+    reach: Floats  # the chance that they read any one of those places, when they come
+    inbox: Floats  # the likes that they can answer outside their batch, when they come
+    answer_slot: Floats  # the share of a slot that an answer takes: under 1 with an inbox
     is_initiator: Bools
     here: Floats  # the chance that they are still here
     visit: Floats  # the chance that they come today
@@ -38,8 +46,14 @@ class Prospects(NamedTuple):
         is_known = attendance.here_chance >= LEAST_HERE_CHANCE
         visit = np.where(is_known, attendance.visit_chance, here * attendance.visit_rate)
         stay, rate = PATIENCE * (1 - attendance.leave_chance), attendance.visit_rate
+        habits, size = snapshot.habits, snapshot.batch_size
+        depth = habits.depth(size)
+        places = np.where(snapshot.best_first, np.ceil(depth - _LAST_PLACE), size)
         return cls(
-            batch_size=snapshot.batch_size,
+            batch_size=places.astype(np.int32),
+            reach=habits.starts * depth / np.maximum(places, depth).clip(min=1),
+            inbox=habits.inbox,
+            answer_slot=1 - MOST_IN_INBOX * habits.inbox / (habits.inbox + ANSWERS_FOR_HALF),
             is_initiator=snapshot.initiator,
             here=here,
             visit=np.clip(visit, LEAST_HERE_CHANCE * here, here),
@@ -48,6 +62,10 @@ class Prospects(NamedTuple):
             comes_again=attendance.comes_again(PATIENCE),
             premium=np.zeros(len(here)),
         )
+
+    def slots(self) -> Floats:
+        """The profiles that each user reads when they come."""
+        return self.batch_size * self.reach
 
     def periods_here(self, periods: int) -> Floats:
         """In how many of the next `periods` each user can be expected to be here, if they are."""
@@ -110,7 +128,8 @@ def opening(
 ) -> tuple[float, float]:
     """Its worth, and the share of one of the receiver's slots that it takes, if both are here."""
     worth = like * answer * _answered_in_time(users, opener, receiver)
-    return worth * match_worth(users, opener, receiver), like * users.comes_again[receiver]
+    use = like * users.comes_again[receiver] * users.answer_slot[receiver]
+    return worth * match_worth(users, opener, receiver), use
 
 
 @helper

@@ -30,7 +30,7 @@ from typing import NamedTuple
 import numpy as np
 
 from requite.compiled import compiled, helper
-from requite.model.arrays import Bools, Floats, Ints, Keys
+from requite.model.arrays import Bools, Chances, Floats, Ints, Keys
 from requite.policies.live.gains import Gains
 from requite.policies.live.prospects import LivePairs
 
@@ -55,7 +55,7 @@ class Outcome:
     shown: Bools  # for each row of the gains
     objective: float
     bound: float
-    tolls: Floats  # what one more like sent to each user would cost
+    values: Chances  # of each row: what its show adds, given all the other shows
 
 
 class _Rows(NamedTuple):
@@ -112,7 +112,8 @@ def take_turns(
     )
     game = _Game(rows, gains, batch_size, queues, simultaneous)
 
-    def play(*rounds: int) -> Outcome:
+    def play(*rounds: int) -> tuple[float, float]:
+        """The objective and its bound."""
         for how in rounds:
             _round(game, board, order, how)
         gained = _settle(pairs, gains, board)
@@ -123,14 +124,16 @@ def take_turns(
         cost = float((tolls * queue).sum()) / 2  # which is also Σ toll² / (2 · steepness)
         bound = _best_surplus(pairs, gains, simultaneous, board.price, tolls)
         bound += float((board.price * batch_size).sum() + (tolls * queues.room).sum()) + cost
-        return Outcome(board.shown, gained - cost, bound, tolls)
+        return gained - cost, bound
 
-    outcome = play(_PRICE_ALONE, *[_BID] * BIDDING_ROUNDS, *[_RESPOND] * RESPONDING_ROUNDS)
+    objective, bound = play(_PRICE_ALONE, *[_BID] * BIDDING_ROUNDS, *[_RESPOND] * RESPONDING_ROUNDS)
     for _ in range(MOST_RETRIES):
-        if outcome.objective >= (1 - GAP) * outcome.bound:
+        if objective >= (1 - GAP) * bound:
             break
-        outcome = play(_INVITE, _RESPOND)
-    return outcome
+        objective, bound = play(_INVITE, _RESPOND)
+    values = np.empty(count, np.float32)
+    _value_shows(pairs, game, board, values)
+    return Outcome(board.shown, objective, bound, values)
 
 
 @compiled
@@ -231,6 +234,23 @@ def _queue_cost(game: _Game, board: _Board, user: int, likes: float, exactly: bo
     if exactly:
         return steepness / 2 * (max(before + likes, 0) ** 2 - max(before, 0) ** 2)
     return steepness * max(before, 0) * likes
+
+
+@compiled
+def _value_shows(pairs: LivePairs, game: _Game, board: _Board, out: Chances) -> None:
+    opened, gains = len(pairs.a), game.gains
+    for pair in range(opened):
+        by_a, by_b = pair, opened + pair
+        for row, back, profile in ((by_a, by_b, pairs.b[pair]), (by_b, by_a, pairs.a[pair])):
+            likes, value = gains.likes_sent[row], gains.alone[row]
+            if board.shown[back] and game.simultaneous:
+                value = gains.mutual[pair] - gains.alone[back]
+            if board.shown[row]:  # its likes are in the queue already
+                out[row] = value + _queue_cost(game, board, profile, -likes, True)
+            else:
+                out[row] = value - _queue_cost(game, board, profile, likes, True)
+    for row in range(2 * opened, len(out)):
+        out[row] = gains.alone[row]
 
 
 @compiled

@@ -17,7 +17,7 @@ def filled(snapshot: Snapshot, shows: Shows, answer_prices: Floats | None = None
 
     An opening adds like chance × (chance of a like back − price of the receiver's slot).
     """
-    idle = needs_fillers(snapshot, shows)
+    idle = (idle_slots(snapshot, shows) > 0) & likes_anyone(snapshot)
     pairs = snapshot.potentials
     around_idle = replace(snapshot, potentials=pairs[idle[pairs.a] | idle[pairs.b]])
     prices = np.zeros(snapshot.user_count) if answer_prices is None else answer_prices
@@ -47,13 +47,13 @@ def filled(snapshot: Snapshot, shows: Shows, answer_prices: Floats | None = None
     return with_fillers(snapshot, shows, candidates)
 
 
-def needs_fillers(snapshot: Snapshot, shows: Shows) -> Bools:
-    """Users with an idle slot, but for those past a threshold.
+def likes_anyone(snapshot: Snapshot) -> Bools:
+    """All users but those past a threshold, who get no more than the plan gives them.
 
     They would refuse everyone, and so close pairs that can match once their matches have left the
     window.
     """
-    return (idle_slots(snapshot, shows) > 0) & np.isfinite(snapshot.shift(answering=False))
+    return np.isfinite(snapshot.shift(answering=False))
 
 
 def with_fillers(snapshot: Snapshot, shows: Shows, candidates: Candidates) -> Shows:

@@ -75,7 +75,7 @@ def pick(snapshot: Snapshot, candidates: Candidates, shows: Shows | None = None)
         candidates = candidates[~leading]
         seen = is_shown(candidates.profile, candidates.viewer, shows)
         candidates = candidates[seen | ~candidates.follows]
-    best = candidates[_best(snapshot, candidates, idle_slots(snapshot, shows))]
+    best = candidates[best_of(snapshot, candidates, idle_slots(snapshot, shows))]
     return shows.plus(shows_of(best.viewer, best.profile))
 
 
@@ -88,7 +88,7 @@ def _pick_in_turn(snapshot: Snapshot, candidates: Candidates, shows: Shows) -> S
             candidates = candidates[~is_shown(candidates.profile, candidates.viewer, shows)]
         if not len(candidates):
             return shows
-        at = _best(snapshot, candidates, idle)
+        at = best_of(snapshot, candidates, idle)
         best = candidates[at].ordered()
         clash, other_at = locate(arc_keys(best.profile, best.viewer), best.keys)
         other = best.score[other_at]
@@ -104,7 +104,7 @@ def _pick_in_turn(snapshot: Snapshot, candidates: Candidates, shows: Shows) -> S
         candidates = candidates[untried]
 
 
-def _best(snapshot: Snapshot, candidates: Candidates, slots: Keys) -> Keys:
+def best_of(snapshot: Snapshot, candidates: Candidates, slots: Ints | Keys) -> Keys:
     """Where each viewer's `slots` best candidates are. Ties are drawn by lot."""
     if not len(candidates):
         return np.zeros(0, np.int64)

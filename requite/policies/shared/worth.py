@@ -3,7 +3,7 @@
 import numpy as np
 
 from requite.model.arrays import Floats, Ints, locate, pair_keys
-from requite.model.batches import arrange
+from requite.model.batches import describe
 from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
 from requite.policies.shared.picking import is_shown
@@ -16,7 +16,7 @@ def worth(snapshot: Snapshot, shows: Shows, mutual_tomorrow: Ints | None = None)
     `mutual_tomorrow` indexes the open pairs whose users are to see each other tomorrow. They
     count unless the pair is shown today.
     """
-    total = arrange(snapshot, shows).match_chance.sum(dtype=np.float64)
+    total = describe(snapshot, shows).match_chances().sum(dtype=np.float64)
     if snapshot.is_last_period:
         return float(total)
     pairs, backlog, users = snapshot.potentials, snapshot.backlog, snapshot.user_count

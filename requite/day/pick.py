@@ -1,0 +1,119 @@
+"""The pick: the best of a user's short list and of the likes that have come since it was made.
+
+It makes a batch at the first fetch of a period, and all that is added to a batch later. The store's
+`pick` is the same in SQL, and a test holds the two together.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from requite.day.visibility import Obstacle, obstacles
+from requite.model.arrays import Bools, Ints, Keys, arc_keys, locate, place_in_group
+from requite.model.batches import Batches, Reason
+from requite.model.settings import MarketSettings
+from requite.model.short_lists import Owners, ShortLists
+from requite.model.state import LIVE, State
+
+_UNKNOWN_CHANCE = 0.5  # of liking back someone whom no batch showed, and no chance was supplied for
+_LEAST_CHANCE = np.float32(1e-9)  # Postgres refuses a product that is too small to hold
+
+
+class Picked(NamedTuple):
+    batches: Batches  # in the order in which they are served
+    ran_out: Ints  # whose list was cut, and could not fill their batch. They get none from it.
+
+
+def pick(
+    state: State, lists: ShortLists, *, served: Batches, likes_everyone: Bools, arrivals: Ints
+) -> Picked:
+    """For all the owners of `lists`, who come in the order of `arrivals`.
+
+    `served` holds the batches that there are already in this period.
+    """
+    count, owners = len(state.users), lists.owners
+    offers = _best_first(state, lists, served, likes_everyone)
+    size = np.bincount(lists.lots.viewer, minlength=count)
+    if depends_on_order(state.settings):
+        offers = offers[_within_design(state, offers, size, served, arrivals)]
+    offers = offers[place_in_group(offers.viewer) < size[offers.viewer]]
+
+    is_short = np.bincount(offers.viewer, minlength=count) < size
+    ran_out = owners.user[owners.is_cut & is_short[owners.user]]
+    offers = offers[~np.isin(offers.viewer, ran_out)]
+    place = place_in_group(offers.viewer)
+    lots = lists.lots.lot[np.searchsorted(lists.lots.viewer, offers.viewer) + place]
+    order = np.lexsort((place, lots * ~state.best_first()[offers.viewer], offers.viewer))
+    return Picked(offers[order], ran_out)
+
+
+def depends_on_order(settings: MarketSettings) -> bool:
+    """Whether the market's design lets one user's batch bear on the next user's."""
+    return not settings.simultaneous or settings.initiators is not None
+
+
+def _best_first(state: State, lists: ShortLists, served: Batches, likes_everyone: Bools) -> Batches:
+    """By viewer, each profile that they may see now, once."""
+    late, values = _late_likes(state, lists.owners, served), lists.values
+    order = np.argsort(lists.shows.keys)
+    is_listed, at = locate(late.keys, lists.shows.keys[order])
+    rows = len(values) + np.cumsum(~is_listed) - 1
+    rows[is_listed] = order[at[is_listed]]
+    offers = Batches.joined([lists.shows, late[~is_listed]])
+    values = np.append(values, np.full((~is_listed).sum(), -np.inf, np.float32))
+
+    weight = lists.owners.late_like_weight[np.searchsorted(lists.owners.user, late.viewer)]
+    worth = weight * np.maximum(offers.like_chance[rows], _LEAST_CHANCE)
+    worth[likes_everyone[late.profile]] = -np.inf  # they come only where a place would stay empty
+    values[rows] = np.maximum(values[rows], worth)
+    offers = offers[np.lexsort((-values, offers.viewer))]
+    in_the_way = obstacles(state, offers.viewer, offers.profile, dislikes_before=state.period + 1)
+    offers = offers[in_the_way == Obstacle.NONE]
+    has_liked = locate(offers.keys, state.backlog.keys)[0]
+    offers.reason[has_liked], offers.back_chance[has_liked] = Reason.ANSWER, 1
+    return offers
+
+
+def _late_likes(state: State, owners: Owners, served: Batches) -> Batches:
+    """The waiting likes of this period, as shows.
+
+    The chance of liking back was worked out along with the liker's batch, if that is where they
+    saw the owner.
+    """
+    log, takes_late_likes = state.evaluations, owners.user[owners.late_like_weight > 0]
+    today = log[log.liked & (log.period == state.period) & (log.imported_in == LIVE)]
+    likes = state.backlog[np.isin(state.backlog.viewer, takes_late_likes)]
+    likes = likes[locate(arc_keys(likes.profile, likes.viewer), today.keys)[0]]
+
+    chance, served = np.nan_to_num(likes.chance, nan=_UNKNOWN_CHANCE), served.ordered()
+    was_served, at = locate(arc_keys(likes.profile, likes.viewer), served.keys)
+    chance[was_served] = served.back_chance[at[was_served]]
+    reason, back_chance = np.full(len(likes), Reason.ANSWER), np.ones(len(likes))
+    return Batches.of(likes.viewer, likes.profile, reason, chance, back_chance)[chance > 0]
+
+
+def _within_design(
+    state: State, offers: Batches, size: Keys, served: Batches, arrivals: Ints
+) -> Bools:
+    """Which offers are taken, as users come one by one.
+
+    A like may always be answered. Otherwise a user may see someone who has been served them only
+    if shows may be simultaneous, and anyone else only if they may open.
+    """
+    initiator = state.users.with_gender(state.settings.initiators)
+    may_open = (initiator[offers.viewer] | ~initiator[offers.profile]).tolist()
+    is_answer, profiles = (offers.reason == Reason.ANSWER).tolist(), offers.profile.tolist()
+    served = served[np.isin(served.profile, arrivals)]
+    shown = set(zip(served.viewer.tolist(), served.profile.tolist(), strict=True))
+    starts, ends = np.searchsorted(offers.viewer, [arrivals, arrivals + 1]).tolist()
+    taken = np.zeros(len(offers), bool)
+    for user, start, end in zip(arrivals.tolist(), starts, ends, strict=True):
+        allowed = [
+            row
+            for row in range(start, end)
+            if is_answer[row]
+            or (state.settings.simultaneous if (profiles[row], user) in shown else may_open[row])
+        ][: size[user]]
+        taken[allowed] = True
+        shown.update((user, profiles[row]) for row in allowed)
+    return taken

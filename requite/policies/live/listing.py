@@ -1,0 +1,55 @@
+"""Step 4: each user's short list, which holds their planned shows and the next best."""
+
+import numpy as np
+
+from requite.compiled import compiled
+from requite.model.arrays import Bools, Chances
+from requite.model.short_lists import list_length
+from requite.model.snapshot import Snapshot
+from requite.policies.live.parts import LivePart
+from requite.policies.live.prospects import LivePairs
+from requite.policies.live.turns import Outcome
+from requite.policies.shared.picking import Candidates
+from requite.policies.shared.ranking import shortened
+
+
+def listed(
+    snapshot: Snapshot, part: LivePart, pairs: LivePairs, outcome: Outcome, *, fill: bool
+) -> tuple[Candidates, Bools]:
+    """As `shortened`. Without `fill`, a show that was not planned must gain something."""
+    opened, answers = len(pairs.a), np.ones(len(pairs.liker), bool)
+    initiator = snapshot.initiator[part.users]
+    a_leads, b_leads = initiator[pairs.a], initiator[pairs.b]
+    follows = np.concatenate([b_leads & ~a_leads, a_leads & ~b_leads, ~answers])
+    may_show = np.concatenate([*(way[part.opened] for way in snapshot.may_see), answers])
+    may_show &= (outcome.values > 0) | fill
+
+    # Sorting all openings would take as long as the turns, so most are ruled out first.
+    near_best = may_show & ~follows
+    length = int(list_length(snapshot.batch_size[part.users]).max())
+    best = np.full((len(part.users), length + 1), -np.inf, np.float32)
+    _keep_best_openings(pairs, outcome.values, best, near_best)
+    in_return = np.concatenate([near_best[opened : 2 * opened], near_best[:opened], ~answers])
+    rows = np.flatnonzero(outcome.shown | near_best | (may_show & follows & in_return))
+
+    viewer, profile = (part.users[end] for end in pairs.ends(rows))
+    candidates = Candidates.of(viewer, profile, outcome.values[rows], follows[rows])
+    is_answer, is_planned = rows >= 2 * opened, outcome.shown[rows]
+    return shortened(snapshot, candidates, is_answer=is_answer, is_planned=is_planned)
+
+
+@compiled
+def _keep_best_openings(pairs: LivePairs, values: Chances, best: Chances, kept: Bools) -> None:
+    """Of the `kept` openings, each user keeps as many as their row of `best` holds, and ties."""
+    opened, last = len(pairs.a), best.shape[1] - 1
+    for row in range(2 * opened):
+        viewer = pairs.a[row] if row < opened else pairs.b[row - opened]
+        if kept[row] and values[row] > best[viewer, last]:
+            place = last
+            while place > 0 and values[row] > best[viewer, place - 1]:
+                best[viewer, place] = best[viewer, place - 1]
+                place -= 1
+            best[viewer, place] = values[row]
+    for row in range(2 * opened):
+        viewer = pairs.a[row] if row < opened else pairs.b[row - opened]
+        kept[row] &= values[row] >= best[viewer, last]
