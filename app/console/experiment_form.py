@@ -26,7 +26,11 @@ _WORDS = {
         "The first periods of each block do not count, because they still feel the arm before. "
         "Leave whole weeks to be counted.",
     ),
-    "seed": Words("Seed", "The same seed gives the same random assignment."),
+    "seed": Words(
+        "Seed",
+        "Give one only to repeat an assignment: the same seed gives the same markets the same arm.",
+        empty="One is drawn at the start",
+    ),
     "runs": Words("Runs of the simulation", "More runs pin the bias down better, and take longer."),
 }
 USUAL = {"markets": [], "arms": [{"name": "recent"}, {"name": "dh-int"}], "periods": 112}
@@ -71,7 +75,7 @@ class ExperimentForm:
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
         """From a `SimulationRequest` as a dictionary, which may leave its defaults out."""
-        fields = Form.of(SimulationRequest, values, _WORDS).fields
+        fields = Form.of(SimulationRequest, {"seed": None, **values}, _WORDS).fields
         arms = [ArmForm.of(arm, choice) for arm, choice in enumerate(values["arms"])]
         return cls(values["markets"], arms, Form({name: fields[name] for name in _WORDS}))
 
@@ -89,5 +93,7 @@ class ExperimentForm:
         if not self.markets:
             raise InvalidInput("choose at least one market", field="markets")
         sizes = {name: one.value() for name, one in self.sizes.fields.items()}
+        if sizes["seed"] is None:
+            del sizes["seed"]
         arms = [arm.choice() for arm in self.arms]
         return validated(SimulationRequest, {"markets": self.markets, "arms": arms, **sizes})

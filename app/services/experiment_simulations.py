@@ -1,6 +1,6 @@
 """Simulating an experiment from its markets' present users and pairs, which are only read."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -15,18 +15,31 @@ from app.store.jobs import JobKind
 from requite.errors import InvalidInput, NotFound
 from requite.experiments.lasting_market import fresh_start
 from requite.experiments.simulate import DEFAULT_RUNS, simulate_design
-from requite.model.fields import Numeric
+from requite.model.fields import Numeric, Seed
 from requite.model.state import State
 from requite.simulation.loop import Tick
 
 
 class SimulationRequest(ExperimentRequest):
     runs: Annotated[int, Field(ge=1, le=30), Numeric] = DEFAULT_RUNS
+    seed: Seed = Field(0, description="Of the simulated people's draws.")
+
+    @property
+    def has_seed(self) -> bool:
+        return "seed" in self.model_fields_set
+
+    def given(self) -> dict[str, Any]:
+        """Without the default seed, which must never pass for the choice of an assignment."""
+        return self.model_dump(exclude=None if self.has_seed else {"seed"})
+
+    def experiment(self) -> ExperimentRequest:
+        given = {name: value for name, value in self.given().items() if name != "runs"}
+        return ExperimentRequest.model_validate(given)
 
 
 def request(backend: Backend, actor: str, asked: SimulationRequest) -> Simulation:
     asked.assign(len(asked.markets))  # which refuses too many blocks
-    values, detail = asked.model_dump(), asked.model_dump(exclude={"markets"})
+    values, detail = asked.given(), asked.model_dump(exclude={"markets"})
     with audit.change(backend, actor, "simulate experiment", asked.markets, detail) as connection:
         first, *_ = lock_markets(connection, asked)
         id_ = experiment_simulations.create(connection, first.key, values)

@@ -4,6 +4,7 @@ A *step* is a period counted from 0 at a market's first period in the experiment
 past has negative steps.
 """
 
+import secrets
 from typing import Annotated, Any
 
 import numpy as np
@@ -28,6 +29,11 @@ def _named(given: Any) -> Any:
     return {"name": given} if isinstance(given, str) else given
 
 
+def _drawn_seed() -> int:
+    """A fixed default would give the same markets the same arm in every experiment."""
+    return secrets.randbits(32)
+
+
 Arm = Annotated[PolicyChoice, BeforeValidator(_named, json_schema_input_type=PolicyChoice | str)]
 
 
@@ -44,7 +50,10 @@ class Design(Checked):
     washout_periods: Annotated[int, Field(ge=0, le=MAX_PERIODS), Numeric] = Field(
         7, validate_default=True, description="Periods at the start of a block that do not count."
     )
-    seed: Seed = Field(0, description="Of the random assignment.")
+    seed: Seed = Field(
+        default_factory=_drawn_seed,
+        description="Of the random assignment. Leave it out, and one is drawn and recorded.",
+    )
 
     @field_validator("washout_periods")
     @classmethod

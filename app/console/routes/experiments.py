@@ -55,7 +55,7 @@ def new_experiment(visit: Visit, simulation: Id = 0) -> Response:
 
 
 def _start(visit: Visit, asked: SimulationRequest) -> Response:
-    report = experiments.start(visit.backend, ACTOR, asked)
+    report = experiments.start(visit.backend, ACTOR, asked.experiment())
     return go(f"/console/experiments/{report.experiment.id}", "started")
 
 
