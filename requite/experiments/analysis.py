@@ -5,23 +5,28 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from requite.experiments.design import CONTROL, TREATMENT, Design
+from requite.experiments.outlook import outlook_of
 from requite.experiments.regression import Contrast, contrast
 from requite.experiments.result import Beside, Block, Result
 from requite.experiments.units import (
+    Gain,
     Measure,
     Record,
     Unit,
     as_gain,
     log_active,
-    log_match_rate,
+    rate_contrast,
     return_rate,
     rows_of,
     share_with_match,
+    total_contrast,
     units_of,
+    visited_units,
 )
 from requite.experiments.wording import (
     likely_bias,
     moved_denominator,
+    outlook_in_words,
     verdict_of,
     warnings_of,
     why_no_number,
@@ -29,7 +34,7 @@ from requite.experiments.wording import (
 
 
 def _ends(found: Contrast) -> tuple[float, float, float]:
-    return found.difference, found.difference - found.margin, found.difference + found.margin
+    return found.difference, *found.ends
 
 
 def _beside(units: Sequence[Unit], measure: Measure, *, in_logs: bool = False) -> Beside:
@@ -49,32 +54,44 @@ def _beside(units: Sequence[Unit], measure: Measure, *, in_logs: bool = False) -
     )
 
 
+def _gain(found: Contrast | None, units: Sequence[Unit]) -> Gain | None:
+    arms_with_matches = {unit.arm for unit in units if unit.tally.matches}
+    if found is None or CONTROL not in arms_with_matches:
+        return None
+    gain = Gain(*map(as_gain, _ends(found)))
+    return gain if TREATMENT in arms_with_matches else gain._replace(effect=-1.0, low=-1.0)
+
+
 def analyse(design: Design, records: Sequence[Record]) -> Result:
     units = units_of(design, records)
-    found = contrast(rows_of(units, log_match_rate))
-    arms_with_matches = {unit.arm for unit in units if unit.tally.matches}
-    effect = low = high = reason = None
-    if found is None:
-        verdict = reason = why_no_number(design, records, units)
-    elif CONTROL not in arms_with_matches:
-        verdict = reason = "The control made no matches, so no gain over it can be measured."
-        found = None
-    else:
-        effect, low, high = map(as_gain, _ends(found))
-        if TREATMENT not in arms_with_matches:
-            effect = low = -1.0
-        verdict = verdict_of(design, effect, low, high)
-    active = _beside(units, log_active, in_logs=True)
+    visited = visited_units(units)
+    in_total, in_rate = total_contrast(units), rate_contrast(units)
+    total, rate = _gain(in_total, units), _gain(in_rate, visited)
+    why = (
+        "The control made no matches, so no gain over it can be measured."
+        if in_rate
+        else why_no_number(design, records, visited)
+    )
+    found = in_total if total else None
+    total_effect, total_low, total_high = total or (None, None, None)
+    effect, low, high = rate or (None, None, None)
+    active = _beside(visited, log_active, in_logs=True)
+    outlook = outlook_of(design, records)
     return Result(
+        total_effect=total_effect,
+        total_low=total_low,
+        total_high=total_high,
         effect=effect,
         low=low,
         high=high,
-        reason=reason,
-        verdict=verdict,
+        reason=None if rate else why,
+        verdict=verdict_of(design, total, rate, len(records)) if total else why,
+        detectable_gain=outlook.detectable_gain if outlook else None,
+        outlook=outlook_in_words(design, outlook),
         bias=likely_bias(design, found),
         warnings=[*warnings_of(design, records, units, found), *moved_denominator(active)],
-        share_with_match=_beside(units, share_with_match),
-        return_rate=_beside(units, return_rate),
+        share_with_match=_beside(visited, share_with_match),
+        return_rate=_beside(visited, return_rate),
         active_users=active,
         blocks=[
             Block(

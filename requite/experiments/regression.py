@@ -1,12 +1,16 @@
 """The difference between two arms in some value of each block, with a 95% interval.
 
 It is least squares with one row a block, and Student's t on the degrees of freedom that are left.
-Every block has the same weight, whatever its market's size. A large market is as much at the mercy
-of its weather as a small one, and weighting by size would pass a few markets off as many. With
-equal weights and balanced arms, the t test is close to the test that tries every assignment, and
-so holds even though small markets are noisier.
+Every block has the same weight in the fit, whatever its market's size. A large market is as much at
+the mercy of its weather as a small one, and a weighted fit would pass a few markets off as many.
+With equal weights and balanced arms, the t test is close to the test that tries every assignment,
+and so holds even though small markets are noisier.
+
+That gives the difference in a typical market. The difference in a total over markets is the same
+fit, moved by what it leaves unexplained in the large ones: see `_Fit.weighted`.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -15,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from requite.model.arrays import Floats
+from requite.model.arrays import Bools, Floats
 
 MIN_BLOCKS_PER_ARM = 2
 # A term that only takes out noise is left out unless this many degrees of freedom remain. Below
@@ -42,8 +46,29 @@ class Contrast:
 
     difference: float
     margin: float
+    freedom: int
+    variance_factor: float  # of the difference, for each unit of a row's variance
     is_switchback: bool = False  # markets were compared with themselves under the other arm
     pasts_used: int = 0  # how many markets were compared with their own past
+    unseen_share: float = 0  # of a total: see `_unseen_share`
+
+    @property
+    def sure_part(self) -> float:
+        """What is left of the difference if the unseen markets would go as far the other way.
+
+        No residual can tell how they would take to the second arm, so the interval allows for that.
+        """
+        return 1 - 2 * self.unseen_share
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        least, most = sorted((self.difference, self.sure_part * self.difference))
+        return least - self.margin, most + self.margin
+
+    @property
+    def gain_needed(self) -> float:
+        """What would have to be added to the difference to lift the interval above zero."""
+        return self.margin / self.sure_part - self.difference if self.sure_part > 0 else math.inf
 
 
 @dataclass(frozen=True)
@@ -58,13 +83,32 @@ class _Fit:
     def variance(self) -> float:
         return float(self.residuals @ self.residuals) / self.freedom
 
+    def weighted(self, arms: Floats, sizes: Floats) -> "_Fit":
+        """With the difference in the rows' total, where each has that size and its own effect.
+
+        It adds aᵀr to the difference: the second arm's mean residual less the first's, both
+        weighted by size. As r = (I − H)y is orthogonal to the fit, the variance factor grows by
+        |(I − H)a|². Weighting the fit itself would not do: the largest market would then set the
+        calendar, and most of its effect would be taken for that.
+        """
+        second, first = sizes * arms, sizes * (1 - arms)
+        shares = second / second.sum() - first / first.sum()
+        unexplained = shares - self.basis @ (self.basis.T @ shares)
+        return replace(
+            self,
+            difference=self.difference + float(shares @ self.residuals),
+            variance_factor=self.variance_factor + float(unexplained @ unexplained),
+        )
+
     def contrast(self, rows: Sequence[Row], variance: float, pasts_used: int = 0) -> Contrast:
         # Counts are whole, so blocks that agree to the last match do so by luck. Rounding to a
         # grain has a variance of grain² / 12.
         least = np.mean([row.grain**2 for row in rows]) / 12
         error = np.sqrt(max(variance, least) * self.variance_factor)
         margin = float(stdtrit(self.freedom, 0.975) * error)
-        return Contrast(self.difference, margin, pasts_used=pasts_used)
+        return Contrast(
+            self.difference, margin, self.freedom, self.variance_factor, pasts_used=pasts_used
+        )
 
 
 def _fit(values: Floats, arms: Floats, terms: Sequence[Floats], freedom: int = 1) -> _Fit | None:
@@ -93,7 +137,15 @@ def _has_enough(rows: Sequence[Row]) -> bool:
     return min(second, len(rows) - second) >= MIN_BLOCKS_PER_ARM
 
 
-def _within_markets(rows: Sequence[Row]) -> Contrast | None:
+def _unseen_share(sizes: Floats, is_measured: Bools) -> float:
+    """Of the markets that do not show the second arm's effect, yet each outweigh all that do.
+
+    Random markets speak for others like them, but a few villages cannot speak for the capital.
+    """
+    return float(sizes[sizes > sizes[is_measured].sum()].sum() / sizes.sum())
+
+
+def _within_markets(rows: Sequence[Row], of_total: bool) -> Contrast | None:
     """Each market is compared with itself, and as much of the calendar is taken out as can be.
 
     At best that is all that the markets share in a block. A lone market has to make do with a
@@ -111,7 +163,12 @@ def _within_markets(rows: Sequence[Row]) -> Contrast | None:
     if fit is None:
         return None
     variance = max(fit.variance, _variance_within_twos(rows, fit))
-    return replace(fit.contrast(rows, variance), is_switchback=True)
+    if not of_total:
+        return replace(fit.contrast(rows, variance), is_switchback=True)
+    sizes = np.exp(values) @ markets / markets.sum(axis=0)
+    has_had_both = (arms @ markets) * ((1 - arms) @ markets) > 0
+    found = fit.weighted(arms, markets @ sizes).contrast(rows, variance)
+    return replace(found, is_switchback=True, unseen_share=_unseen_share(sizes, has_had_both))
 
 
 def _variance_within_twos(rows: Sequence[Row], fit: _Fit) -> float:
@@ -156,15 +213,40 @@ def _between_markets(rows: Sequence[Row]) -> Contrast | None:
     return fit.contrast(rows, fit.variance, int(has_past.sum()))
 
 
-def contrast(rows: Sequence[Row]) -> Contrast | None:
-    """None with too few blocks. `rows` are in order of market and then of block."""
+def _total_between_markets(rows: Sequence[Row]) -> Contrast:
+    """Each market's growth over its past is weighted by that past, which no arm has touched.
+
+    A slope is never fitted: it would be one on size, and take up the largest markets' effect. A
+    market without a past is left out, since its value says more of its size than of its arm.
+    """
+    with_past = [row for row in rows if row.past is not None]
+    uses_pasts = _has_enough(with_past)
+    used = with_past if uses_pasts else rows
+    values, arms, pasts = (_column(used, name) for name in ("value", "arm", "past"))
+    fit = _fit(values - pasts if uses_pasts else values, arms, [np.ones(len(used))])
+    assert fit  # each arm has two markets
+    sizes = np.exp(pasts if uses_pasts else values)
+    found = fit.weighted(arms, sizes).contrast(used, fit.variance, len(used) * uses_pasts)
+    if not uses_pasts:  # the sizes are then the arms' own doing
+        return found
+    every_size = np.exp([row.value if row.past is None else row.past for row in rows])
+    is_measured = np.array([row.arm and row.past is not None for row in rows], bool)
+    return replace(found, unseen_share=_unseen_share(every_size, is_measured))
+
+
+def contrast(rows: Sequence[Row], *, of_total: bool = False) -> Contrast | None:
+    """None with too few blocks. `rows` are in order of market and then of block.
+
+    With `of_total`, the values are logarithms of amounts, and the difference is that in the
+    logarithm of their sum over the markets.
+    """
     if not _has_enough(rows):
         return None
     firsts = [row for row in rows if row.block == 0]
     if not _has_enough(firsts):
-        return _within_markets(rows)
+        return _within_markets(rows, of_total)
     first_arms = {row.market: row.arm for row in firsts}
     switched = {row.market for row in rows if row.arm != first_arms.get(row.market, row.arm)}
     # Until most markets have had both arms, comparing those with themselves wastes the rest.
-    within = _within_markets(rows) if 2 * len(switched) > len(firsts) else None
-    return within or _between_markets(firsts)
+    within = _within_markets(rows, of_total) if 2 * len(switched) > len(firsts) else None
+    return within or (_total_between_markets(firsts) if of_total else _between_markets(firsts))

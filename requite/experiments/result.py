@@ -25,13 +25,25 @@ class Beside(BaseModel):
 
 
 class Result(BaseModel):
+    total_effect: float | None = Field(
+        description="The second arm's relative gain in all matches: 0.1 is 10%. Markets weigh by "
+        "their size, and losing users counts against an arm. Decide by this."
+    )
+    total_low: float | None = Field(description="Of its 95% interval.")
+    total_high: float | None
     effect: float | None = Field(
-        description="The second arm's relative gain in matches for each active user: 0.1 is 10%."
+        description="The second arm's relative gain in matches for each active user, where every "
+        "market weighs the same."
     )
     low: float | None = Field(description="Of its 95% interval, whose unit is a market's block.")
     high: float | None
     reason: str | None = Field(description="Why there is no effect, where there is none.")
-    verdict: str = Field(description="The result in a sentence.")
+    verdict: str = Field(description="The result in words, with all matches first.")
+    detectable_gain: float | None = Field(
+        description="Roughly the smallest gain in all matches that would show in 80% of such "
+        "experiments. It comes from the markets' pasts, and so is known at the start."
+    )
+    outlook: str = Field(description="That in words, or why it could detect none.")
     bias: str = Field(description="Which way this design is likely to err.")
     warnings: list[str]
     share_with_match: Beside = Field(

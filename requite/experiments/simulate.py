@@ -1,7 +1,7 @@
 """Trying a design on simulated markets before it starts: what it could detect, and its bias."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from statistics import fmean
@@ -12,14 +12,15 @@ from pydantic import BaseModel, Field
 from requite.experiments.counts import Counts
 from requite.experiments.design import CONTROL, PAST_PERIODS, TREATMENT, Design
 from requite.experiments.lasting_market import LastingMarket, Tides
-from requite.experiments.regression import Contrast, contrast
-from requite.experiments.units import Record, as_gain, log_match_rate, rows_of, units_of
+from requite.experiments.outlook import POWER
+from requite.experiments.regression import Contrast
+from requite.experiments.units import Record, Unit, as_gain, rate_contrast, total_contrast, units_of
 from requite.experiments.wording import likely_bias, too_few_blocks
+from requite.model.arrays import Floats
 from requite.model.state import State
 from requite.simulation.loop import Tick
 from requite.simulation.statistics import Interval
 
-POWER = 0.8
 DEFAULT_RUNS = 3
 # Periods before the experiment. The first of them get a new market over its opening rush.
 LEAD_IN = 14 + PAST_PERIODS
@@ -30,16 +31,22 @@ def _no_tick() -> None:
     """For callers who show no progress."""
 
 
-class Prospect(BaseModel):
-    """Gains are relative: 0.1 is 10%."""
+class Forecast(BaseModel):
+    """Of one measure. Gains are relative: 0.1 is 10%."""
 
-    runs: int
     detectable_gain: float | None = Field(
         description="The smallest whose interval would lie above zero in 80% of experiments."
     )
     true_gain: float | None = Field(description="Between markets that have long had each arm.")
     bias: float | None = Field(description="What the design reports on average, less the truth.")
     bias_margin: float | None = Field(description="Half of the bias's 95% interval over the runs.")
+
+
+class Prospect(Forecast):
+    """Its own numbers are of matches for each active user, where every market weighs the same."""
+
+    total: Forecast | None = Field(None, description="The same of all matches. Decide by this.")
+    runs: int
     reason: str | None = Field(description="Why there are no numbers, where there are none.")
     sentences: list[str] = Field(description="All this in words.")
 
@@ -77,27 +84,35 @@ def play(
     return Played(counts, expected)
 
 
-def log_gain(design: Design, control: Played, treatment: Played) -> float | None:
-    """Of one market's expected matches for each active user, after the first washout."""
+def _summed(design: Design, markets: Sequence[Played], name: str) -> Floats:
+    """Each market's expected count after the first washout."""
     steps = range(design.washout_periods, design.periods)
-    without, with_ = (
-        sum(played.expected[step].matches for step in steps)
-        / max(sum(played.expected[step].active for step in steps), 1)
-        for played in (control, treatment)
-    )
-    return float(np.log(with_ / without)) if with_ and without else None
+    return np.array([sum(getattr(its.expected[step], name) for step in steps) for its in markets])
 
 
-def _estimate(
+def _true_gains(
+    design: Design, controls: Sequence[Played], treated: Sequence[Played]
+) -> tuple[float, float] | None:
+    """In logarithms: in all matches, and in a typical market's for each active user."""
+    without, with_ = (_summed(design, arm, "matches") for arm in (controls, treated))
+    before, after = (np.maximum(_summed(design, arm, "active"), 1) for arm in (controls, treated))
+    has_both = (without > 0) & (with_ > 0)
+    if not has_both.any():
+        return None
+    rates = (with_ * before)[has_both] / (without * after)[has_both]
+    return math.log(with_.sum() / without.sum()), float(np.log(rates).mean())
+
+
+def _units(
     design: Design, assignment: Sequence[Sequence[int]], counts: Sequence[Mapping[int, Counts]]
-) -> Contrast | None:
+) -> list[Unit]:
     records = [Record("", arms, its) for arms, its in zip(assignment, counts, strict=True)]
-    return contrast(rows_of(units_of(design, records), log_match_rate))
+    return units_of(design, records)
 
 
 @dataclass(frozen=True)
 class _Run:
-    """In logarithms of ratios."""
+    """Of one measure, in logarithms of ratios."""
 
     truth: float
     reported: float
@@ -105,18 +120,18 @@ class _Run:
     needed: list[float]
 
 
-def _run(design: Design, starts: Sequence[State], run: int, tick: Tick) -> _Run | None:
+def _run(design: Design, starts: Sequence[State], run: int, tick: Tick) -> tuple[_Run, _Run] | None:
     """Each market is played three ways on the same people: under each arm alone, and as assigned.
 
     Every run has an assignment of its own, as the design is on trial and not one draw of it.
-    None if an arm made no matches, or nobody came.
+    It measures all matches, and those for each active user. None if an arm made none.
     """
     seeds = count(run * (_ASSIGNMENTS + 1))
 
     def draw_assignment() -> list[list[int]]:
         return design.model_copy(update={"seed": next(seeds)}).assign(len(starts))
 
-    assignment, controls, assigned, gains = draw_assignment(), [], [], []
+    assignment, controls, treated, assigned = draw_assignment(), [], [], []
     for place, (start, arms) in enumerate(zip(starts, assignment, strict=True)):
         alone, people = {}, run * len(starts) + place
         for arm in (TREATMENT, CONTROL):
@@ -124,21 +139,40 @@ def _run(design: Design, starts: Sequence[State], run: int, tick: Tick) -> _Run 
             past = lead_in(market, design, tick)
             alone[arm] = play(market, past, design, [arm] * design.blocks, tick)
         controls.append(alone[CONTROL])
+        treated.append(alone[TREATMENT])
         assigned.append(play(market, past, design, arms, tick) if any(arms) else alone[CONTROL])
-        gains.append(log_gain(design, alone[CONTROL], alone[TREATMENT]))
+    truths = _true_gains(design, controls, treated)
+    if truths is None:
+        return None
 
-    # What the same assignment finds where nothing was switched is luck, and is taken off.
-    found, luck = (
-        _estimate(design, assignment, [played.expected for played in markets])
+    switched, unswitched = (
+        _units(design, assignment, [played.expected for played in markets])
         for markets in (assigned, controls)
     )
     unchanged = [played.counts for played in controls]
-    nulls = [_estimate(design, draw_assignment(), unchanged) for _ in range(_ASSIGNMENTS)]
-    known_gains = [gain for gain in gains if gain is not None]
-    needed = [null.margin - null.difference for null in nulls if null]
-    if not (found and luck and known_gains and needed):
-        return None
-    return _Run(fmean(known_gains), found.difference - luck.difference, needed)
+    nulls = [_units(design, draw_assignment(), unchanged) for _ in range(_ASSIGNMENTS)]
+
+    def measured(estimate: Callable[[list[Unit]], Contrast | None], truth: float) -> _Run | None:
+        # What the same assignment finds where nothing was switched is luck, and is taken off.
+        found, luck = estimate(switched), estimate(unswitched)
+        needed = [null.gain_needed for null in map(estimate, nulls) if null]
+        if not (found and luck and needed):
+            return None
+        return _Run(truth, found.difference - luck.difference, needed)
+
+    total, rate = map(measured, (total_contrast, rate_contrast), truths)
+    return (total, rate) if total and rate else None
+
+
+def _forecast(runs: Sequence[_Run]) -> Forecast:
+    needed = np.quantile([gain for run in runs for gain in run.needed], POWER, method="higher")
+    bias = Interval.of_mean([as_gain(run.reported) - as_gain(run.truth) for run in runs])
+    return Forecast(
+        detectable_gain=as_gain(needed) if math.isfinite(needed) else None,
+        true_gain=as_gain(fmean(run.truth for run in runs)),
+        bias=bias.mean,
+        bias_margin=bias.margin,
+    )
 
 
 def periods_to_play(design: Design, markets: int, runs: int) -> int:
@@ -147,17 +181,29 @@ def periods_to_play(design: Design, markets: int, runs: int) -> int:
     return runs * (2 * markets * (LEAD_IN + design.periods) + switched * design.periods)
 
 
-def _in_words(design: Design, detectable: float, truth: float, bias: Interval) -> Iterator[str]:
+def _in_words(design: Design, total: Forecast, rate: Forecast) -> Iterator[str]:
     control, treatment = (arm.name for arm in design.arms)
+    detectable, truth = total.detectable_gain, total.true_gain
+    assert truth is not None
+    assert total.bias is not None
+    if detectable is None:
+        yield (
+            f"This design would show no gain in all matches in {POWER:.0%} of experiments, however "
+            "large: too often, the largest markets would never have the second arm. A switchback "
+            "tries both arms in every market."
+        )
+    else:
+        yield (
+            f"The smallest gain that this design could detect is about {detectable:.1%} of all "
+            f"matches: one that large would show in {POWER:.0%} of experiments."
+        )
+    is_large = detectable is not None and abs(math.log1p(truth)) >= math.log1p(detectable)
     yield (
-        f"The smallest gain that this design could detect is about {detectable:.1%}: one that "
-        f"large would show in {POWER:.0%} of experiments."
+        f"In the simulation, the true gain of {treatment} over {control} is {truth:+.1%}, which "
+        f"{'would show' if is_large else 'may well not show'}. For each active user it is "
+        f"{rate.true_gain:+.1%}."
     )
-    shows = (
-        "would show" if abs(math.log1p(truth)) >= math.log1p(detectable) else "may well not show"
-    )
-    gain = f"the true gain of {treatment} over {control} is {truth:+.1%}"
-    yield f"In the simulation, {gain}, which {shows}."
+    bias = Interval(total.bias, total.bias_margin)
     points = Interval(100 * bias.mean, bias.margin and 100 * bias.margin).text("+.1f")
     reported = f"The design's bias is {points} points: it would report {truth + bias.mean:+.1%}"
     if bias.excludes_zero:
@@ -173,7 +219,7 @@ def _in_words(design: Design, detectable: float, truth: float, bias: Interval) -
 
 
 def _without_numbers(design: Design, reason: str) -> Prospect:
-    nothing = dict.fromkeys(("detectable_gain", "true_gain", "bias", "bias_margin"))
+    nothing = dict.fromkeys(Forecast.model_fields)
     sentences = [
         f"{reason} As it is, it could detect no gain.",
         f"Its likely bias: {likely_bias(design)}",
@@ -194,15 +240,6 @@ def simulate_design(
             "are too few users or pairs."
         )
         return _without_numbers(design, reason)
-    detectable = as_gain(float(np.quantile([gain for run in done for gain in run.needed], POWER)))
-    truth = as_gain(fmean(run.truth for run in done))
-    bias = Interval.of_mean([as_gain(run.reported) - as_gain(run.truth) for run in done])
-    return Prospect(
-        runs=len(done),
-        detectable_gain=detectable,
-        true_gain=truth,
-        bias=bias.mean,
-        bias_margin=bias.margin,
-        reason=None,
-        sentences=list(_in_words(design, detectable, truth, bias)),
-    )
+    total, rate = map(_forecast, zip(*done, strict=True))
+    sentences = list(_in_words(design, total, rate))
+    return Prospect(**dict(rate), total=total, runs=len(done), reason=None, sentences=sentences)

@@ -4,10 +4,11 @@ import cmath
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from requite.experiments.counts import Counts, Tally
 from requite.experiments.design import PAST_PERIODS, Design
-from requite.experiments.regression import Row
+from requite.experiments.regression import Contrast, Row, contrast
 from requite.model.clock import WEEK
 
 _NO_MATCH = 0.5  # stands in for a block's 0 matches, which has no logarithm
@@ -22,6 +23,7 @@ class Record:
     arms: Sequence[int]  # by block
     counts: Mapping[int, Counts]  # by step, of the periods that are over
     ended: bool = True
+    changed_settings: Sequence[str] = ()  # the names of those that were changed meanwhile
 
     @property
     def periods_over(self) -> int:
@@ -36,10 +38,25 @@ class Unit:
     tally: Tally
     past: Tally | None
     weekdays: complex  # see `Row`
+    is_deserted: bool  # people have stopped coming, so only its lack of matches can be measured
+
+
+class Gain(NamedTuple):
+    """Relative, with its 95% interval."""
+
+    effect: float
+    low: float
+    high: float
 
 
 Measure = Callable[[Tally], tuple[float, float] | None]
 """A block's value and its grain (see `Row`), where it has one."""
+
+
+def log_matches(tally: Tally) -> tuple[float, float]:
+    """Of a period. Unlike the rate, it does not rise when people are driven away."""
+    matches = tally.matches or _NO_MATCH
+    return math.log(matches / tally.periods), 1 / matches
 
 
 def log_match_rate(tally: Tally) -> tuple[float, float]:
@@ -60,7 +77,7 @@ def return_rate(tally: Tally) -> tuple[float, float] | None:
     return (tally.returns / tally.visits, 1 / tally.visits) if tally.visits else None
 
 
-def _past(counts: Mapping[int, Counts]) -> Tally | None:
+def past_of(counts: Mapping[int, Counts]) -> Tally | None:
     """The periods in which anyone came: in whole weeks, if they make one.
 
     One period short is near enough. An import's last day is yesterday, and would cost it a week.
@@ -71,19 +88,24 @@ def _past(counts: Mapping[int, Counts]) -> Tally | None:
     return Tally.of(counts, steps) if any(counts[step].matches for step in steps) else None
 
 
+def weekdays_of(steps: Sequence[int]) -> complex:
+    return sum(cmath.rect(1, math.tau * step / WEEK) for step in steps) / len(steps)
+
+
 def units_of(design: Design, records: Sequence[Record]) -> list[Unit]:
-    """The blocks that are over, were not cut too short, and in which anyone came."""
+    """The blocks that are over, were not cut too short, and by whose end anyone had come."""
     units = []
     for market, record in enumerate(records):
-        past = _past(record.counts)
+        past = past_of(record.counts)
+        visited = {step for step, counts in record.counts.items() if counts.visitors}
         for block, arm in enumerate(record.arms):
             steps = [step for step in design.counted(block) if step in record.counts]
             is_over = record.ended or len(steps) == len(design.counted(block))
-            anyone_came = any(record.counts[step].visitors for step in steps)
-            if is_over and anyone_came and design.is_long_enough(len(steps)):
+            has_begun = steps and visited and min(visited) <= steps[-1]
+            if is_over and has_begun and design.is_long_enough(len(steps)):
                 tally = Tally.of(record.counts, steps)
-                weekdays = sum(cmath.rect(1, math.tau * step / WEEK) for step in steps) / len(steps)
-                units.append(Unit(market, block, arm, tally, past, weekdays))
+                is_deserted = visited.isdisjoint(steps)
+                units.append(Unit(market, block, arm, tally, past, weekdays_of(steps), is_deserted))
     return units
 
 
@@ -95,6 +117,20 @@ def rows_of(units: Sequence[Unit], measure: Measure) -> list[Row]:
             past = before[0] if before else None
             rows.append(Row(unit.market, unit.block, unit.arm, *measured, past, unit.weekdays))
     return rows
+
+
+def total_contrast(units: Sequence[Unit]) -> Contrast | None:
+    """In all the matches of all markets."""
+    return contrast(rows_of(units, log_matches), of_total=True)
+
+
+def rate_contrast(units: Sequence[Unit]) -> Contrast | None:
+    """In a typical market's matches for each active user."""
+    return contrast(rows_of(visited_units(units), log_match_rate))
+
+
+def visited_units(units: Sequence[Unit]) -> list[Unit]:
+    return [unit for unit in units if not unit.is_deserted]
 
 
 def as_gain(log_ratio: float) -> float:

@@ -1,26 +1,22 @@
-"""What a result says in words: why it has no number, its likely bias, warnings and the verdict."""
+"""What a result says in words: its outlook, likely bias, warnings and verdict."""
 
 from collections.abc import Iterator, Sequence
 
 from requite.experiments.design import CONTROL, TREATMENT, Design
-from requite.experiments.regression import MIN_BLOCKS_PER_ARM, Contrast, Row, contrast
+from requite.experiments.outlook import POWER, Outlook, planned_contrast
+from requite.experiments.regression import MIN_BLOCKS_PER_ARM, Contrast
 from requite.experiments.result import Beside
-from requite.experiments.units import Record, Unit
+from requite.experiments.units import Gain, Record, Unit
 from requite.model.clock import WEEK
 
 
 def too_few_blocks(design: Design, markets: int) -> str | None:
     """Why the design can give no number even if all goes well, if it cannot."""
-    rows = [
-        Row(market, block, arm, value=0, grain=1)
-        for market, arms in enumerate(design.assign(markets))
-        for block, arm in enumerate(arms)
-        if design.is_long_enough(len(design.counted(block)))
-    ]
-    if contrast(rows):
+    if planned_contrast(design, design.assign(markets), [0] * markets):
         return None
+    each = sum(design.is_long_enough(len(design.counted(block))) for block in range(design.blocks))
     return (
-        f"Too few blocks: this design has {len(rows)} that can count, and each arm needs "
+        f"Too few blocks: this design has {markets * each} that can count, and each arm needs "
         f"{MIN_BLOCKS_PER_ARM}. It takes more markets, more periods or shorter blocks."
     )
 
@@ -31,6 +27,31 @@ def why_no_number(design: Design, records: Sequence[Record], units: Sequence[Uni
         f"Too few blocks: the control has {len(units) - second} and the second arm {second}. Each "
         f"needs at least {MIN_BLOCKS_PER_ARM} that are over and in which someone came."
     )
+
+
+def outlook_in_words(design: Design, outlook: Outlook | None) -> str:
+    if outlook is None:
+        return "With so few blocks, it could detect no gain."
+    if outlook.detectable_gain is None:
+        return (
+            "It could show no gain in all matches, because most of them are made in markets that "
+            "are larger than all those together in which the second arm is measured. A switchback "
+            "would try both arms in every market."
+        )
+    words = (
+        f"It could detect a gain in all matches of about {outlook.detectable_gain:.0%}: one that "
+        f"large would show in {POWER:.0%} of such experiments. A smaller one may well not show."
+    )
+    if outlook.without_past:
+        words += (
+            f" That is a best case, as {outlook.without_past} of its markets made no match in the "
+            "two weeks before it."
+        )
+        if design.blocks == 1:
+            words += (
+                " With no past to compare with, differences in size can hide a far larger gain."
+            )
+    return words
 
 
 def likely_bias(design: Design, found: Contrast | None = None) -> str:
@@ -49,16 +70,36 @@ def likely_bias(design: Design, found: Contrast | None = None) -> str:
         )
     if design.washout_periods < WEEK:
         bias += " A washout of under a week makes it worse."
-    return f"{bias} A gain that comes slowly, as when people stay longer, is understated."
+    return f"{bias} A gain or loss that comes slowly, as when people stay or leave, is understated."
+
+
+def _changed_settings(records: Sequence[Record]) -> Iterator[str]:
+    for name in sorted({name for record in records for name in record.changed_settings}):
+        markets = ", ".join(repr(r.market) for r in records if name in r.changed_settings)
+        yield (
+            f"The setting {name} was changed during the experiment, in {markets}. What that did "
+            "to the matches can pass for a difference between the arms."
+        )
 
 
 def warnings_of(
     design: Design, records: Sequence[Record], units: Sequence[Unit], found: Contrast | None
 ) -> Iterator[str]:
-    if found and not all(record.ended for record in records):
+    """`found` is the contrast in all matches."""
+    if found and any(
+        record.periods_over < design.periods or not record.ended for record in records
+    ):
+        state = "was stopped early" if all(r.ended for r in records) else "is still running"
         yield (
-            "It is still running. The interval holds for one look at the end: stopping when it "
+            f"It {state}. The interval holds for one look at the planned end: stopping when it "
             "looks good finds gains that are not there."
+        )
+    yield from _changed_settings(records)
+    if found and found.unseen_share:
+        yield (
+            f"The second arm was not measured in the largest markets, which make "
+            f"{found.unseen_share:.0%} of all matches. They might go the other way, and the "
+            "interval for all matches allows for that."
         )
     played = [
         (record.arms[design.block_of(step)], counts)
@@ -87,7 +128,7 @@ def warnings_of(
         some = f"Only {found.pasts_used} of {markets}" if found.pasts_used else "Too few"
         yield (
             f"{some} markets have a past to be compared with, so differences between markets "
-            "widen the interval."
+            "widen the intervals, or leave markets out of the one for all matches."
         )
     if found and (empty := sum(not unit.tally.matches for unit in units)):
         yield (
@@ -105,14 +146,26 @@ def moved_denominator(active: Beside) -> Iterator[str]:
         )
 
 
-def verdict_of(design: Design, effect: float, low: float, high: float) -> str:
+def _interval(gain: Gain) -> str:
+    return f"95% interval {gain.low:+.1%} to {gain.high:+.1%}"
+
+
+def verdict_of(design: Design, total: Gain, rate: Gain | None, markets: int) -> str:
     control, treatment = (arm.name for arm in design.arms)
     if control == treatment:
         control, treatment = "the control", "the second arm"
-    interval = f"95% interval {low:+.1%} to {high:+.1%}"
-    if low <= 0 <= high:
-        return f"No clear difference between {treatment} and {control}: {effect:+.1%} ({interval})."
-    return (
-        f"With {treatment} there were {abs(effect):.1%} {'more' if effect > 0 else 'fewer'} "
-        f"matches for each active user than with {control} ({interval})."
-    )
+    if total.low <= 0 <= total.high:
+        verdict = (
+            f"No clear difference in all matches between {treatment} and {control}: "
+            f"{total.effect:+.1%} ({_interval(total)})."
+        )
+    else:
+        way = "more" if total.effect > 0 else "fewer"
+        verdict = (
+            f"With {treatment} there were {abs(total.effect):.1%} {way} matches in all than with "
+            f"{control} ({_interval(total)})."
+        )
+    if rate is None:
+        return verdict
+    whose = "each active user" + (" of a typical market" if markets > 1 else "")
+    return f"{verdict} For {whose}, the change was {rate.effect:+.1%} ({_interval(rate)})."

@@ -4,32 +4,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from requite.experiments.analysis import analyse
 from requite.experiments.counts import Counts, Observed
 from requite.experiments.design import Design
 from requite.experiments.regression import Row, contrast
 from requite.experiments.units import Record, units_of
-
-
-def design_of(periods, block_periods=1, washout_periods=0, seed=0):
-    lengths = {"block_periods": block_periods, "washout_periods": washout_periods}
-    return Design(arms=["greedy", "recent"], periods=periods, seed=seed, **lengths)
-
-
-def counts_of(matches, active=1000, **more):
-    return Counts(matches, active, active // 2, active // 4, active, active // 10, **more)
-
-
-def result_of(design, markets, period_of, ended=True, steps=None):
-    """`period_of` gives the counts for a market, a step and an arm."""
-    records = []
-    for market, arms in enumerate(design.assign(markets)):
-        counts = {
-            step: period_of(market, step, arms[design.block_of(step)] if step >= 0 else 0)
-            for step in steps or range(design.periods)
-        }
-        records.append(Record(f"market {market}", arms, counts, ended))
-    return analyse(design, records)
+from tests.experiments.results import counts_of, design_of, result_of
 
 
 @pytest.mark.parametrize(("markets", "blocks"), [(1, 8), (1, 5), (6, 1), (5, 1), (3, 4), (4, 3)])
@@ -41,6 +20,13 @@ def test_the_assignment_is_balanced_and_fair(markets, blocks):
     assert np.abs(drawn.mean(axis=0) - 0.5).max() < 0.12  # over 3 standard errors
     assert len(np.unique(drawn, axis=0)) >= 8
     assert design_of(blocks, seed=7).assign(markets) == drawn[7].tolist()
+
+
+def test_a_seed_is_drawn_unless_one_is_given():
+    drawn = [Design(arms=["greedy", "recent"], periods=14) for _ in range(60)]
+    assert {design.assign(6)[0][0] for design in drawn} == {0, 1}
+    assert all(Design(**design.model_dump()).assign(6) == design.assign(6) for design in drawn)
+    assert design_of(1, seed=0).assign(6) == [[0], [0], [0], [1], [1], [1]]  # as it always has
 
 
 def test_between_markets_it_is_students_test_of_their_changes():
@@ -130,6 +116,21 @@ def test_half_a_block_counts_only_once_it_is_stopped(periods_over, ended, blocks
     result = result_of(design_of(10, 10, 4), 4, lambda *_: counts_of(9), ended, range(periods_over))
     assert len(result.blocks) == blocks
     assert (result.effect is not None) == bool(blocks)
+
+
+@pytest.mark.parametrize(
+    ("markets", "periods_over", "ended", "words"),
+    [
+        (1, 6, False, "still running"),
+        (1, 6, True, "stopped early"),
+        (4, 7, True, "stopped early"),
+        (4, 8, True, None),
+    ],
+)
+def test_only_a_whole_experiment_loses_the_warning_of_peeking(markets, periods_over, ended, words):
+    result = result_of(design_of(8), markets, lambda *_: counts_of(9), ended, range(periods_over))
+    peeking = [warning for warning in result.warnings if "when it looks good" in warning]
+    assert [words in warning for warning in peeking] == ([True] if words else [])
 
 
 def test_an_arm_without_matches():

@@ -1,14 +1,11 @@
 """Experiments on simulated live markets. benchmarks/experiments.py is the full study."""
 
 import json
-import random
 
 import pytest
 
 from benchmarks import experiments as study
-from requite.experiments.design import CONTROL, TREATMENT, Design
-from requite.experiments.simulate import log_gain
-from requite.experiments.units import as_gain
+from requite.experiments.design import Design
 from tests.cli.commands import refusal, run
 
 DESIGN = Design(arms=["random", "recent"], periods=10, block_periods=10, washout_periods=3)
@@ -19,21 +16,14 @@ def test_intervals_cover_zero_and_the_true_gain():
 
     The same 8 in each would have only 70 assignments, and so a lumpy coverage.
     """
-    both = [
-        study.play_arms(study.start_of(scale, place), place, DESIGN, 0, CONTROL, TREATMENT)
-        for place, scale in enumerate((0.05, 0.06, 0.06, 0.07, 0.08, 0.08, 0.1, 0.12))
-    ]
-    truth = as_gain(sum(log_gain(DESIGN, *played) for played in both) / len(both))
-    assert truth > 0.2
-    equal = [played[:1] for played in both]
+    pool = study.play_pool((0.05, 0.06, 0.06, 0.07, 0.08, 0.08, 0.1, 0.12), DESIGN)
     crossover = DESIGN.model_copy(update={"block_periods": 5, "washout_periods": 1})
-    for design, markets, gain in ((DESIGN, equal, 0), (crossover, equal, 0), (DESIGN, both, truth)):
-        results = [
-            study.result_of(design, seed, random.Random(seed).sample(markets, 6))
-            for seed in range(100)
-        ]
-        assert sum(result.low <= gain <= result.high for result in results) >= 90
-    assert sum(result.low > 0 for result in results) >= 30  # so they are not merely wide
+    for design, are_equal in ((DESIGN, True), (crossover, True), (DESIGN, False)):
+        trials = [study.played(pool, 6, are_equal, design, seed) for seed in range(100)]
+        total, rate = study.scores(design, trials)
+        assert min(total.covered, rate.covered) >= 0.9
+    assert min(total.truth, rate.truth) > 0.2
+    assert min(total.wins, rate.wins) >= 0.3  # so they are not merely wide
 
 
 @pytest.fixture(scope="module")
@@ -47,8 +37,18 @@ def test_the_command_finds_no_gain_and_no_bias_between_equal_arms(city):
     design = "--periods", 8, "--block-periods", 2, "--washout-periods", 1, "--runs", 1
     arms = "--policy", "recent", "--policy", "recent"
     found = json.loads(run("experiment", city, *arms, *design, "--json").stdout)
-    assert (found["true_gain"], found["bias"]) == (0, 0)
-    assert found["detectable_gain"] > 0.1  # in so small a market
+    for measure in (found, found["total"]):
+        assert (measure["true_gain"], measure["bias"]) == (0, 0)
+        assert measure["detectable_gain"] > 0.1  # in so small a market
+
+
+def test_the_command_says_when_one_market_outweighs_the_others(city, tmp_path):
+    run("generate", tmp_path, "--scale", 0.25)
+    arms = "--policy", "recent", "--policy", "recent"
+    design = "--block-periods", 2, "--washout-periods", 0, "--runs", 1
+    found = json.loads(run("experiment", tmp_path, *[city] * 3, *arms, *design, "--json").stdout)
+    assert found["total"]["detectable_gain"] is None
+    assert "A switchback" in found["sentences"][0]
 
 
 def test_the_command_says_why_a_design_cannot_work(city):
