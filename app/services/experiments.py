@@ -1,10 +1,11 @@
 """Starting, counting, reading and stopping live experiments."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
 
-from pydantic import ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 from sqlalchemy import Connection
 
 from app.services import audit
@@ -15,7 +16,7 @@ from app.store.markets import Market
 from app.store.runs import Run
 from requite.errors import Conflict, InvalidInput
 from requite.experiments.analysis import analyse
-from requite.experiments.counts import periods_needed
+from requite.experiments.counts import Counts, periods_needed
 from requite.experiments.design import MAX_MARKETS, Design
 from requite.experiments.result import Result
 from requite.experiments.units import Record
@@ -95,6 +96,43 @@ def check_settings(connection: Connection, market: Market, settings: MarketSetti
             raise InvalidInput(f"{cause}. Stop experiment {part.experiment_id} first") from error
 
 
+def _differences(before: BaseModel, after: BaseModel) -> Iterator[str]:
+    """The fields' names, like `history.gamma`."""
+    for name, old in before:
+        new = getattr(after, name)
+        if isinstance(old, BaseModel) and isinstance(new, BaseModel):
+            yield from (f"{name}.{inner}" for inner in _differences(old, new))
+        elif old != new:
+            yield name
+
+
+def note_settings(connection: Connection, market: Market, settings: MarketSettings) -> None:
+    """The locked market is getting these. Its experiment's result will name those that differ."""
+    changed = list(_differences(market.settings, settings))
+    if changed and (part := experiments.open_part(connection, market.key)):
+        experiments.add_changed_settings(connection, part, changed)
+
+
+def _count(
+    connection: Connection, market_key: int, design: Design, period: int, step: int
+) -> dict[int, Counts]:
+    observed = experiments.observe(connection, market_key, period, periods_needed(design, step))
+    return observed.count_step(design, period, step)
+
+
+def _pasts_so_far(backend: Backend, asked: ExperimentRequest) -> dict[int, dict[int, Counts]]:
+    """By the market's key. They tell at once what the experiment could detect.
+
+    It can take a while, so no market is locked yet.
+    """
+    with backend.db.snapshot(long=True) as connection:
+        return {
+            market.key: _count(connection, market.key, asked, market.period, -1)
+            for market in markets.list_all(connection)
+            if market.name in asked.markets
+        }
+
+
 def _first_period(connection: Connection, market: Market) -> int:
     """A run that is already under way keeps its policy, as it does at a switch."""
     under_way = runs.of_period(connection, market.key, market.period + 1)
@@ -103,7 +141,7 @@ def _first_period(connection: Connection, market: Market) -> int:
 
 def start(backend: Backend, actor: str, asked: ExperimentRequest) -> Report:
     design, detail = asked.design, asked.design.model_dump()
-    assignment = design.assign(len(asked.markets))
+    assignment, pasts = design.assign(len(asked.markets)), _pasts_so_far(backend, asked)
     with audit.change(backend, actor, "start experiment", asked.markets, detail) as connection:
         locked = lock_markets(connection, asked)
         detail["id"] = id_ = experiments.create(connection, design)
@@ -111,7 +149,8 @@ def start(backend: Backend, actor: str, asked: ExperimentRequest) -> Report:
             check_free(connection, market)
             first = _first_period(connection, market)
             _check_horizon(market.name, market.settings, first + design.periods - 1, "periods")
-            experiments.add_part(connection, id_, place, market, first, arms)
+            part = experiments.add_part(connection, id_, place, market, first, arms)
+            experiments.add_counts(connection, part, pasts.get(market.key, {}))
             carries.forget_other_policies(connection, market.key, market.policy)
     return get(backend, id_)
 
@@ -126,10 +165,7 @@ def count_ended_period(connection: Connection, run: Run) -> None:
         return
     period = run.period - 1
     step = period - part.first_period
-    observed = experiments.observe(
-        connection, run.market_key, period, periods_needed(part.design, step)
-    )
-    counts = observed.count_step(part.design, period, step)
+    counts = _count(connection, run.market_key, part.design, period, step)
     if step >= 0:
         ended = runs.of_period(connection, run.market_key, period)
         assert ended
@@ -173,7 +209,13 @@ def stop(backend: Backend, actor: str, id_: int) -> Report:
 def _read(connection: Connection, id_: int) -> tuple[Experiment, list[Record]]:
     experiment = experiments.get(connection, id_)
     return experiment, [
-        Record(part.market, part.arms, experiments.counts(connection, part), bool(part.ended_at))
+        Record(
+            part.market,
+            part.arms,
+            experiments.counts(connection, part),
+            bool(part.ended_at),
+            part.changed_settings,
+        )
         for part in experiment.parts
     ]
 

@@ -3,6 +3,8 @@
 A market's own policy is never overwritten. A run is queued with `policy_for` its period, so there
 is nothing to switch on time or to put back. An experiment's status is not stored either: it follows
 from its markets' parts, each of which changes only under its market's lock.
+
+The column `design` holds a `Design` and, under "changed_settings", each part's by its place.
 """
 
 from collections.abc import Sequence
@@ -24,7 +26,8 @@ from requite.model.settings import PolicyChoice
 Status = Literal["running", "finished", "stopped"]
 
 _PARTS = """SELECT p.experiment_id, p.place, p.market_key, p.market, p.first_period, p.arms,
-        p.ended_at, p.completed, e.design
+        p.ended_at, p.completed, e.design - 'changed_settings' AS design,
+        coalesce(e.design -> 'changed_settings' -> CAST(p.place AS text), '[]') AS changed_settings
     FROM experiment_markets p JOIN experiments e ON e.id = p.experiment_id"""
 
 
@@ -41,6 +44,7 @@ class Part:
     arms: list[int]  # by block
     ended_at: datetime | None
     completed: bool  # its last period has been counted
+    changed_settings: list[str]  # of its market, while it was open
 
     @property
     def last_period(self) -> int:
@@ -90,12 +94,15 @@ def add_part(
     market: Market,
     first_period: int,
     arms: Sequence[int],
-) -> None:
+) -> Part:
     sql = """INSERT INTO experiment_markets
             (experiment_id, place, market_key, market, first_period, arms)
         VALUES (%(id)s, %(place)s, %(key)s, %(name)s, %(first)s, %(arms)s)"""
     given = {"key": market.key, "name": market.name, "first": first_period, "arms": list(arms)}
     query.execute(connection, sql, id=id_, place=place, **given)
+    part = open_part(connection, market.key)
+    assert part
+    return part
 
 
 def get(connection: Connection, id_: int) -> Experiment:
@@ -143,6 +150,14 @@ def end_part(connection: Connection, part: Part, *, completed: bool = False) -> 
     query.execute(connection, sql, id=part.experiment_id, place=part.place, completed=completed)
 
 
+def add_changed_settings(connection: Connection, part: Part, names: Sequence[str]) -> None:
+    """It merges into the row as it then is, since other markets' parts share that."""
+    sql = """UPDATE experiments SET design = jsonb_set(design, '{changed_settings}',
+        coalesce(design -> 'changed_settings', '{}') || %(own)s) WHERE id = %(id)s"""
+    own = {str(part.place): sorted({*part.changed_settings, *names})}
+    query.execute(connection, sql, id=part.experiment_id, own=query.jsonb(own))
+
+
 def mark_stopped(connection: Connection, id_: int) -> None:
     query.execute(connection, "UPDATE experiments SET stopped = true WHERE id = %(id)s", id=id_)
 
@@ -168,8 +183,10 @@ def observe(connection: Connection, market_key: int, period: int, periods: int) 
 
 
 def add_counts(connection: Connection, part: Part, by_step: dict[int, Counts]) -> None:
+    """They replace what is there: a past is counted at the start, and again once it is whole."""
     sql = """INSERT INTO experiment_periods (experiment_id, place, step, counts)
-        SELECT %(id)s, %(place)s, CAST(key AS integer), value FROM jsonb_each(%(given)s)"""
+        SELECT %(id)s, %(place)s, CAST(key AS integer), value FROM jsonb_each(%(given)s)
+        ON CONFLICT (experiment_id, place, step) DO UPDATE SET counts = excluded.counts"""
     given = query.jsonb({str(step): asdict(counts) for step, counts in by_step.items()})
     query.execute(connection, sql, id=part.experiment_id, place=part.place, given=given)
 

@@ -1,5 +1,6 @@
 """An experiment from its design to its result, in headless Chromium."""
 
+import json
 import re
 
 import pytest
@@ -7,6 +8,42 @@ from playwright.sync_api import expect
 
 from tests.console.browsing import follow, is_sound, press, url_of
 from tests.town import ok
+
+
+def _fields(town, action, seed):
+    sizes = {"periods": "3", "block_periods": "1", "washout_periods": "0", "seed": seed}
+    chosen = {"market": town.name, "arm0": "recent", "arm1": "naive", "action": action}
+    return chosen | {f"set.{name}": text for name, text in sizes.items()}
+
+
+@pytest.mark.parametrize("action", ["start", "simulate"])
+def test_an_empty_seed_is_drawn_at_the_start(operator, api, town, action):
+    def seed_of(typed):
+        answer = operator.send("/console/new-experiment", **_fields(town, action, typed))
+        if action == "simulate":
+            answer = operator.send(answer.headers["location"])
+        page = answer.headers["location"].partition("?")[0]
+        assert "could detect" in operator.read(page)
+        return ok(api.delete(page.replace("console", "admin")))["seed"]
+
+    assert 'name="set.seed" value=""' in operator.client.get("/console/new-experiment").text
+    assert seed_of("") != seed_of("")
+    assert seed_of("0") == 0
+
+
+def test_a_simulation_that_was_stored_without_a_total_still_opens(operator, service, town):
+    asked = {"markets": [town.name], "arms": ["recent"] * 2, "periods": 112, "seed": 0}
+    numbers = {"detectable_gain": 0.123, "true_gain": 0.05, "bias": 0.01, "bias_margin": None}
+    result = {**numbers, "runs": 1, "reason": None, "sentences": []}
+    stored = """INSERT INTO experiment_simulations
+            (market_key, request, result, status, finished_at)
+        SELECT key, %s, %s, 'done', now() FROM markets WHERE name = %s RETURNING id"""
+    ((id_,),) = service.sql(stored, json.dumps(asked), json.dumps(result), town.name)
+    assert ok(service.api.get(f"/admin/experiment-simulations/{id_}"))["result"]["total"] is None
+    assert "Could detect 12.3%" in operator.read("/console/experiments")
+    page = operator.read(f"/console/experiment-simulations/{id_}")
+    assert "12.3%" in page
+    assert "assigned by seed 0" in page
 
 
 @pytest.mark.drill

@@ -99,7 +99,7 @@ def one_experiment(visit: Visit, number: Number) -> Response:
         "experiments/result",
         report=report,
         is_hopeless=too_few_blocks(experiment.design, len(experiment.parts)) is not None,
-        axis=Axis.covering([result.low or 0, result.high or 0], 0.01),
+        axis=Axis.covering([result.total_low or 0, result.total_high or 0], 0.01),
     )
 
 
