@@ -70,6 +70,7 @@ def _set_settings(connection: Connection, market: Market, settings: MarketSettin
     except InvalidInput as error:
         raise InvalidInput(f"{error}. Switch the policy first") from error
     experiments.check_settings(connection, market, settings)
+    experiments.note_settings(connection, market, settings)
     markets.set_settings(connection, market.key, settings)
     before = market.settings
     if (before.timezone, before.plan_at) != (settings.timezone, settings.plan_at):

@@ -49,7 +49,10 @@ def test_markets_are_compared_with_their_own_past_and_get_their_policy_back(api)
     run_all(towns)
     for town, usual in zip(towns, usual_matches, strict=True):
         town.live(usual)
-    route = start(api, *towns, periods=2, block_periods=2, washout_periods=1)
+    started = ok(ask(api, *towns, periods=2, block_periods=2, washout_periods=1, seed=0), 201)
+    assert started["detectable_gain"] > 1  # among so few matches
+    assert "best case" not in started["outlook"]  # so their pasts are counted already
+    route = f"{ROUTE}/{started['id']}"
     arms = [ARMS[part["arms"][0]]["name"] for part in ok(api.get(route))["assignments"]]
     assert sorted(arms) == ["naive", "naive", "recent", "recent"]
 
@@ -69,15 +72,61 @@ def test_markets_are_compared_with_their_own_past_and_get_their_policy_back(api)
     assert (result["status"], result["reason"]) == ("finished", None)
     assert result["effect"] == pytest.approx(0.5)
     assert result["low"] < 0.5 < result["high"]
+    assert result["total_effect"] == pytest.approx(0.5)
+    assert result["total_low"] < 0.5 < result["total_high"]
+    assert not any("looks good" in warning for warning in result["warnings"])
     assert result["active_users"]["control"] == pytest.approx(16)
     assert result["share_with_match"]["treatment"] > 0
 
     towns[0].switch("random")
+    ok(api.patch(towns[0].route, json={"batch_size": 5}))
     towns[0].live(3)
     ok(api.delete(towns[1].at("w0")))
     ok(api.delete(towns[2].route))
     assert ok(api.delete(route)) == result
     assert result in ok(api.get(ROUTE))["items"]
+
+
+def test_a_seed_is_drawn_and_recorded_unless_one_is_given(api):
+    towns = [Town(api) for _ in range(4)]
+
+    def assigned(**seed):
+        stopped = ok(api.delete(start(api, *towns, **seed)))
+        return stopped["seed"], [part["arms"] for part in stopped["assignments"]]
+
+    (seed, arms), (other, _) = assigned(), assigned()
+    assert seed != other
+    assert assigned(seed=seed) == (seed, arms)
+    assert assigned(seed=0)[0] == 0
+
+
+def test_the_result_names_each_setting_that_was_changed_meanwhile(api):
+    one, other = Town(api), Town(api)
+    ok(api.patch(one.route, json={"refill": True}))
+    route = start(api, one, other)
+    ok(api.patch(one.route, json={"refill": True}))  # which changes nothing
+    assert ok(api.get(route))["warnings"] == []
+
+    for size in (5, 3):  # a change back undoes nothing
+        ok(api.patch(one.route, json={"batch_size": size}))
+    ok(api.put(other.route, json={"plan_at": None, "batch_size": 4, "history": {"window": 3}}))
+    one.run()
+    ok(api.delete(route))
+    ok(api.patch(one.route, json={"max_potentials": 50}))
+    size, window = (w for w in ok(api.get(route))["warnings"] if w.startswith("The setting"))
+    assert all(word in size for word in ("batch_size", one.name, other.name))
+    assert "history.window" in window
+    assert one.name not in window
+
+
+def test_a_stop_keeps_the_warning_of_peeking(api):
+    town = Couples(api, 4)
+    route = start(api, town, periods=8)
+    for _ in range(5):
+        town.run()
+        town.live(2)
+    for result in (ok(api.get(route)), ok(api.delete(route)), ok(api.get(route))):
+        assert any("when it looks good" in warning for warning in result["warnings"])
 
 
 def test_a_market_is_in_one_experiment_until_that_stops(api, town):
