@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 from dateutil import parser
@@ -13,11 +13,11 @@ from requite.files.problems import quoted
 
 NOT_A_TIME = -(2**63)  # NumPy's NaT
 
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")  # of spreadsheets
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+SERIAL_EPOCH = datetime.fromisoformat("1899-12-30")  # of spreadsheets
 _MICROSECOND = timedelta(microseconds=1)
 _YEARS = range(1970, 2200)
-INSTANTS = range((datetime(_YEARS.stop, 1, 1, tzinfo=UTC) - _EPOCH) // _MICROSECOND)
+INSTANTS = range((datetime(_YEARS.stop, 1, 1, tzinfo=UTC) - EPOCH) // _MICROSECOND)
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?")
 _UNIX_SECONDS = re.compile(r"\d{9,10}(\.\d+)?")
 _UNIX_FINER = re.compile(r"(\d{13}|\d{16}|\d{19})(\.0+)?")  # milli-, micro- and nanoseconds
@@ -51,13 +51,13 @@ def _zone_by_offset(name: str | None, offset: int | None) -> int | None:
     return offset
 
 
-def _parse(text: str) -> datetime:
+def parse_time(text: str) -> datetime:
     if _SERIAL.fullmatch(text):
-        return _SERIAL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
+        return SERIAL_EPOCH + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
     if _UNIX_SECONDS.fullmatch(text):
-        return _EPOCH + timedelta(seconds=float(text))
+        return EPOCH + timedelta(seconds=float(text))
     if unix := _UNIX_FINER.fullmatch(text):
-        return _EPOCH + int(unix[1].ljust(16, "0")[:16]) * _MICROSECOND
+        return EPOCH + int(unix[1].ljust(16, "0")[:16]) * _MICROSECOND
     text = _DOTTED_TIME.sub(lambda time: time[0].replace(".", ":"), text)
     try:
         return datetime.fromisoformat(
@@ -70,18 +70,16 @@ def _parse(text: str) -> datetime:
 class Dates:
     """Reads each cell both day first and month first, and keeps the evidence for either."""
 
-    _expected = f"a date from {_YEARS[0]} to {_YEARS[-1]}, such as 2024-03-31 or 2024-03-31T18:30Z"
-
     def __init__(self, timezone: str) -> None:
         self._zone = ZoneInfo(timezone)
         self._only_day_first = self._only_month_first = self._either = ""
 
     def _instant(self, text: str) -> int | None:
         try:
-            at = _parse(text)
+            at = parse_time(text)
             if at.year not in _YEARS:
                 return None
-            return ((at if at.tzinfo else at.replace(tzinfo=self._zone)) - _EPOCH) // _MICROSECOND
+            return ((at if at.tzinfo else at.replace(tzinfo=self._zone)) - EPOCH) // _MICROSECOND
         except (ValueError, ArithmeticError, Warning):
             return None
 
@@ -106,7 +104,11 @@ class Dates:
         if month_first is not None:
             self._only_month_first = self._only_month_first or text
             return month_first, month_first
-        raise ValueError(f"{quoted(cell)} is not {self._expected}")
+        raise ValueError(self._complaint(cell))
+
+    def _complaint(self, cell: str) -> str:
+        years = f"from {_YEARS[0]} to {_YEARS[-1]}"
+        return f"{quoted(cell)} is not a date {years}, such as 2024-03-31 or 2024-03-31T18:30Z"
 
     def _full_year(self, two_digits: str) -> str:
         return f"20{two_digits}"
@@ -138,25 +140,3 @@ class Dates:
         else:
             return not self._only_month_first
         raise InvalidInput(f"{file}, column {column}: {cause}. Write dates as year-month-day")
-
-
-class BirthDates(Dates):
-    """Reads days of the calendar, as ordinals. A year of two digits is the latest that is past."""
-
-    _expected = "a date of birth from 1900 to today, such as 1994-03-31"
-
-    def __init__(self, today: date) -> None:
-        super().__init__("UTC")
-        self._today = today
-
-    def _full_year(self, two_digits: str) -> str:
-        return str(self._today.year - (self._today.year - int(two_digits)) % 100)
-
-    def _instant(self, text: str) -> int | None:
-        try:
-            born = _parse(text).date()
-            if born > self._today and not re.search(r"\d{4}", text):
-                born = born.replace(year=born.year - 100)
-        except (ValueError, ArithmeticError, Warning):
-            return None
-        return born.toordinal() if born.year >= 1900 and born <= self._today else None

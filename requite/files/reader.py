@@ -3,10 +3,11 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from requite.errors import InvalidInput
 from requite.files import attributes, limits
+from requite.files.birth_dates import BirthDateUnit
 from requite.files.csv_table import CsvSource
 from requite.files.doubts import gender_notes
 from requite.files.folder import MarketFolder
@@ -112,12 +113,12 @@ class _Reader:
         self._read_from.append(table.describe())
         return result
 
-    def market(self) -> MarketFolder:
+    def market(self, birth_date_unit: BirthDateUnit | None) -> MarketFolder:
         settings, found = self._saved.settings, self._inventory.tables
         given, zone = frozenset(settings.model_fields_set), settings.timezone
         if "users" not in found:
             raise InvalidInput(f"{self._inventory.folder} has no users.csv or users.parquet")
-        profiles = self._table("users", read_users)
+        profiles = self._table("users", lambda table: read_users(table, zone, birth_date_unit))
         ranks = Ranks(sorted(profiles), self._label("users"))
         readers: dict[str, Callable[[Table], Any]] = {
             "potentials": lambda table: read_potentials(table, ranks),
@@ -151,6 +152,7 @@ def read_market(
     encoding: str | None = None,
     columns: ColumnChoices | None = None,
     skip_invalid: bool = False,
+    birth_date_unit: BirthDateUnit | None = None,
     progress: Progress | None = None,
 ) -> MarketFolder:
     """`columns` adds to those of market.json. Show the result's `notes`."""
@@ -158,9 +160,12 @@ def read_market(
     if not path.is_dir():
         fault = "is a file: give the folder that holds users.csv" if path.exists() else "not found"
         raise InvalidInput(f"{path} {fault}")
+    if birth_date_unit not in (None, *get_args(BirthDateUnit)):
+        units = ", ".join(get_args(BirthDateUnit))
+        raise InvalidInput(f"birth_date_unit: {birth_date_unit!r} is not one of {units}")
     reader = _Reader(path, encoding, columns or {}, skip_invalid, progress or (lambda *_: None))
     try:
-        return reader.market()
+        return reader.market(birth_date_unit)
     except InvalidInput as refusal:
         # A note often holds the cause, as one on a guessed encoding or an unread file does.
         if not (notes := list(dict.fromkeys(reader.notes))[-_NOTES_IN_A_REFUSAL:]):

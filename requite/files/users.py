@@ -1,18 +1,22 @@
 """Reading the table of users."""
 
 import gc
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from functools import partial
 from typing import Any
 
+import numpy as np
 import orjson
 from pydantic import ValidationError
 
 from requite.errors import InvalidInput
 from requite.files import attributes, cells, lists
-from requite.files.dates import NOT_A_TIME, BirthDates
+from requite.files.birth_dates import BirthDates, BirthDateUnit
+from requite.files.columns import distinct_cells
+from requite.files.dates import NOT_A_TIME
 from requite.files.doubts import doubt_values
 from requite.files.escape import tidy_label, tidy_optional_label, tidy_unless_null, unescape
 from requite.files.problems import quoted
@@ -75,21 +79,38 @@ def _collector_paused() -> Iterator[None]:
 
 
 class _UsersReader:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, birth_dates: BirthDates) -> None:
         self._table = table
-        self._birth_dates = BirthDates(today())
+        self._birth_dates = birth_dates
         self._profiles: dict[str, Profile] = {}
         self._positions: dict[str, int] = {}
         self._unsplit_seeking: dict[str, str] = {}
         self._other_ids: dict[str, str] = {}  # from a `user_id` beside `id`, where they differ
 
     def read(self) -> dict[str, Profile]:
-        for chunk in self._table:
+        for chunk in self._chunks():
             self._read_chunk(Cells(self._table, chunk))
         self._check_other_ids()
         self._keep_genders_that_look_like_lists()
         doubt_values(self._table, self._profiles, self._positions)
         return self._profiles
+
+    def _chunks(self) -> Iterator[Chunk]:
+        """From the first birth date on they are held back, as any later one may explain it."""
+        held: deque[Chunk] = deque()
+        counts: Counter[str] = Counter()
+        for chunk in self._table:
+            if "birth_date" in chunk.columns:
+                distinct, which = distinct_cells(chunk.columns["birth_date"])
+                for cell, count in zip(distinct, np.bincount(which).tolist(), strict=True):
+                    counts[cell] += count
+            if counts:
+                held.append(chunk)
+            else:
+                yield chunk
+        self._birth_dates.survey(self._table.name, counts)
+        while held:
+            yield held.popleft()
 
     def _birth_days(self, rows: Cells) -> list[date | None]:
         both_ways = rows.parsed("birth_date", self._birth_dates.read, (NOT_A_TIME, NOT_A_TIME))
@@ -168,6 +189,9 @@ class _UsersReader:
                 self._profiles[id_] = self._profiles[id_].model_copy(update={"seeking": [gender]})
 
 
-def read_users(table: Table) -> dict[str, Profile]:
+def read_users(
+    table: Table, timezone: str = "UTC", birth_date_unit: BirthDateUnit | None = None
+) -> dict[str, Profile]:
+    birth_dates = BirthDates(today(), timezone, birth_date_unit, has_flags=table.layout.has_flags)
     with _collector_paused():
-        return _UsersReader(table).read()
+        return _UsersReader(table, birth_dates).read()

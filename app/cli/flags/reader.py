@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import get_args
 
 import click
 
 from app.cli.flags.bundles import bundle
 from app.cli.progress import progress_bar
+from requite.files.birth_dates import BirthDateUnit
 from requite.files.emptiness import plain_obstacle
 from requite.files.folder import MarketFolder
 from requite.files.reader import read_market
@@ -18,6 +20,7 @@ class Reader:
     encoding: str | None
     column: Sequence[str]
     skip_invalid: bool
+    birth_date_unit: BirthDateUnit | None
 
     def _columns(self) -> dict[str, str]:
         columns: dict[str, str] = {}
@@ -42,6 +45,7 @@ class Reader:
                 encoding=self.encoding,
                 columns=columns,
                 skip_invalid=self.skip_invalid,
+                birth_date_unit=self.birth_date_unit,
                 progress=progress,
             )
 
@@ -68,4 +72,12 @@ reader_options = bundle(
         },
     ),
     ("--skip-invalid", {"is_flag": True, "help": "Report bad rows and go on without them."}),
+    (
+        "--birth-date-unit",
+        {
+            "type": click.Choice(get_args(BirthDateUnit)),
+            "help": "What birth dates count, where they are numbers: a spreadsheet's days, "
+            "or a unit since 1970.",
+        },
+    ),
 )
