@@ -11,6 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from requite.errors import Conflict, InvalidInput, NotFound
+from requite.files.birth_dates import BirthDateUnit
 from requite.files.columns import cell_text
 from requite.files.folder import MarketFolder
 from requite.files.frames import TableLike, read_frame
@@ -91,11 +92,12 @@ class Market:
         columns: Mapping[str, str | None] | None = None,
         encoding: str | None = None,
         skip_invalid: bool = False,
+        birth_date_unit: BirthDateUnit | None = None,
     ) -> Self:
         """The market in a folder, with the policy of its market.json unless one is given.
 
         `columns` maps our column names, such as "gender" or "blocks.user_id", to the files'
-        headers, and a header to None to leave it out. It, `encoding` and `skip_invalid` are the
+        headers, and a header to None to leave it out. It and the arguments after it are the
         commands' flags of those names. What was skipped or assumed is logged as a warning.
 
         >>> import requite, tempfile
@@ -108,7 +110,11 @@ class Market:
         """
         try:
             folder = read_market(
-                Path(path), encoding=encoding, columns=columns, skip_invalid=skip_invalid
+                Path(path),
+                encoding=encoding,
+                columns=columns,
+                skip_invalid=skip_invalid,
+                birth_date_unit=birth_date_unit,
             )
         except OSError as error:
             raise InvalidInput(f"{path} cannot be read: {error}") from error
@@ -145,7 +151,8 @@ class Market:
         >>> market.stats()["users"]
         1
         """
-        profiles = read_frame("users", users, read_users)
+        zone = self._folder.settings.timezone
+        profiles = read_frame("users", users, lambda table: read_users(table, zone))
         self._folder = self._folder.with_profiles(profiles)
         if self._platform:
             self._platform.join(profiles)
