@@ -40,6 +40,9 @@ def cell_text(value: Any) -> str:
         # A column of whole numbers turns to floats as soon as one of them is missing.
         is_whole = value.is_integer() and abs(value) < LARGEST_EXACT_FLOAT
         return "" if math.isnan(value) else str(int(value) if is_whole else value)
+    if isinstance(value, Decimal):  # its zeros come from the column's type, as in 1.000000000
+        text = "" if value.is_nan() else f"{value:f}"
+        return text.rstrip("0").rstrip(".") if "." in text else text
     if type(value).__name__ in _MISSING_TYPES:
         return ""
     if isinstance(value, np.datetime64):

@@ -64,8 +64,8 @@ class _Parser:
         self._has_escapes = False
         self._text, self._lines = text, self._read_lines(text)
         self._separator, self.header = self._find_header(layout)
-        self._width = len(self.header.cells)
-        self._last_required = max(self.header.places[column] for column in layout.required)
+        self._width = self.header.width
+        self._last_required = max(self.header.in_file.get(column, 0) for column in layout.required)
 
     def _read_lines(self, text: TextIO) -> Iterator[str]:
         limit = limits.MAX_ROW_CHARACTERS
@@ -148,9 +148,9 @@ class _Parser:
         data = block.encode()
         ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
         is_long = np.diff(ends, prepend=-1).max() >= limits.MAX_ROW_CHARACTERS
-        if is_long or block.startswith("\ufeff"):  # which Arrow would drop
+        if is_long or not self.header.in_file or block.startswith("\ufeff"):  # Arrow drops that
             return None
-        wanted = dict.fromkeys(map(str, self.header.places.values()), pa.string())
+        wanted = dict.fromkeys(map(str, self.header.in_file.values()), pa.string())
         try:
             parsed = pyarrow.csv.read_csv(
                 pa.BufferReader(data),
@@ -170,7 +170,7 @@ class _Parser:
         except pa.ArrowInvalid:
             return None
         columns = {
-            name: parsed[str(at)].combine_chunks() for name, at in self.header.places.items()
+            name: parsed[str(at)].combine_chunks() for name, at in self.header.in_file.items()
         }
         first = next(iter(columns.values()))
         if len(first) != len(ends) or first.null_count or pc.any(pc.utf8_is_space(first)).as_py():
@@ -197,7 +197,7 @@ class _Parser:
 
     def _slow_chunk(self, rows: Any, above: int, end: int) -> Chunk:
         """Rows from a `csv.reader` that began below the line `above`, up to the character `end`."""
-        places, mark = self.header.places, self._separator
+        places, mark = self.header.in_file, self._separator
         lines: list[int] = []
         cells: list[str] = []
         faults: list[tuple[int, str | None, str]] = []

@@ -3,15 +3,17 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from datetime import UTC, datetime
 from operator import attrgetter
 
 import numpy as np
 
 from requite.files import cells
 from requite.files.escape import is_null_word
+from requite.files.folder import Times
 from requite.files.problems import quoted
 from requite.files.table import Table
-from requite.model.arrays import Bools, Floats
+from requite.model.arrays import Bools, Floats, Ints
 from requite.model.diagnosis import gender_warnings
 from requite.model.profile import Profile
 
@@ -45,6 +47,23 @@ _ODD_NUMBERS: list[tuple[str, Callable[[Floats], Bools], str]] = [
 ]
 
 
+def _and_others(count: int) -> str:
+    return f" ({count:,} rows are like this)" if count > 1 else ""
+
+
+def doubt_times(table: Table, rows: Ints, at: Times) -> None:
+    now = np.datetime64(datetime.now(UTC).replace(tzinfo=None))
+    # A time in the wrong zone, or from a phone whose clock runs fast, is still today's swipe.
+    is_ahead = at > now + np.timedelta64(1, "D")
+    for odd, cause in (
+        (is_ahead, "is in the future, and counts as today"),
+        (at < np.datetime64("1971"), "may mean no time, or Unix time in another unit"),
+    ):
+        if len(found := np.flatnonzero(odd)):
+            shown = np.datetime_as_string(at[found[0]], "m", "UTC")
+            table.doubt(rows[found[0]], "at", f"{shown} {cause}{_and_others(len(found))}")
+
+
 def doubt_values(table: Table, profiles: Mapping[str, Profile], rows: Mapping[str, int]) -> None:
     """One note for each kind of doubt, at its first row. `rows` has each user's position."""
     ids = list(profiles)
@@ -54,8 +73,7 @@ def doubt_values(table: Table, profiles: Mapping[str, Profile], rows: Mapping[st
             id_ = ids[found[0]]
             value = id_ if column == "id" else getattr(profiles[id_], column)
             shown = quoted(value) if isinstance(value, str) else f"{value:g}"
-            more = f" ({len(found):,} rows are like this)" if len(found) > 1 else ""
-            table.doubt(rows[id_], column, f"{shown} {cause}{more}")
+            table.doubt(rows[id_], column, f"{shown} {cause}{_and_others(len(found))}")
 
     def numbers(column: str) -> Floats:
         return np.array(list(map(attrgetter(column), profiles.values())), np.float64)
@@ -68,7 +86,7 @@ def doubt_values(table: Table, profiles: Mapping[str, Profile], rows: Mapping[st
         at_sea = (numbers("latitude") == 0) & (numbers("longitude") == 0)
         doubt("latitude", at_sea, "with longitude 0 is at sea. For no location, leave both empty")
     doubt("id", list(map(is_null_word, ids)), "is read as an id, but may mean a missing one")
-    as_floats = [bool(re.fullmatch(r"\d+\.0|\d(\.\d+)?[eE]\+\d\d", id_)) for id_ in ids]
+    as_floats = [bool(re.fullmatch(r"\d+\.0+|\d(\.\d+)?[eE]\+\d\d", id_)) for id_ in ids]
     doubt("id", as_floats, "is kept as it is, but looks like a whole number that became a float")
     genders = [profile.gender for profile in profiles.values()]
     absent = set(filter(cells.is_absent, set(genders)))

@@ -74,7 +74,7 @@ def _chunk(values: dict[str, Sequence[Any]], rows: range) -> Chunk:
     return Chunk(lines[sound], columns, faults=list(faults.values()))
 
 
-def _part(name: str, given: TableLike, layout: Layout) -> Part:
+def frame_part(name: str, given: TableLike, layout: Layout) -> Part:
     headers, values_at = _columns(name, given)
     header = layout.header(name, headers or layout.required)
     values = {column: values_at(at) if headers else () for column, at in header.places.items()}
@@ -92,7 +92,7 @@ def _part(name: str, given: TableLike, layout: Layout) -> Part:
 def read_frame(name: str, given: TableLike, read: Callable[[Table], Result]) -> Result:
     """What `read` makes of a table with the columns of the file `name`, if every row is sound."""
     layout = Layout(name, {}, has_flags=False)
-    table = Table(name, layout, [_part(name, given, layout)], skip=None)
+    table = Table(name, layout, [frame_part(name, given, layout)], skip=None)
     result = read(table)
     for note in table.settle() + table.column_notes():
         log.warning("%s", note)

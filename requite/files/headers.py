@@ -16,7 +16,7 @@ ColumnChoices = Mapping[str, str | None]
 """`OURS` or `TABLE.OURS` to a header. With None or "", the key is a header to leave out."""
 
 _REQUIRED_COUNT = {"users": 3, "potentials": 2, "evaluations": 3, "blocks": 2, "answers": 3}
-_ALSOCOLUMNS_AS = {"birth_date": ("date_of_birth", "dob", "birthday")}
+_ALSO_HEADED = {"birth_date": ("date_of_birth", "dob", "birthday")}
 _FOR_ONE_TABLE = re.compile(rf"({'|'.join(COLUMNS)})(?:\.csv|\.parquet)?[.:](.+)", re.IGNORECASE)
 
 # These are only ever suggested, since a wrong guess would be a silent misreading.
@@ -60,8 +60,14 @@ def plain_header(header: str) -> str:
 
 @dataclass(frozen=True)
 class Header:
-    cells: Sequence[str]
+    cells: Sequence[str]  # the file's own, and then those from the names of its folders
     places: dict[str, int]  # of our columns
+    width: int  # how many of the cells are the file's own
+    shared: dict[str, str]  # our columns from the names of folders, with every row's cell
+
+    @property
+    def in_file(self) -> dict[str, int]:
+        return {name: at for name, at in self.places.items() if at < self.width}
 
     def name_of(self, column: str) -> str:
         """The file's own name for one of our columns."""
@@ -72,14 +78,25 @@ class Header:
 class Layout:
     """The headers that may stand for each of one table's columns."""
 
-    def __init__(self, table: str, choices: ColumnChoices, *, has_flags: bool = True) -> None:
-        """`has_flags` is false for frames, whose columns are renamed in Python."""
+    def __init__(
+        self,
+        table: str,
+        choices: ColumnChoices,
+        partition: Mapping[str, str] | None = None,
+        *,
+        has_flags: bool = True,
+    ) -> None:
+        """`partition` has the cells that the names of one part's folders give, by header.
+
+        `has_flags` is false for frames, whose columns are renamed in Python.
+        """
         self.table, self.has_flags = table, has_flags
+        self._partition = partition or {}
         self.required = COLUMNS[table][: _REQUIRED_COUNT[table]]
         self._dropped = {plain_header(name) for name, header in choices.items() if not header}
         self._headers: dict[str, list[str]] = {}  # plain, and the preferred one first
         for ours in COLUMNS[table]:
-            names = ("id", "user_id") if ours == "id" else (ours, *_ALSOCOLUMNS_AS.get(ours, ()))
+            names = ("id", "user_id") if ours == "id" else (ours, *_ALSO_HEADED.get(ours, ()))
             chosen = [plain_header(header) for name in names if (header := choices.get(name))]
             usual = [name for name in map(plain_header, names) if name not in self._dropped]
             self._headers[ours] = chosen + usual
@@ -88,8 +105,16 @@ class Layout:
                 self._headers[column] = [plain_header(header)]
         self._id_is_chosen = bool(choices.get("id") or choices.get("user_id"))
 
+    def _with_partition(self, cells: Sequence[str]) -> Sequence[str]:
+        """Some writers keep a partition's column in the file as well, and then that is read."""
+        if not self._partition:
+            return cells
+        own = set(map(plain_header, cells))
+        return [*cells, *(header for header in self._partition if plain_header(header) not in own)]
+
     def places(self, cells: Sequence[str]) -> dict[str, list[int]]:
         """Where each column is among the cells of a header row."""
+        cells = self._with_partition(cells)
         at: dict[str, list[int]] = {}
         for place, cell in enumerate(cells):
             plain = plain_header(cell)
@@ -109,6 +134,7 @@ class Layout:
 
     def header(self, where: str, cells: Sequence[str]) -> Header:
         """Refuses a row that lacks a required column, or has some column twice."""
+        width, cells = len(cells), self._with_partition(cells)
         found = self.places(cells)
         if any(name not in found for name in self.required):
             raise self.lacking(where, cells)
@@ -122,7 +148,13 @@ class Layout:
             rivals = [at for at, cell in enumerate(cells) if plain_header(cell) == "userid"]
             if rivals and rivals[0] != places["id"]:
                 places["user_id"] = rivals[0]
-        return Header(cells, places)
+        named = {plain_header(header): cell for header, cell in self._partition.items()}
+        shared = {
+            name: named[plain]
+            for name, at in places.items()
+            if (plain := plain_header(cells[at])) in named
+        }
+        return Header(cells, places, width, shared)
 
     def lacking(self, where: str, cells: Sequence[str]) -> InvalidInput:
         """The refusal of a header row without some required column."""
@@ -216,10 +248,11 @@ class Choices:
         kept = {key: h for key, h in self._choices.items() if (None, key[1]) not in added}
         self._choices = kept | added
 
-    def layout(self, table: str) -> Layout:
+    def layout(self, table: str, partition: Mapping[str, str] | None = None) -> Layout:
         choices = self._choices.items()
         general = {name: header for (scope, name), header in choices if scope is None}
-        return Layout(table, general | {name: h for (scope, name), h in choices if scope == table})
+        own = {name: header for (scope, name), header in choices if scope == table}
+        return Layout(table, general | own, partition)
 
     def saw(self, table: str, header: Header) -> None:
         present = set(map(plain_header, header.cells))

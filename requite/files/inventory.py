@@ -8,6 +8,8 @@ from typing import Self
 from requite.errors import InvalidInput
 from requite.files.folder import COLUMNS
 from requite.files.history import is_history
+from requite.files.partitions import partition_values
+from requite.files.table_logs import Parts, TableLog
 
 _SUFFIX = r"\.csv(?:\.gz)?|(?:\.(?:snappy|gz|gzip|zstd?|lz4|brotli))?\.(?:parquet|pq)"
 # As in blocks_2, blocks000000000001 (BigQuery), blocks_0_1_0 (Snowflake) and blocks-00001-of-00004.
@@ -37,6 +39,7 @@ class Inventory:
     tables: dict[str, list[Path]] = field(default_factory=dict)
     unread: dict[Path, str] = field(default_factory=dict)  # with advice, where there is some
     shadowed: dict[str, list[Path]] = field(default_factory=dict)  # Parquet beside the same CSV
+    logs: dict[str, list[TableLog]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, folder: Path) -> Self:
@@ -75,7 +78,13 @@ class Inventory:
                 self.unread[path] = f"{chosen.name} was. To use both, move them into {table}/"
 
     def _add_folder(self, table: str, folder: Path) -> None:
+        if log := TableLog.of(folder):
+            self.logs.setdefault(table, []).append(log)
+            self.tables.setdefault(table, [])  # so that the log is heard, even if no part is left
+        of_the_log = set(log.paths() if log else ())
         for path in _in_order(folder):
+            if path in of_the_log:
+                continue
             is_private = path.name.startswith(("_", "."))  # such as Spark's _temporary
             if path.is_dir() and not (is_private or path.is_symlink()):
                 self._add_folder(table, path)
@@ -83,6 +92,14 @@ class Inventory:
                 self.tables.setdefault(table, []).append(path)
             else:
                 self.unread[path] = ""
+
+    def parts(self, table: str) -> Parts:
+        """Those of a table's files that hold its present rows."""
+        files = self.tables[table]
+        parts = {file: partition_values(file.relative_to(self.folder)) for file in files}
+        for log in self.logs.get(table, ()):
+            parts = log.follow(parts, self.name_of(log.folder))
+        return parts
 
     def name_of(self, path: Path) -> str:
         """For messages."""
@@ -101,8 +118,6 @@ class Inventory:
             names = [self.name_of(path) for path in files]
             if len(names) > 1 and any(name.lower().startswith(f"{table}.csv") for name in names):
                 notes.append(f"{table} was read from {len(names):,} files: {', '.join(names[:5])}")
-            if keyed := [name for name in names if "=" in name.rpartition("/")[0]]:
-                notes.append(f"{keyed[0]}: a value in a folder's name is not read as a column")
         return notes
 
 

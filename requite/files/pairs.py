@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from requite.files import cells
 from requite.files.columns import as_numpy
 from requite.files.dates import INSTANTS, NOT_A_TIME, Dates
+from requite.files.doubts import doubt_times
 from requite.files.folder import TIME, Blocks, Decisions
 from requite.files.ranks import Ranks
 from requite.files.table import Cells, Table
@@ -158,6 +159,7 @@ def read_decisions(
 
     lines, viewer, profile, liked, times = _gather(table, read)
     at = times[:, 0 if dates.days_come_first(table.name, "at") else 1]
+    doubt_times(table, lines, at.astype(TIME))
     by_time = np.argsort(at, kind="stable")
     log = Decisions(viewer, profile, liked, at.astype(TIME))[by_time]
     firsts = _first_decisions(table, lines[by_time], log)

@@ -49,6 +49,10 @@ def _spelled_out_bytes(values: pa.Array) -> int:
 
 def _as_text(values: pa.Array) -> Column:
     kind = values.type
+    if pa.types.is_decimal(kind):
+        encoded = pc.dictionary_encode(values)
+        distinct = text_column(list(map(cell_text, encoded.dictionary.to_pylist())))
+        return distinct.take(encoded.indices)
     if not (pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType)):
         return values.cast(pa.large_string())
     if _spelled_out_bytes(values) > _MAX_NESTED_BYTES:
@@ -84,11 +88,17 @@ class ParquetSource:
         with _refusing_damage(name), path.open("rb") as stored:
             file = pq.ParquetFile(stored)
             self._header = layout.header(name, file.schema_arrow.names)
-            self._wanted = sorted({self._header.cells[at] for at in self._header.places.values()})
+            self._wanted = sorted({self._header.cells[at] for at in self._header.in_file.values()})
             self._leaves = {
                 index: leaf.path
                 for index, leaf in enumerate(map(file.schema.column, range(len(file.schema))))
                 if leaf.path in self._wanted or leaf.path.partition(".")[0] in self._wanted
+            }
+            # Spark, Hive and Impala mean UTC by these, and Arrow gives them no zone.
+            self._in_utc = {
+                path
+                for index, path in self._leaves.items()
+                if file.schema.column(index).physical_type == "INT96"
             }
             groups = [file.metadata.row_group(index) for index in range(file.num_row_groups)]
             self.most_rows: int = sum(group.num_rows for group in groups)
@@ -120,7 +130,12 @@ class ParquetSource:
         def rest(*, dictionaries: bool) -> Iterator[pa.RecordBatch]:
             # Reading ahead or in parallel starts threads, each of which reserves address space.
             leaves = list(self._leaves.values()) if dictionaries else None
-            file = pq.ParquetFile(stored, read_dictionary=leaves, pre_buffer=False)
+            file = pq.ParquetFile(
+                stored,
+                read_dictionary=leaves,
+                pre_buffer=False,
+                coerce_int96_timestamp_unit="us",  # in nanoseconds, the year 9999 wraps around
+            )
             known = self._rows_read
             for group in range(file.num_row_groups):
                 batches = file.iter_batches(
@@ -136,8 +151,14 @@ class ParquetSource:
         except (OSError, pa.ArrowNotImplementedError):  # as for text in the delta encodings
             yield from rest(dictionaries=False)
 
+    def _column(self, batch: pa.RecordBatch, header: str) -> Column:
+        values = batch[header]
+        if header in self._in_utc:
+            values = values.cast(pa.timestamp("us", "UTC"))
+        return _as_column(values)
+
     def _chunks(self) -> Iterator[Chunk]:
-        cells, places = self._header.cells, self._header.places
+        cells, places = self._header.cells, self._header.in_file
         yield Chunk(np.zeros(0, np.int32), dict.fromkeys(places, text_column([])))
         with _refusing_damage(self._name), self._path.open("rb") as stored:
             for batch in self._batches(stored):
@@ -146,7 +167,7 @@ class ParquetSource:
                 self._rows_read += len(batch)
                 yield Chunk(
                     np.arange(first, first + len(batch), dtype=np.int32),
-                    {name: _as_column(batch[cells[at]]) for name, at in places.items()},
+                    {name: self._column(batch, cells[at]) for name, at in places.items()},
                 )
             if self._rows_read != self.most_rows:
                 raise ValueError(f"it has {self._rows_read:,} of its {self.most_rows:,} rows")

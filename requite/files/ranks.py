@@ -14,7 +14,7 @@ from requite.files.escape import escape, unescape
 from requite.files.problems import quoted
 from requite.model.arrays import Ints
 
-_WHOLE_NUMBER = re.compile(r"(-?\d{1,16})(\.0+)?")
+_WHOLE_NUMBER = re.compile(r"(-?\d{1,128})(\.0+)?")
 _IDS_HASHED_PER_LOOKUP = 20  # Arrow hashes about this many ids while Python looks up one cell
 
 
@@ -29,6 +29,12 @@ class Ranks:
     @cached_property
     def _by_look(self) -> dict[str, int]:
         return {unicodedata.normalize("NFC", id_): rank for rank, id_ in enumerate(self._ids)}
+
+    @cached_property
+    def _by_number(self) -> dict[str, int]:
+        """Of `12`, `12.0` and `12.00`, the shortest stands for the number."""
+        numbers = ((_WHOLE_NUMBER.fullmatch(id_), id_) for id_ in sorted(self._ids, reverse=True))
+        return {number[1]: self._by_id[id_] for number, id_ in numbers if number}
 
     @cached_property
     def _exact(self) -> Column:
@@ -64,8 +70,10 @@ class Ranks:
         return rank
 
     def _of_number(self, id_: str) -> int | None:
-        """pandas writes 12 as 12.0 in a column with a gap, be it here or among the users."""
+        """pandas writes 12 as 12.0 in a column with a gap, and a warehouse as 12.000000000."""
         number = _WHOLE_NUMBER.fullmatch(id_)
-        if not number or abs(int(number[1])) >= LARGEST_EXACT_FLOAT:
-            return None  # a larger float has lost digits, and may be somebody else's id
-        return self._by_id.get(number[1], self._by_id.get(f"{number[1]}.0"))
+        if not number or (rank := self._by_number.get(number[1])) is None:
+            return None
+        was_float = id_.endswith(".0") or self._ids[rank].endswith(".0")
+        # A large float has lost digits, and may be somebody else's id.
+        return None if was_float and abs(int(number[1])) >= LARGEST_EXACT_FLOAT else rank

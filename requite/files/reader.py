@@ -11,6 +11,7 @@ from requite.files.birth_dates import BirthDateUnit
 from requite.files.csv_table import CsvSource
 from requite.files.doubts import gender_notes
 from requite.files.folder import MarketFolder
+from requite.files.frames import frame_part
 from requite.files.headers import Choices, ColumnChoices
 from requite.files.inventory import Inventory
 from requite.files.pairs import read_blocks, read_decisions, read_potentials
@@ -58,17 +59,17 @@ class _Reader:
 
     def _label(self, table: str) -> str:
         """The table's name in messages."""
-        first, *others = self._inventory.tables[table]
-        return table if others else self._inventory.name_of(first)
+        files = self._inventory.tables[table]
+        return self._inventory.name_of(files[0]) if len(files) == 1 else table
 
     def _sources(self, table: str) -> list[Source]:
         """All of a table's files are measured before any is parsed."""
-        layout, files = self._choices.layout(table), self._inventory.tables[table]
+        files = self._inventory.parts(table)
         allowance = limits.Allowance(self._label(table), limits.MAX_FILE_BYTES)
         sources: list[Source] = []
         # Spark writes a part of no bytes where it has no rows.
         for file in [file for file in files if file.stat().st_size] or files:
-            name = self._inventory.name_of(file)
+            name, layout = self._inventory.name_of(file), self._choices.layout(table, files[file])
             if is_parquet(file):
                 sources.append(ParquetSource(file, name, layout, allowance))
             else:
@@ -100,7 +101,8 @@ class _Reader:
         sources = self._sources(name)
         if name == "users":
             self._count_users(sources)
-        layout, parts = self._choices.layout(name), self._parts(sources)
+        layout = self._choices.layout(name)
+        parts = self._parts(sources) if sources else [frame_part(name, [], layout)]
         table = Table(self._label(name), layout, parts, self._skip_invalid)
         try:
             result = read(table)

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from requite.files.columns import Column, distinct_cells, take_rows
+from requite.files.columns import Column, distinct_cells, take_rows, text_column
 from requite.files.headers import Header, Layout
-from requite.files.problems import BadRow, Problems
+from requite.files.problems import BadRow, Problems, quoted
 from requite.model.arrays import Bools, Ints
 
 
@@ -64,7 +64,24 @@ class Table:
                     self.doubt(start + line, None, cause)
                 if len(chunk.lines):
                     end = start + int(chunk.lines[-1]) + 1
-                yield replace(chunk, lines=chunk.lines + np.int32(start))
+                placed = replace(chunk, lines=chunk.lines + np.int32(start))
+                yield self._with_shared(placed, part.header.shared)
+
+    def _with_shared(self, chunk: Chunk, shared: dict[str, str]) -> Chunk:
+        """With the columns that the names of its folders give, unless its file has them too."""
+        columns = dict(chunk.columns)
+        for name, cell in shared.items():
+            if name not in columns:
+                columns[name] = take_rows(text_column([cell]), np.zeros(len(chunk.lines), np.intp))
+                continue
+            own, which = distinct_cells(columns[name])
+            differs = np.array([one.casefold() != cell.casefold() for one in own], bool)[which]
+            for row in np.flatnonzero(differs)[:1]:
+                found = f"{quoted(own[which[row]])} was read"
+                self.doubt(
+                    chunk.lines[row], name, f"{found}, but its folder's name has {quoted(cell)}"
+                )
+        return replace(chunk, columns=columns)
 
     def _place(self, position: int) -> _Place:
         index = bisect_right(self._starts, position) - 1

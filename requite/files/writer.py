@@ -3,6 +3,7 @@
 import csv
 import gzip
 import json
+import shutil
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -29,6 +30,7 @@ from requite.files.escape import (
 from requite.files.folder import COLUMNS, MarketFolder, Times
 from requite.files.inventory import Inventory
 from requite.files.source import Progress
+from requite.files.table_logs import TableLog
 from requite.model.arrays import Chances
 from requite.model.profile import Profile
 from requite.model.settings import MarketSettings
@@ -238,6 +240,15 @@ def _remove(files: Iterable[Path], root: Path) -> None:
                 parent.rmdir()
 
 
+def _remove_logs(logs: Iterable[TableLog]) -> None:
+    """They describe the files that have just been replaced, and would hide the new ones."""
+    for path in [path for log in logs for path in log.paths()]:
+        if path.is_dir() and not path.is_symlink():
+            shutil.rmtree(path)
+        else:
+            path.unlink()
+
+
 def _settings(folder: MarketFolder, *, has_potentials: bool) -> dict[str, Any]:
     """What market.json must say: all that it gave, and all that a reader would not assume."""
     assumed = MarketSettings(potentials="supplied" if has_potentials else "preferences")
@@ -273,7 +284,7 @@ def write_market(
     for name in COLUMNS:
         count = len(tables.rows(name))
         old = there.tables.get(name, []) + there.shadowed.get(name, [])
-        if not (count or name in needed or (old and name != "answers")):
+        if not (count or name in needed or (name in there.tables and name != "answers")):
             continue
         files = _files(path, name, count, format, rows_per_file, old)
         for file, span in files.items():
@@ -282,6 +293,7 @@ def write_market(
         # Only now, so that a failure loses nothing. Left there, they would be read as more parts.
         # They are told by inode, as some file systems take Users/ and users/ for the same.
         new = {file.stat().st_ino for file in files}
+        _remove_logs(there.logs.get(name, ()))
         _remove([file for file in old if file.stat().st_ino not in new], path)
         written.add(name)
     settings = _settings(folder, has_potentials="potentials" in written)

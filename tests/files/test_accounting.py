@@ -191,3 +191,21 @@ def test_a_word_for_missing_is_no_gender_and_a_doubtful_id(tmp_path, word):
 def test_initiators_that_nobody_is(tmp_path):
     (note,) = read(tmp_path, {"market.json": '{"initiators": "women"}'}).notes
     assert "'women', which is nobody's gender" in note
+
+
+@pytest.mark.parametrize(
+    ("at", "note"),
+    [
+        ("2162-03-04T10:00:00Z", "2162-03-04T10:00Z is in the future"),
+        ("14.03.2162", "is in the future"),
+        ("6064000000000", "is in the future"),
+        ("1970-01-01T00:00:00Z", "may mean no time"),
+    ],
+)
+def test_a_swipe_at_an_unlikely_time_gets_a_note(tmp_path, at, note):
+    soon = datetime.now(UTC) + timedelta(hours=2)
+    swipes = f"user_id,profile_id,decision,at\nann,bob,like,{soon}\nbob,ann,like,{at}\n"
+    folder = read(tmp_path, {"evaluations.csv": swipes})
+    (found,) = folder.notes
+    assert re.match(f"evaluations.csv, line 3, column at: .*{note}", found)
+    assert len(folder.evaluations) == 2

@@ -11,6 +11,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
+import requite
 from requite.errors import InvalidInput
 from requite.files.reader import read_market
 from tests.files.folders import CLEAN, COUPLE, assert_same, parquet, write
@@ -200,3 +201,51 @@ def test_backslashes(tmp_path, rows, race):
 def test_words_for_no_time(tmp_path, cell):
     swipes = f"user_id,profile_id,decision,at\nann,bob,t,{cell}\n"
     assert np.isnat(read(tmp_path, COUPLE | {"evaluations.csv": swipes}).evaluations.at).all()
+
+
+@pytest.mark.parametrize("written", ["{}", "{}.000000000"])
+def test_decimals_lose_the_zeros_of_their_scale(tmp_path, written):
+    ids = ["0", "100", str(10**28 + 1)]
+    kind = pa.decimal128(38, 9)
+    users = {
+        "id": pa.array(map(Decimal, ids), kind),
+        "gender": ["x"] * 3,
+        "seeking": ["x"] * 3,
+        "attribute.shoe": pa.array([Decimal("7.5"), Decimal(10), None], kind),
+        "filter.shoe": pa.array([[Decimal(10)], None, None], pa.list_(kind)),
+    }
+    blocks = f"user_id,other_id\n{written.format(ids[0])},{written.format(ids[2])}\n"
+    folder = read(tmp_path, {"users.parquet": parquet(users), "blocks.csv": blocks})
+    first = folder.profiles["0"]
+    assert (list(folder.profiles), blocked(folder)) == (ids, [(ids[0], ids[2])])
+    assert (first.attributes, first.filters) == ({"shoe": "7.5"}, {"shoe": ["10"]})
+
+
+def test_decimals_in_a_frame():
+    market = requite.Market()
+    market.add_users([{"id": Decimal("10.000"), "gender": "x", "seeking": "x"}])
+    assert market.batches(["10", Decimal("10.0")]) == {"10": []}
+
+
+def test_users_whose_ids_are_decimals_as_text_are_found_by_their_number(tmp_path):
+    users = "id,gender,seeking\n1.000000000,x,x\n2.000000000,x,x\n"
+    blocks = parquet({"user_id": pa.array([Decimal(1)], pa.decimal128(38, 9)), "other_id": [2]})
+    folder = read(tmp_path, {"users.csv": users, "blocks.parquet": blocks})
+    assert blocked(folder) == [("1.000000000", "2.000000000")]
+    assert "looks like a whole number" in folder.notes[0]
+
+
+@pytest.mark.parametrize("store_schema", [True, False])
+def test_sparks_times_are_in_utc(tmp_path, store_schema):
+    def swipes(at):
+        times = pa.array([datetime.fromisoformat(at)], pa.timestamp("us"))
+        columns = {"user_id": ["ann"], "profile_id": ["bob"], "decision": [True], "at": times}
+        options = {"use_deprecated_int96_timestamps": True, "store_schema": store_schema}
+        return {"evaluations.parquet": parquet(columns, **options)}
+
+    files = COUPLE | {"market.json": '{"timezone": "America/Chicago"}'}
+    folder = read(tmp_path, files | swipes("2024-07-01 12:00"))
+    assert folder.evaluations.at == np.datetime64("2024-07-01T12:00")
+    # In nanoseconds, this would wrap around to 2015.
+    with pytest.raises(InvalidInput, match=r"'2600-01-01.* is not a date"):
+        read(tmp_path, swipes("2600-01-01"))
