@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from requite.files import lists
+from requite.files.columns import cell_text
 from requite.files.escape import escape, tidy_optional_label, tidy_unless_null, unescape
 from requite.files.problems import quoted
 from requite.model.profile import Profile
@@ -49,18 +50,38 @@ def values(cell: str) -> tuple[str, ...] | None:
     return tuple(filter(None, found)) or None
 
 
+def _text(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return cell_text(value) if isinstance(value, int | float) else value
+
+
+def _texts(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_text(one) for one in value if one not in (None, "")]
+    return _text(value)
+
+
+def as_text(given: Any, *, in_lists: bool) -> Any:
+    """An object's flags and numbers as cells would give them. `Profile` refuses what is left."""
+    if not (given and isinstance(given, dict)):
+        return given
+    # A struct has every name in every row, and some warehouses write a missing list as [].
+    missing = (None, "", []) if in_lists else (None, "")
+    found = {name: text for name, value in given.items() if (text := _texts(value)) not in missing}
+    if in_lists:
+        found = {name: [text] if isinstance(text, str) else text for name, text in found.items()}
+    return found or None
+
+
 def gather(row: dict[str, Any], columns: Iterable[str]) -> None:
     """Move a row's values in these columns into its `attributes` and `filters`."""
-    for field in PREFIXES:
-        # A frame's column of objects has every name in every row.
-        if isinstance(given := row.get(field), dict):
-            row[field] = {name: value for name, value in given.items() if value is not None}
     for column in columns:
         if (listed := row.pop(column, None)) and (place := field_of(column)):
             field, name = place
-            if isinstance(by_name := row.setdefault(field, {}), dict):
+            if isinstance(by_name := row.get(field, {}), dict):  # which other rows may share
                 is_single = field == "attributes" and len(listed) == 1
-                by_name[name] = listed[0] if is_single else list(listed)
+                row[field] = by_name | {name: listed[0] if is_single else list(listed)}
 
 
 def doubts(profiles: Iterable[Profile]) -> list[str]:

@@ -30,6 +30,11 @@ def _json_number(value: object) -> int | float:
     raise TypeError(f"Type is not JSON serializable: {type(value).__name__}")
 
 
+def _is_entry(value: object) -> bool:
+    """BigQuery and Polars have a map as a list of these."""
+    return isinstance(value, Mapping) and value.keys() == {"key", "value"}
+
+
 def cell_text(value: Any) -> str:
     """Raises TypeError for a mapping that is not JSON."""
     if isinstance(value, str):
@@ -49,6 +54,8 @@ def cell_text(value: Any) -> str:
         return "" if np.isnat(value) else str(value.astype("datetime64[us]"))
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, list) and value and all(map(_is_entry, value)):
+        value = {entry["key"]: entry["value"] for entry in value}
     if isinstance(value, list | tuple | set | frozenset):
         return "|".join(map(cell_text, value))
     if isinstance(value, Mapping):

@@ -120,7 +120,10 @@ class _Reader:
         given, zone = frozenset(settings.model_fields_set), settings.timezone
         if "users" not in found:
             raise InvalidInput(f"{self._inventory.folder} has no users.csv or users.parquet")
-        profiles = self._table("users", lambda table: read_users(table, zone, birth_date_unit))
+        exact = self._saved.exact_values
+        profiles = self._table(
+            "users", lambda table: read_users(table, zone, birth_date_unit, exact_values=exact)
+        )
         ranks = Ranks(sorted(profiles), self._label("users"))
         readers: dict[str, Callable[[Table], Any]] = {
             "potentials": lambda table: read_potentials(table, ranks),

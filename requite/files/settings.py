@@ -1,4 +1,4 @@
-"""Reading market.json: the settings at the top level, beside `policy` and `columns`."""
+"""Reading market.json: the settings at the top level, beside the policy and how to read."""
 
 import json
 from dataclasses import dataclass, field
@@ -16,6 +16,7 @@ class SettingsFile:
     settings: MarketSettings = field(default_factory=MarketSettings)
     policy: PolicyChoice | None = None
     columns: dict[str, str | None] = field(default_factory=dict)
+    exact_values: bool = False  # whether `True` and `true`, or `1.0` and `1`, are meant to differ
 
 
 def _without_repeats(entries: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -44,6 +45,9 @@ def parse_settings(file: str, text: str) -> SettingsFile:
         raise InvalidInput(
             f'{file}: columns must be an object, such as {{"users.gender": "sex", "bio": null}}'
         )
+    exact_values = given.pop("exact_values", False)
+    if not isinstance(exact_values, bool):
+        raise InvalidInput(f"{file}: exact_values must be true or false")
     policy = given.pop("policy", None)
     if isinstance(policy, str):
         policy = {"name": policy}
@@ -53,4 +57,4 @@ def parse_settings(file: str, text: str) -> SettingsFile:
     except ValidationError as error:
         within = "policy" if error.title == PolicyChoice.__name__ else ""
         raise InvalidInput(f"{file}: {InvalidInput.from_validation(error, within)}") from error
-    return SettingsFile(settings, choice, columns)
+    return SettingsFile(settings, choice, columns, exact_values)

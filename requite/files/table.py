@@ -107,6 +107,10 @@ class Table:
         """Report a row that is read, but may not say what its writer meant."""
         self._problems.doubt(self._described(position, column, cause).message)
 
+    def note(self, message: str) -> None:
+        """Report a doubt about no row in particular."""
+        self._problems.doubt(f"{self.name}: {message}")
+
     def advice_on_refusal(self) -> list[str]:
         """Where one column has several bad rows, it may hold something else than ours does."""
         return [

@@ -13,7 +13,7 @@ import orjson
 from pydantic import ValidationError
 
 from requite.errors import InvalidInput
-from requite.files import attributes, cells, lists
+from requite.files import attributes, cells, lists, spellings
 from requite.files.birth_dates import BirthDates, BirthDateUnit
 from requite.files.columns import distinct_cells
 from requite.files.dates import NOT_A_TIME
@@ -62,7 +62,9 @@ def _parsers(chunk: Chunk) -> dict[str, Callable[[str], Any]]:
         **dict.fromkeys((*NUMBERS, "batch_size"), cells.number),
         **dict.fromkeys(("sees_likes", "paused", "hidden"), cells.flag),
         "max_distance_km": partial(cells.large_number, separator=chunk.separator or ","),
-        **dict.fromkeys(("card", *attributes.PREFIXES), _object),
+        "card": _object,
+        "attributes": lambda cell: attributes.as_text(_object(cell), in_lists=False),
+        "filters": lambda cell: attributes.as_text(_object(cell), in_lists=True),
     }
 
 
@@ -190,8 +192,20 @@ class _UsersReader:
 
 
 def read_users(
-    table: Table, timezone: str = "UTC", birth_date_unit: BirthDateUnit | None = None
+    table: Table,
+    timezone: str = "UTC",
+    birth_date_unit: BirthDateUnit | None = None,
+    *,
+    exact_values: bool = False,
 ) -> dict[str, Profile]:
     birth_dates = BirthDates(today(), timezone, birth_date_unit, has_flags=table.layout.has_flags)
     with _collector_paused():
-        return _UsersReader(table, birth_dates).read()
+        profiles = _UsersReader(table, birth_dates).read()
+        vocabularies = spellings.vocabularies_of(profiles.values())
+        if not exact_values and (plain := spellings.respellings(vocabularies)):
+            for id_, profile in profiles.items():
+                profiles[id_] = spellings.respelt(profile, plain)
+            vocabularies = spellings.vocabularies_of(profiles.values())
+    for note in spellings.spelling_notes(vocabularies):
+        table.note(note)
+    return profiles

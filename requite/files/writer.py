@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from requite.errors import InvalidInput
-from requite.files import attributes, lists
+from requite.files import attributes, lists, spellings
 from requite.files.escape import (
     Tidy,
     escape,
@@ -254,6 +254,8 @@ def _settings(folder: MarketFolder, *, has_potentials: bool) -> dict[str, Any]:
     assumed = MarketSettings(potentials="supplied" if has_potentials else "preferences")
     names = {name for name, value in folder.settings if value != getattr(assumed, name)}
     written = folder.settings.model_dump(mode="json", include=names | folder.given_settings)
+    if spellings.respellings(spellings.vocabularies_of(folder.profiles.values())):
+        written["exact_values"] = True
     return written | ({"policy": folder.policy.model_dump(mode="json")} if folder.policy else {})
 
 

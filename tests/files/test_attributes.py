@@ -1,6 +1,7 @@
 """The columns for attributes, filters, birth dates and hiding."""
 
 import polars as pl
+import pyarrow as pa
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -10,7 +11,7 @@ from requite.errors import InvalidInput
 from requite.files.folder import MarketFolder
 from requite.files.reader import read_market
 from requite.files.writer import write_market
-from tests.files.folders import write
+from tests.files.folders import assert_same, parquet, write
 from tests.states import woman
 
 ANN = woman(
@@ -80,7 +81,9 @@ def test_bad_cells_name_their_column(tmp_path, header, cell, cause):
         read(tmp_path, f"id,gender,seeking,{header}\nann,woman,man,{cell}\n")
 
 
-awkward = st.sampled_from(["no", "=1+1", "a;=b", "NA", "[x]", "a, b", "'", "zoë", "a.b", '"'])
+awkward = st.sampled_from(
+    ["no", "=1+1", "a;=b", "NA", "[x]", "a, b", "'", "zoë", "a.b", '"', "1", "1.0"]
+)
 values = st.lists(awkward | st.just(" x "), min_size=2, max_size=3)
 
 
@@ -101,3 +104,100 @@ def test_very_many_names_share_one_column(tmp_path):
     write_market(MarketFolder(profiles), tmp_path)
     assert (tmp_path / "users.csv").read_text().startswith("id,gender,seeking,attributes\n")
     assert read_market(tmp_path).profiles == profiles
+
+
+def pair(columns):
+    return {"id": ["a", "b"], "gender": ["x", "x"], "seeking": ["x", "x"]} | columns
+
+
+TYPED = """id,gender,seeking,attribute.smokes,attribute.children,filter.smokes,filter.children
+a,x,x,true,2,false,0|1
+b,x,x,false,1,,
+"""
+_ENTRIES = pa.list_(pa.struct({"key": pa.string(), "value": pa.string()}))
+_FILTERS = {"filter.smokes": ["false", None], "filter.children": ["0|1", None]}
+
+
+@pytest.mark.parametrize("source", ["parquet", "frame"])
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"attribute.smokes": [True, False], "attribute.children": [2.0, 1.0]}
+        | {"filter.smokes": ["FALSE", None], "filter.children": ["0.0|1.0", None]},
+        {"attribute.smokes": ["True", "False"], "attribute.children": ["2.0", "1.00"]} | _FILTERS,
+        {"attribute.smokes": ["true", "false"], "attribute.children": [2, 1]}
+        | {"filter.smokes": [[False], None], "filter.children": [[0.0, 1.0], []]},
+        {
+            "attributes": [{"smokes": True, "children": 2.0}, {"smokes": False, "children": 1.0}],
+            "filters": [{"smokes": False, "children": [0, 1, None]}, {"children": []}],
+        },
+        {"attributes": ['{"smokes": true, "children": 2}', '{"smokes": false, "children": 1.0}']}
+        | _FILTERS,
+        {
+            "attributes": pa.array(
+                [[("smokes", "true"), ("children", "2")], [("smokes", "false"), ("children", "1")]],
+                _ENTRIES,
+            )
+        }
+        | _FILTERS,
+    ],
+    ids=["typed", "text", "lists", "structs", "json", "entries"],
+)
+def test_flags_and_numbers_give_what_a_clean_csv_does(tmp_path, source, columns):
+    if source == "parquet":
+        folder = read_market(write(tmp_path, {"users.parquet": parquet(pair(columns))}))
+    else:
+        market = requite.Market()
+        market.add_users(pa.table(pair(columns)).to_pylist())
+        folder = market._folder
+    assert_same(folder, read(tmp_path / "clean", TYPED))
+
+
+def test_genders_that_became_floats(tmp_path):
+    a, b = read(tmp_path, "id,gender,seeking\na,1.0,1|2\nb,2.0,1\n").profiles.values()
+    assert (a.gender, b.gender) == ("1", "2")
+
+
+def test_values_in_one_style_stay_as_they_are(tmp_path):
+    text = "id,gender,seeking,attribute.s,filter.s,attribute.v\na,x,x,True,False,2.0|2.1|007\n"
+    user = read(tmp_path, text).profiles["a"]
+    assert user.attributes == {"s": "True", "v": ["2.0", "2.1", "007"]}
+
+
+def test_rows_with_the_same_object_keep_their_own_named_columns(tmp_path):
+    columns = pair({"attributes": [{"pets": "cat"}] * 2, "attribute.smokes": ["no", None]})
+    folder = read_market(write(tmp_path, {"users.parquet": parquet(columns)}))
+    assert folder.profiles["b"].attributes == {"pets": "cat"}
+
+
+def test_a_market_that_tells_such_values_apart_reads_back(tmp_path):
+    profiles = {"ann": woman(attributes={"s": ["True", "1.0"]}, filters={"s": ["true", "1"]})}
+    write_market(MarketFolder(profiles), tmp_path)
+    assert read_market(tmp_path).profiles == profiles
+    with pytest.raises(InvalidInput, match="exact_values must be true or false"):
+        read_market(write(tmp_path, {"market.json": '{"exact_values": "no"}'}))
+
+
+@pytest.mark.parametrize(
+    ("columns", "both"),
+    [
+        ({"attribute.s": ["no", "No"], "filter.s": ["no", None]}, "'No' and 'no'"),
+        ({"attribute.s": ["no", None], "filter.s": [None, "no|NO"]}, "'NO' and 'no'"),
+        ({"attribute.s": ["non-smoker", "non smoker"]}, "'non smoker' and 'non-smoker'"),
+        ({"attribute.s": ["café", "cafe"]}, "'cafe' and 'café'"),
+        ({"attribute.s": ["7.5", "7.50"]}, "'7.5' and '7.50'"),
+        ({"attribute.s": ["no", None], "attribute.S": [None, "no"]}, "'S' and 's'"),
+        ({"religion": ["Hindu", "hindu"]}, "'Hindu' and 'hindu'"),
+    ],
+)
+def test_words_that_look_alike_are_both_named(tmp_path, caplog, columns, both):
+    folder = read_market(write(tmp_path, {"users.parquet": parquet(pair(columns))}))
+    assert f"{both} count as different" in folder.notes[0]
+    requite.Market().add_users(pl.DataFrame(pair(columns)))
+    assert f"{both} count as different" in caplog.text
+
+
+def test_values_that_only_nearly_look_alike_get_no_note(tmp_path):
+    assert (
+        read(tmp_path, "id,gender,seeking,attribute.s\na,x,x,A|A-|A+|1|-1|1.5|15|1-5\n").notes == ()
+    )
