@@ -44,10 +44,8 @@ class CsvSource:
             yield Part(self._file.name, "line", parser.header, chunks), share_read
 
     def _legible(self, chunk: Chunk) -> Chunk:
-        """A doubtful encoding does no harm while the columns that are used keep to ASCII."""
-        for column in chunk.columns.values() if self._file.garbled else ():
-            if pc.any(pc.invert(pc.string_is_ascii(column))).as_py():
-                raise self._file.unknown_encoding()
+        for column in chunk.columns.values() if self._file.rival else ():
+            self._file.require_legible(filter(None, column.unique().to_pylist()))
         return chunk
 
 

@@ -52,10 +52,10 @@ class _Reader:
             return SettingsFile()
         allowance = limits.Allowance(file.name, limits.MAX_SETTINGS_BYTES)
         surveyed = self._texts.survey(file, file.name, allowance)
-        if surveyed.garbled:
-            raise surveyed.unknown_encoding()
         with surveyed.open() as (text, _):
-            return parse_settings(file.name, text.read())
+            content = text.read()
+        surveyed.require_legible(content.splitlines())
+        return parse_settings(file.name, content)
 
     def _label(self, table: str) -> str:
         """The table's name in messages."""

@@ -3,15 +3,23 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, TextIO, cast
 
 from requite.errors import InvalidInput
-from requite.files.encoding import CODE_PAGES, code_page, garbled_word, is_mostly_utf8, marked
+from requite.files.encoding import (
+    CODE_PAGES,
+    code_page,
+    disputed_characters,
+    is_mostly_utf8,
+    likelier_code_page,
+    marked,
+)
 from requite.files.limits import Allowance
 from requite.files.problems import quoted
 
@@ -90,14 +98,19 @@ class TextFile:
     name: str  # for messages
     encoding: str
     line_ends: int  # no fewer than there are
-    garbled: str  # if the encoding is a guess that makes nonsense, a word that shows it
+    rival: str | None  # if the encoding is a guess, another that seems likelier
 
-    def unknown_encoding(self) -> InvalidInput:
-        return InvalidInput(
-            f"{self.name} is neither UTF-8 nor in a Western European code page, which would give "
-            f"{quoted(self.garbled)}. Name its encoding, as in --encoding cp1250 (Central "
-            "European) or --encoding cp1251 (Cyrillic)"
-        )
+    def require_legible(self, cells: Iterable[str]) -> None:
+        """A doubtful encoding does no harm to cells that read the same in its rival."""
+        if not self.rival:
+            return
+        disputed = re.compile(f"[{disputed_characters(self.encoding, self.rival)}]")
+        if garbled := next(filter(disputed.search, cells), None):
+            raise InvalidInput(
+                f"{self.name} is not UTF-8, and seems to be in no Western European code page, "
+                f"which would give {quoted(garbled)}. Name its encoding: "
+                f"the likeliest is --encoding {self.rival}"
+            )
 
     @contextmanager
     def open(self) -> Iterator[tuple[TextIO, Callable[[], float]]]:
@@ -129,15 +142,15 @@ class Sources:
         if start.startswith(_WORKBOOKS):
             raise InvalidInput(f"{name} is a workbook or a zip archive: save it as CSV")
         known = marked(start) or self._chosen
-        encoding, garbled = known or "utf-8", ""
+        encoding, rival = known or "utf-8", None
         scan = _scan(path, encoding, allowance)
         must_guess = scan.undecodable_line and not known
         if must_guess and not is_mostly_utf8(sample := _beyond_ascii(path, allowance)):
             encoding = self._code_page = self._code_page or code_page(sample)
-            garbled = garbled_word(sample, encoding)
+            rival = likelier_code_page(sample, encoding)
             guess = f"{name} is not UTF-8 and was read as {CODE_PAGES[encoding]}"
             unknown = f"{name} is not UTF-8, and its encoding cannot be told"
-            self._notes.append(f"{unknown if garbled else guess}; --encoding overrides")
+            self._notes.append(f"{unknown if rival else guess}; --encoding overrides")
             scan = _scan(path, encoding, allowance)
         if scan.undecodable_line:
             raise InvalidInput(
@@ -145,4 +158,4 @@ class Sources:
                 "Save the whole file as UTF-8, or name its encoding with --encoding"
             )
         allowance.spend(path.stat().st_size, scan.size)
-        return TextFile(path, name, encoding, scan.line_ends, garbled)
+        return TextFile(path, name, encoding, scan.line_ends, rival)

@@ -125,7 +125,51 @@ def test_another_code_page_is_asked_for_unless_only_unused_columns_need_it(
     assert read_market(path).ids == ["7"]
 
 
-@pytest.mark.parametrize("name", ["Conceição", "Þórðardóttir", "Määttä", "Sørensen", "Bérénice"])
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [
+        ("kadın Müslüman Hıristiyan Ayşe Gülşen Çağrı Yılmaz Işık İstanbul Eskişehir", "cp1254"),
+        ("Jūratė Gintarė Šarūnas krikščionis Klaipėda Panevėžys Rūta Živilė", "cp1257"),
+        ("mężczyzna katoliczką niewierzący Łódź Wrocław", "cp1250"),
+        ("женщина мужчина православие", "koi8-r"),
+        ("여성 남성 기독교 불교", "cp949"),
+    ],
+    ids=lambda value: value if value.isascii() else "",
+)
+def test_the_likeliest_code_page_is_named(words, encoding, tmp_path):
+    rows = "".join(f"{n},w,m,{word}\n" for n, word in enumerate(words.split()))
+    path = write(tmp_path, {"users.csv": f"id,gender,seeking,race\n{rows}".encode(encoding)})
+    with pytest.raises(InvalidInput, match=f"the likeliest is --encoding {encoding}"):
+        read_market(path)
+
+
+def test_spanish_is_not_taken_for_slovak(tmp_path):
+    ids = "añadir Islandés perderña Canarés Feroés Kazajistán Todavía Catalán maorí después"
+    text = "id,gender,seeking\n" + "".join(f"{id_},w,m\n" for id_ in ids.split())
+    assert (
+        " ".join(read_market(write(tmp_path, {"users.csv": text.encode("cp1252")})).profiles) == ids
+    )
+
+
+def test_letters_that_both_code_pages_share_need_no_flag(tmp_path):
+    text = "id,gender,seeking,name\nJosé,w,m,Małgorzata Wiśniewska\n"
+    assert read_market(write(tmp_path, {"users.csv": text.encode("cp1250")})).ids == ["José"]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "Anaïs",
+        "Hélène",
+        "Læsø",
+        "Niccolò",
+        "Conceição",
+        "Þórðardóttir",
+        "Määttä",
+        "Sørensen",
+        "Bérénice",
+    ],
+)
 def test_western_names_need_no_flag(name, tmp_path):
     path = write(tmp_path, {"users.csv": f"id,gender,seeking\n{name},w,m\n".encode("cp1252")})
     assert read_market(path).ids == [name]
