@@ -67,7 +67,7 @@ def as_text(given: Any, *, in_lists: bool) -> Any:
     if not (given and isinstance(given, dict)):
         return given
     # A struct has every name in every row, and some warehouses write a missing list as [].
-    missing = (None, "", []) if in_lists else (None, "")
+    missing: list[Any] = [None, "", []] if in_lists else [None, ""]
     found = {name: text for name, value in given.items() if (text := _texts(value)) not in missing}
     if in_lists:
         found = {name: [text] if isinstance(text, str) else text for name, text in found.items()}

@@ -9,8 +9,6 @@ import codecs
 import math
 import re
 
-import chardet
-
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # first, since it begins like UTF-16's
     codecs.BOM_UTF32_BE: "utf-32",
@@ -93,6 +91,8 @@ def _is_western(text: str) -> bool:
 
 def likelier_code_page(sample: bytes, guess: str) -> str | None:
     """One from elsewhere, if the text makes more sense in it than in the Western `guess`."""
+    import chardet  # here, since nearly every file is UTF-8 and it is slow to load
+
     # Ids, numbers and repeats say nothing of a language, and would drown what does.
     cells = dict.fromkeys(cell for cell in re.split(rb'[,;\t\n"]', sample) if not cell.isascii())
     data = b"\n".join(cells)

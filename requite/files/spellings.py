@@ -38,7 +38,7 @@ def _plain_forms(values: Collection[str]) -> dict[str, str]:
     """Values that are all written in one style already agree, and are left as they are."""
     flags = {value: value.lower() for value in values if value.lower() in ("true", "false")}
     numbers = [number for value in values if (number := _WHOLE_NUMBER.fullmatch(value))]
-    plain = {}
+    plain: dict[str, str] = {}
     if len({(flag.islower(), flag.isupper()) for flag in flags}) > 1:
         plain |= flags
     if len({number[2] for number in numbers}) > 1:
