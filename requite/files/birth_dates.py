@@ -66,8 +66,11 @@ class BirthDates(Dates):
                 "or --birth-date-unit spreadsheet"
             )
 
-    def survey(self, file: str, counts: Mapping[str, int]) -> None:
-        """Take in the column's cells, with how many rows have each. Refuses an ambiguous one."""
+    def survey(self, file: str, counts: Mapping[str, int]) -> str | None:
+        """Take in the column's cells, with how many rows have each.
+
+        Refuses an ambiguous column, and returns a note on one that is nearly so.
+        """
         numbers = {cell: n for cell in counts if (n := _number(cell.strip())) is not None}
         units: Counter[str | None] = Counter()
         also_days = []
@@ -80,23 +83,24 @@ class BirthDates(Dates):
             elif _WITHOUT_MARKS.fullmatch(str(number)):
                 units[None] += counts[cell]
         self._usual_unit = max(units, key=units.__getitem__, default=None)
-        # By most of the rows, so that one mistyped number cannot make everyone 70 years older.
-        if (
-            not self._chosen_unit
-            and 2 * sum(map(counts.__getitem__, also_days)) > units["spreadsheet"]
-        ):
-            number = numbers[also_days[0]]
-            raise InvalidInput(
-                f"{file}, column birth_date: {quoted(also_days[0])} is ambiguous: it is "
-                f"{self._day_of(number, 'days')} in days since 1970, and "
-                f"{self._day_of(number, 'spreadsheet')} as a spreadsheet's date. "
-                f"{self._how_to_choose}",
-                column="birth_date",
-            )
         for cell in counts:
             if cell not in numbers:
                 with suppress(ValueError):  # it is reported with its row
                     self.read(cell)
+        # By the share of rows, so that one mistyped number cannot make everyone 70 years older.
+        share = sum(counts[cell] for cell in also_days) / (units["spreadsheet"] or 1)
+        if self._chosen_unit or share <= 1 / 2:
+            return None
+        number = numbers[also_days[0]]
+        both = (
+            f"{quoted(also_days[0])} is ambiguous: it is {self._day_of(number, 'days')} in days "
+            f"since 1970, and {self._day_of(number, 'spreadsheet')} as a spreadsheet's date"
+        )
+        if share <= 3 / 4:
+            return f"{both}. Other birth dates fit only that, so it was used. {self._how_to_choose}"
+        raise InvalidInput(
+            f"{file}, column birth_date: {both}. {self._how_to_choose}", column="birth_date"
+        )
 
     def _complaint(self, cell: str) -> str:
         cause = f"{quoted(cell)} is not a date of birth from 1900 to today"
@@ -117,10 +121,11 @@ class BirthDates(Dates):
         own = _unit_by_size(number)
         per_second = _PER_SECOND.get(self._usual_unit or "")
         # Unix times near 1970 are too short to show their unit, and some look like 199403311200.
-        if per_second and (
-            number % (_QUARTER_HOUR * per_second) == 0 or (not own and number >= 10**8 * per_second)
-        ):
+        if per_second and number % (_QUARTER_HOUR * per_second) == 0:
             return self._usual_unit
+        if per_second and not own:
+            least = 10**8 if _WITHOUT_MARKS.fullmatch(str(number)) else 10**5
+            return self._usual_unit if abs(number) >= least * per_second else None
         return own
 
     def _day(self, at: datetime) -> date | None:

@@ -110,7 +110,8 @@ class _UsersReader:
                 held.append(chunk)
             else:
                 yield chunk
-        self._birth_dates.survey(self._table.name, counts)
+        if note := self._birth_dates.survey(self._table.name, counts):
+            self._table.note(note)
         while held:
             yield held.popleft()
 

@@ -42,7 +42,7 @@ def born(path, files, **options):
         ["10234.0", f"{days(MINOR)}.0", ""],
         [-400, 7305, days(MINOR)],
         ["1990-01-01", "1991-01-01", days(MINOR)],
-        [10234, days(MINOR), 33000],  # one slip does not make them a spreadsheet's
+        [10234, 10235, 10236, days(MINOR), 33000],  # one slip does not make them a spreadsheet's
         [days(MINOR), 99999],
     ],
     ids=["whole", "floats", "older users", "among dates", "a slip", "a stand-in"],
@@ -50,6 +50,17 @@ def born(path, files, **options):
 def test_days_that_could_be_a_spreadsheets_are_refused_and_never_skipped(tmp_path, cells):
     with pytest.raises(InvalidInput, match=r"ambiguous.*days since 1970.*--birth-date-unit days"):
         born(tmp_path, {"users.csv": table(*cells)}, skip_invalid=True)
+
+
+def test_a_spreadsheet_of_mostly_older_people_is_read_with_a_note(tmp_path):
+    folder = read_market(write(tmp_path, {"users.csv": table(15126, 17000, 32874)}))
+    assert [user.birth_date.year for user in folder.profiles.values()] == [1941, 1946, 1990]
+    assert "'15126' is ambiguous" in folder.notes[0]
+
+
+def test_short_unix_times_with_a_time_of_day(tmp_path):
+    files = {"users.csv": table(642902401, 589161601, 31536001, -31535999)}
+    assert born(tmp_path, files)[2:] == ["1971-01-01", "1969-01-01"]
 
 
 def test_parquet_and_frames_are_refused_alike(tmp_path):
