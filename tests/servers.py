@@ -7,6 +7,7 @@ import subprocess
 from datetime import UTC, datetime, timedelta
 
 import psycopg
+import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -17,6 +18,10 @@ from app.cli.embedded.valkey import Valkey
 
 PGBOUNCER = shutil.which("pgbouncer", path=f"{os.environ['PATH']}:/usr/sbin")
 REDIS = shutil.which("redis-server")
+
+needs_pgbouncer = pytest.mark.skipif(
+    not PGBOUNCER, reason="PgBouncer is not installed: `apt-get install pgbouncer`"
+)
 
 
 class PgBouncer(Server):

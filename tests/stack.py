@@ -59,6 +59,15 @@ def drop_database(postgres, url):
         connection.execute(f"DROP DATABASE {url.rpartition('/')[2]} WITH (FORCE)")
 
 
+def set_for_database(stack, change):
+    """As a provider does it: the setting changes, and the connections end."""
+    name = stack.database_url.rpartition("/")[2]
+    with psycopg.connect(stack.postgres.url, autocommit=True) as connection:
+        connection.execute(f"ALTER DATABASE {name} {change}")
+        sql = "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = %s"
+        connection.execute(sql, [name])
+
+
 class Stack(ExitStack):
     """A migrated database and a broker of its own, and the roles that `start` adds."""
 

@@ -1,12 +1,12 @@
 """How to connect to Postgres, so that poolers work and no answer is awaited for ever."""
 
+import time
 from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
 
 import psycopg
 from psycopg.conninfo import conninfo_to_dict
-from psycopg.errors import _WaitTimeout
 
 from requite.errors import InvalidInput
 
@@ -14,6 +14,8 @@ from requite.errors import InvalidInput
 lock_wait_seconds: ContextVar[float] = ContextVar("lock_wait_seconds", default=10)
 
 ANSWER_SECONDS = 10  # how long a server may be silent, beyond the time allowed for its statement
+# After this long without a statement, the client is taken to have vanished, and loses its locks.
+IDLE_SECONDS = 30
 
 _DEFAULTS: dict[str, Any] = {
     "application_name": "requite",
@@ -54,9 +56,13 @@ class Silent(psycopg.OperationalError):
     """The connection is open, but no answer comes: the server is frozen, or a pooler has none."""
 
 
-def _give_up(connection: psycopg.BaseConnection[Any]) -> Silent:
-    connection.pgconn.finish()
-    return Silent("no answer came in time")
+def _give_up_if_silent(
+    connection: psycopg.BaseConnection[Any], error: psycopg.Error, deadline: float
+) -> None:
+    """An error that the server sent has a state. One that comes at the deadline without is ours."""
+    if error.sqlstate is None and time.monotonic() >= deadline:
+        connection.pgconn.finish()
+        raise Silent("no answer came in time") from None
 
 
 class BoundedConnection(psycopg.Connection[Any]):
@@ -65,20 +71,31 @@ class BoundedConnection(psycopg.Connection[Any]):
     answer_seconds: float = ANSWER_SECONDS
 
     def wait(self, gen: Any, interval: float = 0.1, timeout: float | None = None) -> Any:
+        seconds = timeout or self.answer_seconds
+        deadline = time.monotonic() + seconds
         try:
-            return super().wait(gen, interval, timeout or self.answer_seconds)
-        except _WaitTimeout:
-            raise _give_up(self) from None
+            return super().wait(gen, interval, seconds)
+        except psycopg.OperationalError as error:
+            _give_up_if_silent(self, error, deadline)
+            raise
 
 
 class BoundedAsyncConnection(psycopg.AsyncConnection[Any]):
+    is_as_assumed = True  # until a statement of the fast lane finds otherwise
+
     async def wait(self, gen: Any, interval: float = 0.1, timeout: float | None = None) -> Any:
+        seconds = timeout or ANSWER_SECONDS
+        deadline = time.monotonic() + seconds
         try:
-            return await super().wait(gen, interval, timeout or ANSWER_SECONDS)
-        except _WaitTimeout:
-            raise _give_up(self) from None
+            return await super().wait(gen, interval, seconds)
+        except psycopg.OperationalError as error:
+            _give_up_if_silent(self, error, deadline)
+            raise
 
     @cached_property
     def kept_cursor(self) -> psycopg.AsyncCursor[Any]:
-        """A cursor that repeats its statement keeps its adapters, which are costly to set up."""
-        return self.cursor()
+        """A cursor that repeats its statement keeps its adapters, which are costly to set up.
+
+        Binary results are the same whatever the session's styles.
+        """
+        return self.cursor(binary=True)

@@ -1,6 +1,6 @@
-"""Transactions on Postgres, each with limits of its own.
+"""Transactions on Postgres, each with limits and settings of its own.
 
-The limits are set inside the transaction. So they replace a provider's, and nothing is left in a
+They are set inside the transaction. So they replace a provider's, and nothing is left in a
 session that a pooler may hand to someone else.
 """
 
@@ -11,23 +11,28 @@ from typing import cast
 import sqlalchemy
 from sqlalchemy import Connection, Engine
 
-from app.store import connections, outages, query
+from app.store import assumptions, connections, outages, query
 from app.store.arrays import register_array_dumper
-from app.store.connections import ANSWER_SECONDS, BoundedConnection, lock_wait_seconds, milliseconds
+from app.store.connections import (
+    ANSWER_SECONDS,
+    IDLE_SECONDS,
+    BoundedConnection,
+    lock_wait_seconds,
+    milliseconds,
+)
 
 _SECONDS_FOR_A_CONNECTION = 10
 _STATEMENT_SECONDS = 60
-# After this long without a statement, the client is taken to have vanished, and loses its locks.
-_IDLE_SECONDS = 30
 _LONG_SECONDS = 3600  # far more than the largest market needs, so only a hang meets it
 
 # Postgres has `transaction_timeout` only from version 17.
-_SET_LIMITS = """SELECT current_setting('transaction_read_only') = 'on',
+_SET_UP = f"""SELECT current_setting('transaction_read_only') = 'on',
     set_config('lock_timeout', %(lock)s, true),
     set_config('statement_timeout', %(statement)s, true),
     set_config('idle_in_transaction_session_timeout', %(idle)s, true),
     CASE WHEN current_setting('transaction_timeout', true) <> '0'
-        THEN set_config('transaction_timeout', '0', true) END"""
+        THEN set_config('transaction_timeout', '0', true) END,
+    {assumptions.ESTABLISH}"""
 
 
 def _engine(url: str, kept: int, most: int) -> Engine:
@@ -35,6 +40,7 @@ def _engine(url: str, kept: int, most: int) -> Engine:
     engine = sqlalchemy.create_engine(
         "postgresql+psycopg://",
         creator=lambda: BoundedConnection.connect(**arguments),
+        isolation_level=assumptions.ISOLATION.name,
         pool_size=kept,
         max_overflow=most - kept,
         pool_timeout=_SECONDS_FOR_A_CONNECTION,
@@ -78,10 +84,10 @@ class Database:
                         query.execute(connection, "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
                     read_only = query.value(
                         connection,
-                        _SET_LIMITS,
+                        _SET_UP,
                         lock=milliseconds(lock_wait_seconds.get()),
                         statement=milliseconds(statement_seconds),
-                        idle=milliseconds(_LONG_SECONDS if long and snapshot else _IDLE_SECONDS),
+                        idle=milliseconds(_LONG_SECONDS if long and snapshot else IDLE_SECONDS),
                     )
                     if snapshot:
                         query.execute(connection, "SET TRANSACTION READ ONLY")

@@ -12,22 +12,9 @@ import pytest
 from app.cli.migrate import migrate
 from app.store import schema
 from requite.errors import Conflict
-from tests.servers import PGBOUNCER, PgBouncer, Standby
-from tests.stack import Stack, answers, new_database, until
+from tests.servers import PgBouncer, Standby, needs_pgbouncer
+from tests.stack import Stack, answers, new_database, set_for_database, until
 from tests.town import Town, ok, refused
-
-needs_pgbouncer = pytest.mark.skipif(
-    not PGBOUNCER, reason="PgBouncer is not installed: `apt-get install pgbouncer`"
-)
-
-
-def set_for_database(stack, change):
-    """As a provider does it: the setting changes, and the connections end."""
-    name = stack.database_url.rpartition("/")[2]
-    with psycopg.connect(stack.postgres.url, autocommit=True) as connection:
-        connection.execute(f"ALTER DATABASE {name} {change}")
-        sql = "SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = %s"
-        connection.execute(sql, [name])
 
 
 def play_a_day(town):
