@@ -1,10 +1,12 @@
 """Alembic's entry. `requite migrate` hands it a connection; the `alembic` command makes one."""
 
-from alembic import context
+from functools import partial
+
+from alembic import command, context
 from sqlalchemy import Connection
 
 from app.config import Config
-from app.store import schema
+from app.store import schema, table_locks
 from app.store.database import Database
 from app.store.tables import metadata
 
@@ -21,4 +23,8 @@ if given := context.config.attributes.get("connection"):
 else:
     database = Database(Config.from_environment().required("database_url"))
     with database.transaction(long=True) as made:
-        _run(made)
+        if command.upgrade in getattr(context.config.cmd_opts, "cmd", ()):
+            upgrade = partial(_run, made)
+            table_locks.run_alone(made, schema.home(made), upgrade, schema.PATIENCE_SECONDS)
+        else:
+            _run(made)

@@ -4,7 +4,8 @@ Requite's tables go into the first schema of the role's `search_path`. The app t
 database may use Alembic too, so an `alembic_version` is ours only beside our view `hidden_pairs`.
 """
 
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 from alembic import command
@@ -12,12 +13,15 @@ from alembic.config import Config
 from alembic.script import ScriptDirectory
 from sqlalchemy import Connection
 
-from app.store import query
+from app.store import query, table_locks
+from app.store.connections import milliseconds
 from app.store.fast_lane import FastLane
 from app.store.locks import Lock, take
 from app.store.outages import NOT_MIGRATED
 from app.store.tables import metadata
 from requite.errors import Conflict
+
+PATIENCE_SECONDS = 600  # a migration outwaits the reading of the largest market
 
 _REVISION = """SELECT min(version_num) FROM alembic_version
     WHERE to_regclass('hidden_pairs') IS NOT NULL"""
@@ -98,13 +102,20 @@ def _names_taken(connection: Connection, schema: str) -> list[str]:
     return query.columns(connection, sql, schema=schema, names=names)["relname"]
 
 
-def migrate(connection: Connection, target: str = "head") -> None:
-    """Migrators take turns, and give up on a busy table rather than hold the API up behind them."""
-    query.execute(connection, "SET LOCAL lock_timeout = '10min'")
+def migrate(
+    connection: Connection,
+    target: str = "head",
+    patience_seconds: float = PATIENCE_SECONDS,
+    on_wait: Callable[[], None] = lambda: None,
+) -> None:
+    """Migrators take turns. `on_wait` is called each time that the tables prove busy."""
+    query.execute(connection, f"SET LOCAL lock_timeout = {milliseconds(patience_seconds)}")
     take(connection, Lock.MIGRATION)
-    query.execute(connection, "SET LOCAL lock_timeout = '10s'")
     if reason := obstacle(connection):
         raise Conflict(reason)
+    if current_revision(connection) == revisions()[-1]:
+        return  # without holding up a single request
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(_folder()).replace("%", "%%"))
-    command.upgrade(config, target)
+    upgrade = partial(command.upgrade, config, target)
+    table_locks.run_alone(connection, home(connection), upgrade, patience_seconds, on_wait)
