@@ -22,6 +22,9 @@ REDIS = shutil.which("redis-server")
 needs_pgbouncer = pytest.mark.skipif(
     not PGBOUNCER, reason="PgBouncer is not installed: `apt-get install pgbouncer`"
 )
+direct_and_pooled = pytest.mark.parametrize(
+    "pooled", [False, pytest.param(True, marks=needs_pgbouncer)]
+)
 
 
 class PgBouncer(Server):

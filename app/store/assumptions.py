@@ -1,7 +1,7 @@
 """What Requite's SQL assumes of a session, whatever the server, database or role has by default.
 
-Each is set inside a transaction. A pooler refuses most settings in a connection's options, and
-would hand a session's own settings to someone else.
+A pooler refuses most settings in a connection's options, and would hand a session's settings to
+someone else. So they are set for each transaction, unless the session is certainly ours alone.
 """
 
 from psycopg import IsolationLevel
@@ -20,10 +20,18 @@ _SETTINGS = {
     "array_nulls": "on",
 }
 
-# For a SELECT's list.
-ESTABLISH = ", ".join(f"set_config('{name}', '{value}', true)" for name, value in _SETTINGS.items())
 
-# Whether a lone statement can do without a transaction of ours. The other settings govern values
-# as text, which the fast lane does not exchange, and many hosts have a time zone of their own.
+def _set_all(settings: dict[str, str], *, local: bool) -> str:
+    return ", ".join(f"set_config('{name}', '{text}', {local})" for name, text in settings.items())
+
+
+# Each is a list for a SELECT. A transaction gets its isolation level as it begins.
+SET_FOR_TRANSACTION = _set_all(_SETTINGS, local=True)
+SET_FOR_SESSION = _set_all(
+    _SETTINGS | {"default_transaction_isolation": "read committed"}, local=False
+)
+
+# Whether a lone statement can do without either. The other settings govern values as text, which
+# the fast lane does not exchange, and many hosts have a time zone of their own.
 HOLD_FOR_ONE_STATEMENT = """current_setting('transaction_isolation') = 'read committed'
     AND current_setting('standard_conforming_strings') = 'on'"""

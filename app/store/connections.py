@@ -2,7 +2,6 @@
 
 import time
 from contextvars import ContextVar
-from functools import cached_property
 from typing import Any
 
 import psycopg
@@ -81,8 +80,6 @@ class BoundedConnection(psycopg.Connection[Any]):
 
 
 class BoundedAsyncConnection(psycopg.AsyncConnection[Any]):
-    is_as_assumed = True  # until a statement of the fast lane finds otherwise
-
     async def wait(self, gen: Any, interval: float = 0.1, timeout: float | None = None) -> Any:
         seconds = timeout or ANSWER_SECONDS
         deadline = time.monotonic() + seconds
@@ -91,11 +88,3 @@ class BoundedAsyncConnection(psycopg.AsyncConnection[Any]):
         except psycopg.OperationalError as error:
             _give_up_if_silent(self, error, deadline)
             raise
-
-    @cached_property
-    def kept_cursor(self) -> psycopg.AsyncCursor[Any]:
-        """A cursor that repeats its statement keeps its adapters, which are costly to set up.
-
-        Binary results are the same whatever the session's styles.
-        """
-        return self.cursor(binary=True)

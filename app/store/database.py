@@ -32,7 +32,7 @@ _SET_UP = f"""SELECT current_setting('transaction_read_only') = 'on',
     set_config('idle_in_transaction_session_timeout', %(idle)s, true),
     CASE WHEN current_setting('transaction_timeout', true) <> '0'
         THEN set_config('transaction_timeout', '0', true) END,
-    {assumptions.ESTABLISH}"""
+    {assumptions.SET_FOR_TRANSACTION}"""
 
 
 def _engine(url: str, kept: int, most: int) -> Engine:

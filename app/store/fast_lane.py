@@ -1,9 +1,6 @@
 """Single statements on psycopg's async connection pool, for the two busy routes.
 
 SQLAlchemy's engines cost those routes about half their throughput.
-
-A statement runs alone, in one round trip, and itself checks that the session is as we assume:
-behind a pooler each may meet another session. Where that fails, it gets a transaction of ours.
 """
 
 import time
@@ -13,8 +10,9 @@ from typing import Any, Self
 from psycopg import OperationalError, errors
 from psycopg_pool import AsyncConnectionPool, PoolTimeout
 
-from app.store import assumptions, connections, outages
-from app.store.connections import IDLE_SECONDS, BoundedAsyncConnection, Silent, milliseconds
+from app.store import connections, outages
+from app.store.connections import Silent
+from app.store.lane_connection import LaneConnection
 
 # A phone should hear sooner than a backend, whose bulk requests take seconds each.
 _SECONDS_FOR_A_CONNECTION = 3
@@ -25,14 +23,13 @@ _NOT_THE_CONNECTIONS_FAULT = (
     errors.DeadlockDetected,
     errors.QueryCanceled,
 )
-_SET_UP = f"""SELECT {assumptions.ESTABLISH},
-    set_config('idle_in_transaction_session_timeout', '{milliseconds(IDLE_SECONDS)}', true)"""
 
 
 class FastLane:
     def __init__(self, url: str, pool_size: int) -> None:
         self._connections = AsyncConnectionPool(
-            connection_class=BoundedAsyncConnection,
+            connection_class=LaneConnection,
+            configure=LaneConnection.set_up,
             kwargs=connections.arguments(url) | {"autocommit": True},
             min_size=1,
             max_size=pool_size,
@@ -72,29 +69,6 @@ class FastLane:
     async def _row(self, sql: str, arguments: Sequence[Any]) -> tuple[Any, ...]:
         connection = await self._connections.getconn()
         try:
-            if connection.is_as_assumed:
-                if row := await _alone(connection, sql, arguments):
-                    return row
-                connection.is_as_assumed = False
-            return await _in_transaction(connection, sql, arguments)
+            return await connection.row(sql, arguments)
         finally:
             await self._connections.putconn(connection)
-
-
-async def _alone(
-    connection: BoundedAsyncConnection, sql: str, arguments: Sequence[Any]
-) -> tuple[Any, ...] | None:
-    """Postgres tests a condition that names no column first, and runs nothing if it fails."""
-    guarded = f"SELECT * FROM ({sql}) AS asked WHERE {assumptions.HOLD_FOR_ONE_STATEMENT}"
-    return await (await connection.kept_cursor.execute(guarded, arguments)).fetchone()
-
-
-async def _in_transaction(
-    connection: BoundedAsyncConnection, sql: str, arguments: Sequence[Any]
-) -> tuple[Any, ...]:
-    await connection.set_isolation_level(assumptions.ISOLATION)
-    async with connection.transaction():
-        await connection.execute(_SET_UP)
-        row = await (await connection.kept_cursor.execute(sql, arguments)).fetchone()
-    assert row is not None
-    return row

@@ -9,7 +9,7 @@ import pytest
 from app.store import connections, query
 from app.store.connections import BoundedAsyncConnection, BoundedConnection, Silent
 from app.store.fast_lane import FastLane
-from tests.servers import PgBouncer, needs_pgbouncer
+from tests.servers import PgBouncer, direct_and_pooled
 from tests.stack import set_for_database, until
 from tests.store.filling import answers, fill
 from tests.town import Town, ok
@@ -26,8 +26,8 @@ UNUSUAL = {
 }
 
 
-def make_unusual(stack, **others):
-    for name, value in (UNUSUAL | others).items():
+def make_unusual(stack):
+    for name, value in UNUSUAL.items():
         set_for_database(stack, f"SET {name} = '{value}'")
 
 
@@ -38,15 +38,18 @@ def behind_pooler(stack):
 
 def on_a_lane(stack, *statements):
     async def ask():
-        async with FastLane(stack.database_url, pool_size=1) as lane:
+        async with FastLane(stack.settings["database_url"], pool_size=1) as lane:
             return [await lane.row(sql) for sql in statements]
 
     return asyncio.run(ask())
 
 
 @pytest.mark.parametrize("level", ["repeatable read", "serializable"])
-def test_a_statement_runs_once_and_at_our_isolation_level(stack, level):
+@direct_and_pooled
+def test_a_statement_runs_once_and_at_our_isolation_level(stack, level, pooled):
     set_for_database(stack, f"SET default_transaction_isolation = '{level}'")
+    if pooled:
+        behind_pooler(stack)
     stack.sql("CREATE SEQUENCE calls")
     sql = "SELECT current_setting('transaction_isolation'), nextval('calls')"
     assert on_a_lane(stack, sql, sql) == [("read committed", 1), ("read committed", 2)]
@@ -54,12 +57,15 @@ def test_a_statement_runs_once_and_at_our_isolation_level(stack, level):
         assert query.value(connection, sql) == "read committed"
 
 
-def test_at_the_usual_level_a_busy_statement_is_the_only_one_of_its_transaction(stack):
-    make_unusual(
-        stack, default_transaction_isolation="read committed", standard_conforming_strings="on"
-    )
-    # Only a transaction of ours would have set the time zone.
-    assert on_a_lane(stack, "SELECT current_setting('TimeZone')") == [(UNUSUAL["TimeZone"],)]
+@direct_and_pooled
+def test_at_the_usual_level_a_busy_statement_is_the_only_one_of_its_transaction(stack, pooled):
+    set_for_database(stack, "SET TimeZone = 'Europe/Lisbon'")
+    set_for_database(stack, "SET idle_in_transaction_session_timeout = '1h'")
+    if pooled:
+        behind_pooler(stack)
+    # A transaction of ours would have set its own.
+    sql = "SELECT current_setting('idle_in_transaction_session_timeout')"
+    assert on_a_lane(stack, sql) == [("1h",)]
 
 
 def test_a_like_that_waited_for_the_one_that_crosses_it_makes_the_match(stack):
@@ -84,7 +90,7 @@ def test_a_like_that_waited_for_the_one_that_crosses_it_makes_the_match(stack):
 
 @pytest.mark.drill
 @pytest.mark.parametrize("level", ["repeatable read", "serializable"])
-@pytest.mark.parametrize("pooled", [False, pytest.param(True, marks=needs_pgbouncer)])
+@direct_and_pooled
 def test_no_racing_pair_loses_its_match(stack, level, pooled):
     if pooled:
         behind_pooler(stack)
@@ -101,7 +107,7 @@ def test_no_racing_pair_loses_its_match(stack, level, pooled):
 
 
 @pytest.mark.drill
-@pytest.mark.parametrize("pooled", [False, pytest.param(True, marks=needs_pgbouncer)])
+@direct_and_pooled
 def test_unusual_defaults_change_no_answer(stack, pooled):
     make_unusual(stack)
     stack.sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public")

@@ -13,7 +13,7 @@ from app.cli.migrate import migrate
 from app.store import schema
 from app.store.tables import metadata
 from requite.errors import Unavailable
-from tests.servers import PgBouncer, needs_pgbouncer
+from tests.servers import PgBouncer, direct_and_pooled
 from tests.stack import until
 from tests.town import Town, ok
 
@@ -93,7 +93,7 @@ def test_alembics_own_command_gives_way_too(stack, next_release):
 
 
 @pytest.mark.drill
-@pytest.mark.parametrize("pooled", [False, pytest.param(True, marks=needs_pgbouncer)])
+@direct_and_pooled
 def test_the_earlier_release_serves_throughout(stack, next_release, pooled):
     url = stack.database_url
     if pooled:
