@@ -7,6 +7,7 @@ from sqlalchemy import Connection
 
 from app.store import feed, query
 from app.store.fragments import not_blocked, was_told
+from requite.model.arrays import Ints
 
 Kind = Literal["block", "unmatch"]
 
@@ -47,6 +48,21 @@ def release_held(
     """After these locked users were unhidden, or one lifted their block of `other_key`."""
     _reveal_matches(connection, user_keys)
     feed.take_up(connection, user_keys, other_key)
+
+
+def lock_for_erasure(connection: Connection, user_keys: Ints) -> None:
+    """Locks these locked users' matches and events, in the order in which `release_held` does.
+
+    Each of those rows has a second user, whose lock is not held, and who may be being unhidden.
+    """
+    for table, one, other, order in (
+        ("matches", "low_key", "high_key", "low_key, high_key"),
+        ("feed_events", "user_key", "profile_key", "key"),
+    ):
+        sql = f"""SELECT count(*) FROM (
+            SELECT FROM {table} WHERE {one} = ANY (%(keys)s) OR {other} = ANY (%(keys)s)
+            ORDER BY {order} FOR UPDATE) AS locked"""
+        query.execute(connection, sql, keys=user_keys)
 
 
 def _reveal_matches(connection: Connection, user_keys: list[int]) -> None:
