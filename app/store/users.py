@@ -227,6 +227,7 @@ def _as_json(users: Sequence[UserToWrite]) -> Json:
 
 def erase(connection: Connection, keys: Ints, market_key: int) -> None:
     """The users are locked. What remains is a bare key in others' batches, which names nobody."""
+    blocks.lock_for_erasure(connection, keys)
     potentials.drop_of_users(connection, market_key, keys)
     for table, columns in _COLUMNS_TO_ERASE.items():
         for column in columns:
