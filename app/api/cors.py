@@ -45,7 +45,8 @@ class MobileCors:
             app,
             allow_origins=allowed,
             allow_methods=sorted({"HEAD"}.union(*(route.methods or () for route in self._mobile))),
-            allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "X-Request-ID"],
+            # Each tracing library adds headers of its own. None opens anything: a token does.
+            allow_headers=["*"],
             expose_headers=["Retry-After", "WWW-Authenticate", "X-Request-ID"],
             max_age=_PREFLIGHT_LASTS_SECONDS,
         )

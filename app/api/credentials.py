@@ -126,8 +126,8 @@ class Credentials:
                     token,
                     key,
                     [algorithm],
-                    issuer=self._config.jwt_issuer,
-                    audience=self._config.jwt_audience,
+                    issuer=token_settings.listed(self._config.jwt_issuer),
+                    audience=token_settings.listed(self._config.jwt_audience),
                     leeway=_LEEWAY_SECONDS,
                     options={
                         "require": ["exp", "sub"],

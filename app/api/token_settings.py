@@ -32,6 +32,13 @@ def _shared_key_set(url: str) -> _SharedKeySet | None:
     return next((shared for shared in _SHARED if re.match(shared.address, address)), None)
 
 
+def listed(setting: str | None) -> list[str] | None:
+    """The issuers or audiences that a setting joins by commas. One may itself contain a comma."""
+    if setting is None:
+        return None
+    return [setting, *filter(None, (part.strip() for part in setting.split(",")))]
+
+
 def check(config: Config) -> list[str]:
     """Raises if strangers' tokens would certainly pass. Gives warnings of lesser faults."""
     warnings = []

@@ -40,6 +40,18 @@ def test_only_the_mobile_routes_are_open_to_pages(browser):
         assert ALLOWED not in preflight(browser, method, url, f"{PAGE}.org").headers
 
 
+@pytest.mark.parametrize("header", ["traceparent", "tracestate", "baggage", "sentry-trace", "b3"])
+def test_a_page_may_send_its_tracing_headers(browser, header):
+    asked = {
+        "Access-Control-Request-Method": "POST",
+        "Access-Control-Request-Headers": f"authorization,{header}",
+    }
+    answer = browser.options("/evaluations", headers=asked)
+    assert answer.is_success
+    # By name: to a browser, `*` does not cover Authorization.
+    assert answer.headers["access-control-allow-headers"] == f"authorization,{header}"
+
+
 def test_a_page_can_read_answers_and_errors(browser, town):
     for part, status in (("batch", 200), ("backlog", 403)):
         answer = browser.get(town.at("w0", part), headers=town.as_user("w0"))
