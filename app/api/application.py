@@ -24,6 +24,7 @@ from app.api.routes import (
     pairs,
     runs,
     users,
+    webhook,
 )
 from app.api.waiting_room import WaitingRoom
 from app.config import Config
@@ -42,6 +43,7 @@ _MODULES = (
     markets,
     runs,
     experiments,
+    webhook,
     operations,
 )
 

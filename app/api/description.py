@@ -24,7 +24,7 @@ _PROBLEMS = {
     "415": "The body is not JSON.",
     "422": "Invalid input; `errors` names the fields.",
     "429": "The user's rate limit is reached; see `Retry-After`.",
-    "503": "The database is away; try again after `Retry-After`.",
+    "503": "The database or the identity provider is away; try again after `Retry-After`.",
 }
 
 

@@ -15,7 +15,7 @@ from app.config import Config
 from app.jobs import broker, presence, receiver
 from app.jobs.dispatch import LARGE_QUEUE, SMALL_QUEUE
 from app.jobs.redis_url import RedisUrl
-from app.services import health
+from app.services import health, webhook
 from app.services.backend import Backend
 from app.store import schema, server
 from app.store.database import Database
@@ -118,6 +118,12 @@ def _scheduler(config: Config) -> list[Finding]:
     return _presence(config, {presence.SCHEDULER: problem}, "one is at work")
 
 
+def _webhook(config: Config) -> list[Finding]:
+    """It says nothing unless something is wrong, since many services have none."""
+    with closing(Backend.connect(config)) as backend:
+        return [Finding("FIX", webhook.DISABLED)] if webhook.is_disabled(backend) else []
+
+
 def _runs(config: Config) -> list[Finding]:
     with closing(Backend.connect(config)) as backend:
         markets = health.of_markets(backend)
@@ -162,6 +168,7 @@ _CHECKS: dict[str, tuple[_Check, tuple[str, ...]]] = {
     "worker": (_worker, ()),
     "scheduler": (_scheduler, ()),
     "runs": (_runs, ("database", "migrations", "broker")),
+    "webhook": (_webhook, ("database", "migrations", "broker")),
     "tokens": (_tokens, ()),
 }
 # By a part of the driver's message. The first that fits wins.

@@ -11,6 +11,7 @@ from urllib.parse import quote
 import httpx
 import orjson
 
+from app import proxies
 from requite.errors import Conflict, Forbidden, InvalidInput, NotFound, RequiteError, Unavailable
 from requite.model.fields import check_id
 
@@ -57,11 +58,13 @@ class Service:
         if parsed.scheme not in ("http", "https"):
             raise InvalidInput(f"{url!r} is not an http:// or https:// URL")
         self.url = url
+        is_local = parsed.host in ("127.0.0.1", "::1", "localhost")  # which no proxy could reach
         self._http = httpx.Client(
             base_url=parsed,
             headers={b"Authorization": f"Bearer {admin_key}".encode()},
             timeout=httpx.Timeout(600, connect=5),
-            trust_env=parsed.host not in ("127.0.0.1", "localhost"),  # no proxy for loopback
+            trust_env=False,
+            transport=None if is_local else proxies.transport(httpx.HTTPTransport, parsed),
         )
 
     def __enter__(self) -> Self:

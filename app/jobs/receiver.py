@@ -5,18 +5,42 @@ import base64
 import hmac
 import time
 from contextlib import aclosing, suppress
-from functools import cached_property
-from typing import Self
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from typing import NamedTuple, Self
 
 import httpx
 
+from app import proxies
 from app.config import Config
 from requite.errors import InvalidInput
 
 ANSWER_SECONDS = 15  # until the status has come; the specification advises 15 to 30
 _BODY_SECONDS = 0.5
+_LONGEST_ASKED_SECONDS = 86_400  # the longest pause in the specification's own schedule
 _SHORTEST_KEY_BYTES = 24  # as the specification asks
 _MAKE_A_SECRET = 'make one with `echo "whsec_$(openssl rand -base64 32)"`'
+
+
+class Failure(NamedTuple):
+    """Why the receiver did not take an event."""
+
+    cause: str
+    is_gone: bool = False  # it wants no more
+    asked_seconds: float = 0  # to be left alone for
+
+
+def _asked_seconds(retry_after: str) -> float:
+    """The header gives seconds or a date. Anything else asks for nothing."""
+    try:
+        if retry_after.isdigit():
+            seconds = float(retry_after)
+        else:
+            date = parsedate_to_datetime(retry_after)
+            seconds = (date.replace(tzinfo=date.tzinfo or UTC) - datetime.now(UTC)).total_seconds()
+    except (ValueError, OverflowError):
+        return 0
+    return min(max(seconds, 0), _LONGEST_ASKED_SECONDS)
 
 
 def _url(text: str) -> httpx.URL:
@@ -45,6 +69,10 @@ def problems(config: Config) -> list[str]:
         return ["REQUITE_WEBHOOK_SECRET has no effect without REQUITE_WEBHOOK_URL"]
     if len(_key(config.required("webhook_secret"))) < _SHORTEST_KEY_BYTES:
         return [f"REQUITE_WEBHOOK_SECRET has under {_SHORTEST_KEY_BYTES} bytes: {_MAKE_A_SECRET}"]
+    try:
+        proxies.transport(httpx.AsyncHTTPTransport, _url(config.required("webhook_url")))
+    except InvalidInput as error:  # only a warning, since only schedulers send
+        return [f"the webhook cannot be reached: {error}"]
     return []
 
 
@@ -55,6 +83,7 @@ class Receiver:
         self._url, self._key = _url(url), _key(secret)
         # Only asyncio can bound a whole exchange. The timeouts of httpx start anew with each byte.
         self._loop = asyncio.Runner()
+        self._client: httpx.AsyncClient | None = None
 
     @classmethod
     def of(cls, config: Config) -> Self | None:
@@ -66,15 +95,21 @@ class Receiver:
             )
         return cls(config.required("webhook_url"), config.required("webhook_secret"))
 
-    def send(self, id_: str, body: bytes) -> str | None:
-        """Gives why the receiver did not take it, or None if it did."""
+    def send(self, id_: str, body: bytes) -> Failure | None:
+        """Gives None if the receiver took it."""
         try:
-            status = self._loop.run(self._post(self._headers(id_, body), body))
+            answer = self._loop.run(self._post(self._headers(id_, body), body))
         except TimeoutError:
-            return f"no answer came within {ANSWER_SECONDS} s"
-        except (httpx.HTTPError, OSError) as error:
-            return f"{type(error).__name__}: {error}"
-        return None if httpx.codes.is_success(status) else f"the answer was {status}"
+            return Failure(f"no answer came within {ANSWER_SECONDS} s")
+        except (httpx.HTTPError, OSError, InvalidInput) as error:
+            return Failure(f"{type(error).__name__}: {error}")
+        if answer.is_success:
+            return None
+        return Failure(
+            f"the answer was {answer.status_code}",
+            is_gone=answer.status_code == httpx.codes.GONE,
+            asked_seconds=_asked_seconds(answer.headers.get("retry-after", "")),
+        )
 
     def _headers(self, id_: str, body: bytes) -> dict[str, str]:
         now = str(int(time.time()))
@@ -86,21 +121,23 @@ class Receiver:
             "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
         }
 
-    @cached_property
-    def _client(self) -> httpx.AsyncClient:
-        return httpx.AsyncClient(timeout=None, headers={"user-agent": "Requite"})
-
-    async def _post(self, headers: dict[str, str], body: bytes) -> int:
+    async def _post(self, headers: dict[str, str], body: bytes) -> httpx.Response:
+        self._client = self._client or httpx.AsyncClient(
+            transport=proxies.transport(httpx.AsyncHTTPTransport, self._url),
+            timeout=None,
+            headers={"user-agent": "Requite"},
+        )
         request = self._client.build_request("POST", self._url, headers=headers, content=body)
         async with asyncio.timeout(ANSWER_SECONDS):
             answer = await self._client.send(request, stream=True)
-        # Only the status counts, but once the body is read the connection can be used again.
+        # The body does not count, but once it is read the connection can be used again.
         with suppress(TimeoutError, httpx.HTTPError):
             async with aclosing(answer), asyncio.timeout(_BODY_SECONDS):
                 async for _ in answer.aiter_raw():
                     pass
-        return answer.status_code
+        return answer
 
     def close(self) -> None:
-        self._loop.run(self._client.aclose())
+        if self._client:
+            self._loop.run(self._client.aclose())
         self._loop.close()

@@ -63,6 +63,8 @@ def prune(db: Database, *, has_webhook: bool) -> bool:
         progress = feed_progress.get(connection)
         if progress.has_webhook != has_webhook:
             feed_progress.set_has_webhook(connection, has_webhook)
+        if progress.is_disabled and not has_webhook:  # a later one is not the one that was gone
+            feed_progress.resume(connection)
         up_to = feed.position_ago(connection, KEPT_FOR)
         if has_webhook:
             up_to = min(up_to, progress.delivered_to)

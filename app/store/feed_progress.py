@@ -1,7 +1,7 @@
 """How far the feed has been pruned and pushed. It is one row, which the first write makes."""
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from sqlalchemy import Connection
@@ -13,9 +13,11 @@ from app.store import query
 class Progress:
     pruned_to: int = 0  # a position
     has_webhook: bool = False  # as the schedulers say; other roles need not have the settings
-    delivered_to: int = 0  # the position of the last event that the webhook's receiver took
+    delivered_to: int = 0  # the position of the last event that was delivered or skipped
     failures: int = 0  # of deliveries since then
     may_deliver: bool = True  # False during the pause after a failure
+    retry_at: datetime | None = None  # when that pause ends
+    is_disabled: bool = False  # it never ends by itself
 
     @property
     def webhook_cursor(self) -> int:
@@ -24,7 +26,9 @@ class Progress:
 
 def get(connection: Connection) -> Progress:
     sql = """SELECT pruned_to, has_webhook, delivered_to, failures,
-        coalesce(retry_at <= clock_timestamp(), true) AS may_deliver FROM feed_progress"""
+        coalesce(retry_at <= clock_timestamp(), true) AS may_deliver,
+        nullif(retry_at, 'infinity') AS retry_at,
+        coalesce(retry_at = 'infinity', false) AS is_disabled FROM feed_progress"""
     return query.first(connection, Progress, sql) or Progress()
 
 
@@ -43,11 +47,21 @@ def set_has_webhook(connection: Connection, has_webhook: bool) -> None:
     _update(connection, "has_webhook = %(has_webhook)s", has_webhook=has_webhook)
 
 
-def record_delivery(connection: Connection, position: int) -> None:
-    assignments = "delivered_to = %(position)s, failures = 0, retry_at = NULL"
+def move_past(connection: Connection, position: int) -> None:
+    """The event was delivered or skipped. A disabled webhook stays so."""
+    assignments = """delivered_to = %(position)s, failures = 0,
+        retry_at = CASE WHEN retry_at = 'infinity' THEN retry_at END"""
     _update(connection, assignments, position=position)
 
 
 def record_failure(connection: Connection, pause: timedelta) -> None:
     assignments = "failures = failures + 1, retry_at = clock_timestamp() + %(pause)s"
     _update(connection, assignments, pause=pause)
+
+
+def disable(connection: Connection) -> None:
+    _update(connection, "failures = failures + 1, retry_at = 'infinity'")
+
+
+def resume(connection: Connection) -> None:
+    _update(connection, "failures = 0, retry_at = NULL")

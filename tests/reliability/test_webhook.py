@@ -4,6 +4,7 @@ import base64
 import threading
 import time
 from contextlib import closing, suppress
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -11,10 +12,10 @@ from standardwebhooks import Webhook
 
 from app.config import Config
 from app.jobs import receiver
-from app.services import webhook
+from app.services import events, webhook
 from requite.errors import InvalidInput
 from tests.stack import until
-from tests.town import Town, ok
+from tests.town import Town, ok, refused
 
 SECRET = "whsec_" + base64.b64encode(bytes(range(200, 232))).decode()
 
@@ -28,11 +29,13 @@ class Handler(BaseHTTPRequestHandler):
         assert self.headers["webhook-id"] == str(event["id"])
         self.server.tries.append(event)
         self.server.is_answering.wait(60)
-        if (status := self.server.status) == 204:
+        if (status := self.server.refusals.get(event["id"], self.server.status)) == 204:
             self.server.taken.append(event)
         with suppress(OSError):
             self.send_response(status)
             self.send_header("Content-Length", str(self.server.promised_bytes))
+            if self.server.retry_after:
+                self.send_header("Retry-After", self.server.retry_after)
             self.end_headers()
 
     def log_message(self, *_):
@@ -45,6 +48,7 @@ def app(monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.tries, server.taken, server.status, server.promised_bytes = [], [], 204, 0
+        server.refusals, server.retry_after = {}, None
         server.is_answering = threading.Event()
         server.is_answering.set()
         server.url = f"http://127.0.0.1:{server.server_port}/hook"
@@ -82,13 +86,84 @@ def test_only_a_timely_status_of_2xx_counts(app, monkeypatch):
     monkeypatch.setattr(receiver, "ANSWER_SECONDS", 0.3)
     with closing(receiver.Receiver(app.url, SECRET)) as far_end:
         app.is_answering.clear()
-        assert "no answer" in far_end.send("1", b'{"id": 1}')
+        assert "no answer" in far_end.send("1", b'{"id": 1}').cause
         app.status = 302
         app.is_answering.set()
         monkeypatch.setattr(receiver, "ANSWER_SECONDS", 15)
-        assert far_end.send("1", b'{"id": 1}') == "the answer was 302"
+        assert far_end.send("1", b'{"id": 1}').cause == "the answer was 302"
         app.status, app.promised_bytes = 200, 5  # which never come
         assert far_end.send("1", b'{"id": 1}') is None
+
+
+@pytest.fixture
+def far_end(app):
+    with closing(receiver.Receiver(app.url, SECRET)) as made:
+        yield made
+
+
+def test_retry_after_is_read_as_seconds_or_a_date_up_to_a_day(app, far_end):
+    def asked(header):
+        app.status, app.retry_after = 503, header
+        return far_end.send("1", b'{"id": 1}').asked_seconds
+
+    assert asked("120") == 120
+    assert 3000 < asked(formatdate(time.time() + 3600, usegmt=True)) <= 3600
+    assert asked("9" * 400) == asked("Fri Dec 31 23:59:59 9999") == 86_400
+    assert {asked(odd) for odd in (None, "soon", "-5", "nan", "²", formatdate(0))} == {0}
+
+
+def test_a_receiver_is_obeyed_and_an_operator_can_skip_and_resume(stack, app, far_end):
+    def deliver():
+        return webhook.deliver_next(stack.backend.db, far_end)
+
+    def state():
+        return ok(api.get("/admin/webhook"))
+
+    def skip(event):
+        return api.post("/admin/webhook/skip", json={"event_id": event["id"]})
+
+    api = stack.serve(pool_size=1)
+    town = Town(api).populate(2, 2)
+    town.match("w0", "m0")
+    town.match("w1", "m1")
+    first, second, third, fourth = ok(api.get("/events"))["items"]
+    assert state() == {"status": "none", "failures": 0, "retry_at": None, "next_event": None}
+    events.prune(stack.backend.db, has_webhook=True)  # as a scheduler would
+
+    app.refusals, app.retry_after = {first["id"]: 429}, "3600"
+    assert (deliver(), deliver(), app.tries) == (False, False, [first])
+    assert stack.sql("SELECT retry_at > now() + '50 min' FROM feed_progress") == [(True,)]
+    assert (state()["status"], state()["next_event"]) == ("failing", first)
+    refused(skip(second), 409, "not the next")
+    ok(skip(first), 204)
+    ok(skip(first), 204)
+    assert (deliver(), app.taken, state()["status"]) == (True, [second], "ok")
+
+    app.refusals[third["id"]] = 410
+    assert (deliver(), deliver(), app.tries[2:]) == (False, False, [third])
+    assert state() == {"status": "disabled", "failures": 1, "retry_at": None, "next_event": third}
+    assert lag(api) > 0
+    ok(skip(third), 204)
+    assert not deliver()
+    ok(api.post("/admin/webhook/resume"), 204)
+    assert (deliver(), app.taken) == (True, [second, fourth])
+    actions = [change["action"] for change in ok(api.get("/admin/changes"))["items"]]
+    assert actions[:2] == ["resume webhook", "skip event"]
+
+
+@pytest.mark.drill
+def test_the_doctor_names_a_disabled_webhook_until_it_is_unset(stack, app):
+    Town(stack.serve()).populate(1, 1).match("w0", "m0")
+    app.status = 410
+    scheduler = stack.start("scheduler", webhook_url=app.url, webhook_secret=SECRET)
+    until(lambda: webhook.is_disabled(stack.backend))
+    assert "/admin/webhook/resume" in stack.run("doctor").stdout
+    assert len(app.tries) == 1
+    scheduler.stop()
+    events.prune(stack.backend.db, has_webhook=False)
+    app.status = 204
+    stack.start("scheduler", webhook_url=app.url, webhook_secret=SECRET)
+    until(lambda: len(app.taken) == 2)
 
 
 @pytest.mark.drill

@@ -41,8 +41,8 @@ def test_jwks_with_rotation_issuer_and_audience(stack, provider):
     api = stack.serve(
         jwt_secret=None,
         jwks_url=f"http://127.0.0.1:{provider.server_port}/keys",
-        jwt_issuer="issuer",
-        jwt_audience="app",
+        jwt_issuer="issuer,https://issuer",
+        jwt_audience="app, web",
     )
     town = Town(api).join("w0")
 
@@ -55,8 +55,11 @@ def test_jwks_with_rotation_issuer_and_audience(stack, provider):
     provider.keys = [RSAAlgorithm.to_jwk(old.public_key(), as_dict=True) | {"kid": "old"}]
     ok(fetch(old, "RS256", "old"))
     fetches = provider.fetches
-    for claims in ({"iss": "other"}, {"aud": "other"}, {"iss": None}, {"aud": None}):
-        refused(fetch(old, "RS256", "old", **claims), 401)
+    for claims in ({"aud": "web"}, {"aud": ["other", "web"]}, {"iss": "https://issuer"}):
+        ok(fetch(old, "RS256", "old", **claims))
+    for claim in ("iss", "aud"):
+        for wrong in ("other", "", None, "p", "issue"):
+            refused(fetch(old, "RS256", "old", **{claim: wrong}), 401)
     for reason in ("`iss` is not REQUITE_JWT_ISSUER", "`aud` is not REQUITE_JWT_AUDIENCE"):
         assert reason in api.role.log.read_text()
     refused(fetch(old, "RS512", "old"), 401)
@@ -67,12 +70,21 @@ def test_jwks_with_rotation_issuer_and_audience(stack, provider):
     provider.keys = [ECAlgorithm.to_jwk(new.public_key(), as_dict=True) | {"kid": "new"}]
     ok(fetch(new, "ES256", "new"))
     provider.keys = None
-    refused(fetch(old, "RS256", "old", jti="unseen"), 401)
+    # With the provider away, an unknown key may be its newest.
+    refused(fetch(old, "RS256", "newest"), 503)
+    refused(fetch(old, "RS256", "new"), 401)
     ok(fetch(new, "ES256", "new", jti="unseen"))
 
     provider.keys = []
     refused(fetch(old, "RS256", "old", jti="unseen"), 401)  # an unknown id fetches the set
     refused(fetch(new, "ES256", "new", jti="withdrawn"), 401)
+    provider.keys = None
+    refused(fetch(new, "ES256", "new", jti="none cached"), 503)
+
+
+def test_an_issuer_or_audience_may_contain_a_comma_and_commas_alone_let_nobody_in():
+    assert "CN=app,O=us" in token_settings.listed("CN=app,O=us")
+    assert token_settings.listed(",") == [","]
 
 
 def test_a_clock_may_be_a_little_ahead_and_the_log_says_why_a_token_failed(api, town):
