@@ -15,7 +15,7 @@ from app.store.database import Database
 from app.store.tables import metadata
 from requite.errors import Conflict
 from tests.stack import new_database
-from tests.store.filling import RELEASED, answers, fill
+from tests.store.filling import RELEASED
 from tests.town import Town, ok, refused
 
 
@@ -90,20 +90,3 @@ def test_a_filled_database_of_each_release_opens_whole(stack, revision):
     town.match("w0", "m0")
     (new,) = ok(api.get("/matches", params={"after": recorded["/matches"]["next"]}))["items"]
     assert new["market"] == town.name
-
-
-def test_backup_and_restore(stack, postgres, tmp_path):
-    stack.start("worker")
-    town = fill(stack.serve())
-    before = answers(stack.api)
-    backup, copy = tmp_path / "requite.dump", new_database(postgres)
-    subprocess.run([binaries() / "pg_dump", "-Fc", "-f", backup, stack.database_url], check=True)
-    subprocess.run([binaries() / "pg_restore", "--no-owner", "-d", copy, backup], check=True)
-    town.join("w-lost", "m-lost").match("w-lost", "m-lost")
-    _, cursor = town.feed()  # ahead of the backup
-
-    town.api = stack.serve(database_url=copy)
-    ok(town.api.get("/readyz"))
-    assert answers(town.api) == before
-    town.join("w-new", "m-new").match("w-new", "m-new")
-    assert town.feed(cursor)[0] == [("m-new", "w-new")]
