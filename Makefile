@@ -5,14 +5,11 @@ BIN := .venv/bin
 
 install: .venv/.installed
 
-# The trial plan compiles the solver's kernels, so that the first real one does not wait for them.
 .venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[embedded,dev]'
 	$(BIN)/python -m compileall -q requite app workers
-	$(BIN)/requite generate .venv/trial --scale 0.2 > /dev/null
-	$(BIN)/requite plan .venv/trial --policy dh-int --out .venv/trial/plan.csv > /dev/null
-	rm -r .venv/trial
+	$(BIN)/requite compile
 	touch $@
 
 run: install

@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from app.cli import environment
+from app.cli import environment, kernels
 
 COMMANDS = {
     "up": ("up", "Run the whole service on this machine, until Ctrl-C."),
@@ -14,6 +14,10 @@ COMMANDS = {
     "scheduler": ("scheduler", "Start each market's nightly run, and recover lost ones."),
     "migrate": ("migrate", "Bring the database up to this release."),
     "doctor": ("doctor", "Check the settings, the servers and the roles, and say what to fix."),
+    "compile": (
+        "compile_",
+        "Compile the inner loops and keep them, so that no run waits for that.",
+    ),
     "check": ("check", "Read a market folder, and say what was understood."),
     "import": ("import_", "Load a market folder into a running service."),
     "export": ("export", "Write a market of a running service to a folder."),
@@ -45,7 +49,8 @@ class _Commands(click.Group):
         from requite.errors import RequiteError
 
         try:
-            return super().invoke(ctx)
+            with kernels.writable_cache():
+                return super().invoke(ctx)
         except RequiteError as error:
             raise click.ClickException(str(error)) from error
         except BrokenPipeError:

@@ -98,7 +98,9 @@ def state(backend: Backend) -> State:
 def skip(backend: Backend, actor: str, event_id: int) -> None:
     """Only the next event can be skipped, so that a mistyped id loses no others."""
     event = state(backend).next_event
-    with audit.change(backend, actor, "skip event", _NO_MARKET, {"event_id": event_id}) as connection:
+    with audit.change(
+        backend, actor, "skip event", _NO_MARKET, {"event_id": event_id}
+    ) as connection:
         locks.take(connection, locks.Lock.WEBHOOK)
         if event_id <= feed_progress.get(connection).webhook_cursor:
             return
