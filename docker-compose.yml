@@ -1,4 +1,6 @@
 # The secrets and any other REQUITE_ settings come from a .env file: see docs/production.md.
+# It also gives the steps of an upgrade. A plain `up --build` would keep the API down for as long as
+# the old worker takes to finish its runs.
 name: requite
 
 x-servers: &servers
