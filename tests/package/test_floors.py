@@ -15,7 +15,7 @@ CHECKOUT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text())["project"]
 NEEDED = [*PROJECT["dependencies"], *PROJECT["optional-dependencies"]["embedded"]]
 WITHOUT_A_FLOOR = {"tzdata"}  # it holds no code
-TOOLS = ["hypothesis", "polars", "pytest", "standardwebhooks"]
+TOOLS = ["hypothesis", "playwright", "polars", "pytest", "standardwebhooks"]
 # Between them they use every dependency, and start every role.
 TESTS = [
     "tests/cli/test_doctor.py",
