@@ -23,6 +23,7 @@ def played(api, monkeypatch):
     design = {"markets": [town.name], "arms": ["recent"] * 2, "periods": 14}
     town.experiment = ok(api.post("/admin/experiments", json=design))["id"]
     town.run()
+    assert town.sees(town.liked) == ["w0"]
     ok(town.evaluate(town.liked, "w0"))
     town.stranger = min(set(town.men) - {*town.sees("w1"), town.liked})
     ok(town.evaluate("w1", town.stranger, "dislike"))
@@ -50,7 +51,7 @@ def test_an_export_says_what_was_shown_and_evaluated_under_which_policy(played, 
         ("recent", str(played.experiment), "true"),
     ]
     assert all(row[end].startswith("'=") for row in shows for end in ("user_id", "profile_id"))
-    assert sum(bool(row["place"]) for row in shows) == 12
+    assert sum(bool(row["place"]) for row in shows) == 6 + 2  # `recent` picks for who comes
 
     def told(row):
         ends = (unescape(row[end]).removeprefix(played.prefix) for end in ("user_id", "profile_id"))
@@ -68,7 +69,7 @@ def test_an_export_says_what_was_shown_and_evaluated_under_which_policy(played, 
     run("export", played.name, tmp_path, "--format", "parquet", "--rows-per-file", 5)
     assert not list(tmp_path.glob("*.csv"))
     parts = [pq.read_table(part) for part in sorted((tmp_path / "shows").iterdir())]
-    assert [len(part) for part in parts] == [5, 5, 3]
+    assert [len(part) for part in parts] == [5, 4]
     assert parts[0]["user_id"][0].as_py() == played.id("m0")
     assert not [note for note in read_market(tmp_path).notes if "not read" in note]
 

@@ -92,7 +92,7 @@ def test_among_equals_nobody_is_flooded(policy):
 def test_only_dh_plus_charges_a_match_for_the_likes_that_it_costs():
     """User 1 has many even chances ahead, which a match would lower. User 2 has none."""
     ahead = [(1, other, 0.5, 0.9) for other in range(3, 30)]
-    backlog = [(0, 1, 0.8), (0, 2, 0.7)]
+    backlog = [(0, 1, 0.9), (0, 2, 0.55)]
     snapshot = market(30, ahead, backlog, batch_size=[1] + [3] * 29, history=History(gamma=-0.3))
     assert (seen_by(0, DHInt(), snapshot), seen_by(0, DHPlus(), snapshot)) == ({1}, {2})
 

@@ -34,7 +34,7 @@ def test_variants_change_the_forecast_and_waiting_likes_count(api):
     assert [one["fair_count"]["in_force"] for one in found["results"]] == [True, False, False]
     assert larger["fair_count"]["gain"]["low"] > 0
     assert found["verdict"].startswith("recent (K = 4) is better than recent: it makes")
-    assert "flatters a larger K" in found["verdict"]
+    assert "may flatter a larger K" in found["verdict"]
     # Where people take turns, a single period makes no match, and only leaves likes.
     assert by_turns["expected_matches"]["mean"] == 0 < by_turns["in_backlog"]["mean"]
     for one in (now, by_turns):

@@ -193,7 +193,7 @@ def test_pruning_keeps_every_match_and_what_the_webhook_owes(stack, monkeypatch)
 
     monkeypatch.setattr(events, "KEPT_FOR", timedelta())
     with db.transaction() as connection:
-        feed_progress.record_delivery(connection, ok(town.api.get("/events"))["items"][1]["id"])
+        feed_progress.move_past(connection, ok(town.api.get("/events"))["items"][1]["id"])
     prune(has_webhook=True)
     assert town.events()[0] == ["like w1 m1"]
     prune(has_webhook=False)
