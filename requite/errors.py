@@ -1,6 +1,29 @@
 """The errors that Requite raises on purpose. Their messages are written for users."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from pydantic import ValidationError
+
+# By Pydantic's type of error, where its own words are those of a validator or of Python.
+_PLAIN_CAUSES = {
+    "too_short": "may not be empty",
+    "string_too_short": "may not be empty",
+    "too_long": "may have at most {max_length} items",
+    "string_too_long": "may have at most {max_length} characters",
+    "string_type": "must be text, in quotes",
+    "list_type": "must be a list, in square brackets",
+    "tuple_type": "must be a list, in square brackets",
+    "dict_type": "must be an object of names and their values",
+}
+
+
+def cause_of(fault: Mapping[str, Any]) -> str:
+    """One of Pydantic's complaints, in words that follow the name of its field."""
+    plain, limits = _PLAIN_CAUSES.get(fault["type"]), fault.get("ctx", {})
+    if plain and limits.get("min_length", 1) == 1:
+        return plain.format_map(limits)
+    return str(fault["msg"]).removeprefix("Value error, ")
 
 
 class RequiteError(Exception):
@@ -45,7 +68,7 @@ class InvalidInput(RequiteError):
         """The first complaint of a Pydantic model, as `field: cause`."""
         first = error.errors(include_input=False)[0]
         field = ".".join(str(part) for part in (within, *first["loc"]) if part != "")
-        cause = first["msg"].removeprefix("Value error, ")
+        cause = cause_of(first)
         return cls(f"{field}: {cause}" if field else cause, field=field or None)
 
 

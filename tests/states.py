@@ -11,6 +11,16 @@ from requite.model.settings import MarketSettings
 from requite.model.state import Potentials, State
 from requite.model.users import Activity, Users
 
+WRITING = {
+    "Persian": "\u0645\u06cc\u200c\u06a9\u0634\u0645",
+    "joined emoji": "\U0001f3f3\ufe0f\u200d\U0001f308",
+    "Scotland's flag": "\U0001f3f4\U000e0067\U000e0062\U000e0073\U000e0063\U000e0074\U000e007f",
+    "new emoji": "\U0001fa77",
+    "French": "fumeur\u00a0: non\u202f!",
+    "Japanese": "\u5438\u308f\u3000\u306a\u3044",
+    "Hebrew": "\u05dc\u05d0\u200f!",
+}
+
 
 def woman(**attributes: Any) -> Profile:
     return Profile(**{"gender": "woman", "seeking": ["man"]} | attributes)

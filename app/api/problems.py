@@ -12,7 +12,15 @@ from starlette.exceptions import HTTPException
 from starlette.routing import Match
 
 from app.logs import request_id
-from requite.errors import Conflict, Forbidden, InvalidInput, NotFound, RequiteError, Unavailable
+from requite.errors import (
+    Conflict,
+    Forbidden,
+    InvalidInput,
+    NotFound,
+    RequiteError,
+    Unavailable,
+    cause_of,
+)
 
 MEDIA_TYPE = "application/problem+json"
 _STATUS = {InvalidInput: 422, NotFound: 404, Conflict: 409, Forbidden: 403, Unavailable: 503}
@@ -64,7 +72,7 @@ async def _invalid(_request: Request, error: Any) -> Response:
     faults = [
         Fault(
             field=_quotable(".".join(map(str, found["loc"][1:] or found["loc"]))),
-            cause=_quotable(found["msg"].removeprefix("Value error, ")),
+            cause=_quotable(cause_of(found)),
         )
         for found in error.errors()[:_MOST_FAULTS]
     ]

@@ -14,6 +14,7 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel
 
 from requite.errors import InvalidInput, RequiteError
+from requite.model.fields import is_printable
 
 Schema = dict[str, Any]
 Kind = Literal["flag", "choice", "number", "text", "list", "json"]
@@ -50,7 +51,7 @@ class Field:
     def value(self) -> Any:
         """Text that makes no sense is handed on as it is, for the model to refuse."""
         text = self.text.strip()
-        if not text.replace("\r", "").replace("\n", "").isprintable():
+        if not is_printable(text.replace("\r", "").replace("\n", "")):
             raise InvalidInput(f"{self.name}: must be printable text", field=self.name)
         match self.kind:
             case "flag":

@@ -11,6 +11,7 @@ from requite.errors import InvalidInput
 from requite.files import attributes
 from requite.files.folder import COLUMNS
 from requite.files.problems import quoted
+from requite.model.fields import is_printable
 
 ColumnChoices = Mapping[str, str | None]
 """`OURS` or `TABLE.OURS` to a header. With None or "", the key is a header to leave out."""
@@ -72,7 +73,7 @@ class Header:
     def name_of(self, column: str) -> str:
         """The file's own name for one of our columns."""
         theirs = self.cells[self.places[column]].strip() if column in self.places else column
-        return theirs if theirs.isprintable() else column
+        return theirs if is_printable(theirs) else column
 
 
 class Layout:
@@ -174,7 +175,7 @@ class Layout:
         spare = {
             plain: cell.strip()
             for at, cell in enumerate(cells[:1000])
-            if at not in taken and cell.isprintable() and len(cell) < 100
+            if at not in taken and is_printable(cell) and len(cell) < 100
             if (plain := plain_header(cell)) not in self._dropped and not _OTHER_UNIT.search(plain)
         }
         wanted = [ours for ours in self._headers if ours not in found]

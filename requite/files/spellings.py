@@ -11,6 +11,7 @@ from decimal import Decimal
 from typing import Any
 
 from requite.files.problems import quoted
+from requite.model.fields import visible
 from requite.model.profile import Profile
 
 Vocabularies = dict[str, set[str]]
@@ -71,10 +72,10 @@ def respelt(profile: Profile, plain: Mapping[str, Mapping[str, str]]) -> Profile
 
 
 def _look(text: str) -> str | Decimal:
-    """The same for texts that differ in case, accents, spacing or the zeros of a number."""
+    """The same for texts that differ in case, accents, spacing, joiners or a number's zeros."""
     if re.fullmatch(r"-?\d+([.,]\d+)?", text):
         return Decimal(text.replace(",", "."))
-    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text)).casefold()
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", visible(text))).casefold()
     return re.sub(r"[\s_-]+(?=\w)", "", bare).strip(" .")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import orjson
 from pydantic import ValidationError
 
-from requite.errors import InvalidInput
+from requite.errors import InvalidInput, cause_of
 from requite.files import attributes, cells, lists, spellings
 from requite.files.birth_dates import BirthDates, BirthDateUnit
 from requite.files.columns import distinct_cells
@@ -155,7 +155,7 @@ class _UsersReader:
             return Profile.model_validate(given)
         except ValidationError as error:
             first = error.errors(include_input=False)[0]
-        cause = first["msg"].removeprefix("Value error, ")
+        cause = cause_of(first)
         name, *within = [str(part) for part in first["loc"]] or [""]
         if within and name in attributes.PREFIXES:
             column = f"{attributes.PREFIXES[name]}.{within[0]}"

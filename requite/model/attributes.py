@@ -11,11 +11,11 @@ from typing import Annotated, Any, NamedTuple, Self
 
 import numpy as np
 import orjson
-from pydantic import AfterValidator, Field, TypeAdapter, WrapValidator
+from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, WrapValidator
 from pydantic_core.core_schema import ValidatorFunctionWrapHandler
 
 from requite.model.arrays import Bools, Ints, Keys, place_in_group
-from requite.model.fields import Label
+from requite.model.fields import Label, check_label
 
 MAX_NAMES = 32  # for one user, among their attributes and again among their filters
 MAX_NAME_LENGTH = 64
@@ -24,9 +24,9 @@ MAX_BYTES = 4096  # of one user's attributes as JSON, and again of their filters
 
 
 def _check_name(name: str) -> str:
-    if not name.isprintable() or name != name.strip() or "|" in name:
-        raise ValueError("a name must be printable, without '|' and without spaces around it")
-    return name
+    if name != name.strip() or "|" in name:
+        raise ValueError("a name may have no '|' in it, and no spaces around it")
+    return check_label(name)
 
 
 def _check_value(value: str) -> str:
@@ -50,6 +50,15 @@ def _one_or_several(value: Any, _: ValidatorFunctionWrapHandler) -> str | list[s
     )
 
 
+def _check_filter(values: Any) -> Any:
+    if values is None or values == []:
+        raise ValueError(
+            'a filter lists the values that pass, such as ["no"], and needs at least 1. '
+            "To let everyone pass, leave its name out"
+        )
+    return values
+
+
 Name = Annotated[str, Field(min_length=1, max_length=MAX_NAME_LENGTH), AfterValidator(_check_name)]
 _Value = Annotated[Label, AfterValidator(_check_value)]
 _Values = Annotated[list[_Value], Field(max_length=MAX_VALUES)]
@@ -61,7 +70,7 @@ UserAttributes = Annotated[
     AfterValidator(_check_size),
 ]
 UserFilters = Annotated[
-    dict[Name, Annotated[_Values, Field(min_length=1)]],
+    dict[Name, Annotated[_Values, Field(min_length=1), BeforeValidator(_check_filter)]],
     Field(max_length=MAX_NAMES),
     AfterValidator(_check_size),
 ]

@@ -11,6 +11,7 @@ import numpy as np
 
 from requite.errors import InvalidInput
 from requite.model.arrays import Bools, arc_keys, locate, pair_keys
+from requite.model.fields import visible
 from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
 from requite.model.state import State
@@ -67,7 +68,7 @@ def gender_warnings(
     """Genders are compared exactly, so a slip in one leaves users without a batch."""
     spellings: dict[str, list[str]] = {}
     for gender in sorted(present | set(sought)):
-        plain = unicodedata.normalize("NFKC", gender).casefold().strip(" .")
+        plain = unicodedata.normalize("NFKC", visible(gender)).casefold().strip(" .")
         spellings.setdefault(plain, []).append(repr(gender))
     for alike in [alike for alike in spellings.values() if len(alike) > 1][:_MOST_OF_A_KIND]:
         yield (

@@ -15,6 +15,7 @@ from requite.likes.report import FitReport
 from requite.model.profile import Profile
 from requite.model.settings import MarketSettings
 from tests.console.browsing import MARKUP, url_of, words
+from tests.states import WRITING
 from tests.town import Town, ok
 
 MINE = "market_key = (SELECT key FROM markets WHERE name = %s)"
@@ -145,6 +146,13 @@ def test_bad_input_is_named_kept_and_changes_nothing(operator, api, page, fields
     assert cause in words(answer)
     assert all(f'value="{text}"' in answer.text for name, text in fields.items() if "set." in name)
     assert (ok(api.get(town.route)), ok(api.get(f"{town.route}/policy"))) == before
+
+
+def test_a_setting_may_be_in_any_writing(operator, api):
+    town = Town(api)
+    for text in WRITING.values():
+        operator.send(url_of(town, "settings"), **{"set.initiators": text})
+        assert ok(api.get(town.route))["initiators"] == text
 
 
 def test_a_new_history_effect_does_not_inherit_the_old_ones_strength(operator, api):

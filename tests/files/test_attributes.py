@@ -12,7 +12,7 @@ from requite.files.folder import MarketFolder
 from requite.files.reader import read_market
 from requite.files.writer import write_market
 from tests.files.folders import assert_same, parquet, write
-from tests.states import woman
+from tests.states import WRITING, woman
 
 ANN = woman(
     birth_date="1990-02-28",
@@ -58,6 +58,24 @@ def test_frames_take_named_columns_or_objects():
             market = requite.Market()
             market.add_users(table)
             assert market._folder.profiles == {"ann": ANN}
+
+
+@pytest.mark.parametrize("text", WRITING.values(), ids=WRITING)
+@pytest.mark.parametrize("format", ["csv", "parquet"])
+def test_any_writing_comes_through_frames_and_files(tmp_path, text, format):
+    labels = {"gender": text, "seeking": [text], "religion": text}
+    labels |= {"attributes": {text: text}, "filters": {text: [text]}}
+    market = requite.Market({"initiators": text, "like_attributes": [text]})
+    market.add_users([{"id": "ann", **labels}])
+    market.write(tmp_path, format=format)
+    folder = read_market(tmp_path)
+    assert (folder.profiles, folder.notes) == ({"ann": woman(**labels)}, ())
+
+
+def test_values_that_differ_only_in_a_joiner_or_a_kind_of_space_get_a_note(tmp_path):
+    rows = "a,f,f,x y\nb,f,f,x\u00a0y\nc,f,f,x\u200cy\n"
+    (note,) = read(tmp_path, "id,gender,seeking,attribute.s\n" + rows).notes
+    assert note.count(" and ") == 2
 
 
 def test_a_slip_in_a_filter_gets_a_note(tmp_path):

@@ -7,6 +7,7 @@ from dateutil.relativedelta import relativedelta
 
 from requite.model.ages import today
 from tests.stack import until
+from tests.states import WRITING
 from tests.town import Town, ok, refused
 
 PARIS, LYON = {"latitude": 48.86, "longitude": 2.35}, {"latitude": 45.76, "longitude": 4.84}
@@ -43,6 +44,15 @@ def test_filters_hold_in_the_plan_and_for_a_joiner(drawn):
     drawn.join("w-joiner", **hers)
     assert sorted(drawn.sees("w0")) == sorted(drawn.sees("w-joiner")) == ["m-fits", "m-silent"]
     assert drawn.sees("m-smokes") == drawn.sees("m-picky") == []
+
+
+@pytest.mark.parametrize("text", WRITING.values(), ids=WRITING)
+def test_labels_may_be_in_any_writing(drawn, text):
+    his = {"gender": text, "religion": text, "race": text}
+    drawn.join("m-fits", attributes={text: text}, **his)
+    drawn.join("m-other", attributes={text: "other"}, **his)
+    drawn.join("w0", seeking=[text], filters={text: [text]}).run()
+    assert drawn.sees("w0") == ["m-fits"]
 
 
 def test_people_are_32_until_their_birthday(drawn):
@@ -182,16 +192,24 @@ def test_the_new_fields_are_kept_and_exported(api, town):
         ("birth_date", 0, "year-month-day"),
         ("birth_date", "1990-02-30", "valid date"),
         ("hidden", "maybe", "boolean"),
-        ("attributes", ["no"], "dictionary"),
+        ("attributes", ["no"], "must be an object"),
         ("attributes", {"children": 2}, "text or a list"),
         ("attributes", {"smokes": "a|b"}, "attributes.smokes: a value may not contain '|'"),
-        ("attributes", {"speaks": ["en", ""]}, "attributes.speaks.1: String should have"),
+        ("attributes", {"speaks": ["en", ""]}, "attributes.speaks.1: may not be empty"),
         ("attributes", {"smokes": "\0"}, "printable"),
-        ("attributes", {"": "no"}, "at least 1"),
+        ("attributes", {"": "no"}, "may not be empty"),
         ("attributes", {f"n{n}": "no" for n in range(33)}, "at most 32"),
         ("attributes", {f"n{n}": ["x" * 128] * 2 for n in range(20)}, "4096 bytes"),
-        ("filters", {"smokes": []}, "at least 1"),
-        ("filters", {"smokes": "no"}, "list"),
+        ("attributes", {"smokes": "no\x85"}, "printable"),
+        ("attributes", {"smokes\u202e": "no"}, "printable"),
+        ("attributes", {"smokes": "\u200c\u3000"}, "not blank"),
+        ("religion", "a\u2028b", "printable"),
+        ("seeking", [], "seeking: may not be empty"),
+        ("seeking", "man", "seeking: must be a list"),
+        ("filters", {"smokes": []}, "filters.smokes: a filter lists the values that pass"),
+        ("filters", {"smokes": None}, "leave its name out"),
+        ("filters", {"smokes": "no"}, "filters.smokes: must be a list"),
+        ("filters", {"education": [3]}, "filters.education.0: must be text"),
         ("filters", {"smokes": list(map(str, range(65)))}, "at most 64"),
     ],
 )
