@@ -65,16 +65,21 @@ def due_in(places: Places | None, size: int, settings: MarketSettings, *, has_ch
 
     `refill` fills the places that were lost through someone else's doing. Someone who `has_changed`
     in this period, in a market from preferences, gets a new search: for the places that were never
-    filled, and for all that have emptied if nothing else is left. At most one batch's worth is
-    replaced in a period.
+    filled and, once nothing is left to swipe, for those whose profiles no longer suit. If they had
+    nobody to swipe at all, it is for every empty place.
+
+    A swipe uses its place up, and at most one batch's worth is replaced in a period. So no series
+    of changes shows anyone more than two batches.
     """
     if places is None:
         return Due(never_filled=size)
     searches = has_changed and settings.potentials == "preferences"
+    misfit = places.obstacle == Obstacle.MISFIT
     # Many apps send a new place at every visit. So if both have changed, the user is not to blame.
-    outgrown = (places.obstacle == Obstacle.MISFIT) & places.viewer_changed_last
-    is_exhausted = not len(places.served()) and Obstacle.SWIPED not in places.obstacle
-    is_due = places.empty() & ((settings.refill & ~outgrown) | (searches and is_exhausted))
+    is_due = settings.refill & ~(misfit & places.viewer_changed_last)
+    if searches and not len(places.served()):
+        is_due |= misfit | (Obstacle.SWIPED not in places.obstacle)
+    is_due &= places.empty()
     replaced = int(places.replaced.sum())
     never_filled = max(size - len(places) + replaced, 0) * searches
     most = min(size - replaced, int(places.room().sum()))

@@ -122,11 +122,15 @@ def test_racing_fetches_never_show_two_users_to_each_other_where_that_is_forbidd
 
 
 @pytest.mark.parametrize("policy", ["recent", "tu"])
-def test_a_lone_regular_is_served_though_the_absent_were_to_see_her(api, policy):
-    town = courted(api, policy, simultaneous=False)
-    for _ in range(3):
+@pytest.mark.parametrize(("regular", "swipes"), [("w0", 0), ("w0", 1), ("m0", 1)])
+def test_a_lone_regular_is_served_though_the_absent_were_to_see_them(api, policy, regular, swipes):
+    town = Town(api, policy, simultaneous=False).populate(9, 9)
+    for _ in range(6):
         town.run()
-        assert len(town.sees("w0")) == 3
+        batch = town.sees(regular)
+        assert len(batch) == 3
+        for other in batch[:swipes]:
+            ok(town.evaluate(regular, other))
 
 
 def test_whoever_may_not_open_sees_only_those_who_were_served_them_or_have_liked_them(api):

@@ -133,6 +133,44 @@ def test_changing_to_and_fro_earns_one_more_batch_at_most(api):
     assert town.batch("w0")["status"] == "done"
 
 
+def travelling(api, policy="dh-int", **settings):
+    """She is at longitude 0. Six men live there, and six in each of four towns to the east."""
+    town = Town(api, policy, potentials="preferences", **settings)
+    for east in range(5):
+        town.join(*(f"m{east}-{n}" for n in range(6)), latitude=0, longitude=east)
+    town.join("w0", latitude=0, longitude=0, max_distance_km=50).run()
+    return town
+
+
+@pytest.mark.parametrize(("policy", "refill"), [("dh-int", False), ("greedy", True)])
+@pytest.mark.parametrize("swipes", range(4))
+def test_a_traveller_gets_her_unused_places_from_the_new_town(api, policy, refill, swipes):
+    town = travelling(api, policy, refill=refill)
+    for man in town.sees("w0")[:swipes]:
+        ok(town.evaluate("w0", man, "dislike"))
+    change(town, "w0", longitude=1)
+    assert [man[:2] for man in town.sees("w0")] == ["m1"] * (3 - swipes)
+
+
+def test_travelling_on_earns_no_more_swipes_and_at_most_one_more_batch(api):
+    town, seen, swiped = travelling(api), set(), []
+    for east in (0, 1, 2, 3, 4, 0, 1, 2):
+        change(town, "w0", longitude=east)
+        seen |= set(batch := town.sees("w0"))
+        swiped += [ok(town.evaluate("w0", man, "dislike")) for man in batch[:1]]
+    assert (len(seen), len(swiped)) == (6, 3)
+
+
+def test_a_traveller_gets_nothing_for_a_place_that_she_blocked_or_another_left(api):
+    town = travelling(api)
+    swiped, blocked, paused = town.sees("w0")
+    ok(town.evaluate("w0", swiped))
+    ok(api.put(town.at("w0", "blocks", blocked)))
+    change(town, paused, paused=True)
+    change(town, "w0", longitude=0.01)
+    assert town.batch("w0")["status"] == "done"
+
+
 def test_widening_a_limit_also_helps_someone_whom_others_left_exhausted(drawn):
     drawn.join("w0", max_age=35).join("m-30", age=30).join("m-45", age=45).run()
     change(drawn, "m-30", paused=True)
