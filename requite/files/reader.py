@@ -21,6 +21,7 @@ from requite.files.settings import SettingsFile, parse_settings
 from requite.files.source import Progress, Sources
 from requite.files.table import Chunk, Part, Table
 from requite.files.users import read_users
+from requite.model.diagnosis import history_warnings
 
 Result = TypeVar("Result")
 Source = CsvSource | ParquetSource
@@ -139,6 +140,7 @@ class _Reader:
             *self._choices.notes(),
             *gender_notes(profiles, settings.initiators),
             *attributes.doubts(profiles.values()),
+            *history_warnings(settings.history),
         ]
         return MarketFolder(
             profiles,

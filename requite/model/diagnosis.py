@@ -12,6 +12,7 @@ import numpy as np
 from requite.errors import InvalidInput
 from requite.model.arrays import Bools, arc_keys, locate, pair_keys
 from requite.model.fields import visible
+from requite.model.history import DEFAULT_GAMMA, History
 from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
 from requite.model.state import State
@@ -19,6 +20,7 @@ from requite.model.state import State
 _MANY = 0.2  # the share of empty batches at which they are the market's fault, and not bad luck
 _SKIMS = 0.8  # people who read less than this share of their batch skim
 _MOST_OF_A_KIND = 5  # genders are free text, so there may be thousands
+_CRUSHING_GAMMA = -1  # for each match or period: a week of them would divide the odds by 1,000
 
 _SUPPLY_POTENTIALS = (
     'Supply the pairs that may meet, or set "potentials": "preferences" to have them drawn from '
@@ -38,7 +40,37 @@ def warnings_of(state: State, snapshot: Snapshot, shows: Shows) -> list[str]:
     for genders, count in zip(users.seeking_sets, np.bincount(users.seeking), strict=True):
         sought.update(dict.fromkeys(genders, int(count)))
     about_genders = gender_warnings(set(users.genders), sought, state.settings.initiators)
-    return [*about_batches, *_shuffled_for_skimmers(snapshot), *about_genders]
+    return [
+        *about_batches,
+        *_shuffled_for_skimmers(snapshot),
+        *about_genders,
+        *history_warnings(state.settings.history),
+    ]
+
+
+def history_warnings(history: History) -> Iterator[str]:
+    """γ means something else under each effect, and a patch of the effect keeps the old one's."""
+    if fault := _fault_of_gamma(history):
+        yield (
+            f"history.gamma is {history.strength:g}, which {fault}. If it is left over from "
+            f"another effect, set it to null, which gives {history.effect!r} its usual "
+            f"{DEFAULT_GAMMA[history.effect]:g}."
+        )
+
+
+def _fault_of_gamma(history: History) -> str | None:
+    effect, gamma = history.effect, history.strength
+    if effect == "none":
+        return None
+    if effect == "threshold":
+        if gamma == 0:
+            return "means that a user with one recent match likes nobody"
+        return "is no whole number of matches" if gamma % 1 else None
+    if gamma >= 0:
+        return f"turns the effect {effect!r} {'around' if gamma else 'off'}"
+    if gamma <= _CRUSHING_GAMMA and effect != "signaling":
+        return "means that users soon like almost nobody"
+    return None
 
 
 def _shuffled_for_skimmers(snapshot: Snapshot) -> Iterator[str]:

@@ -5,6 +5,8 @@ import itertools
 import pytest
 
 import requite
+from requite.files.reader import read_market
+from requite.model.history import DEFAULT_GAMMA
 
 WOMEN, MEN = [f"w{n}" for n in range(5)], [f"m{n}" for n in range(5)]
 ALL_PAIRS = list(itertools.product(WOMEN, MEN))
@@ -68,3 +70,29 @@ def test_genders_that_nobody_has_are_logged_once(caplog):
     assert "initiators is 'women'" in initiators
     assert initiators.endswith("'man', 'woman'.")
     assert caplog.messages == [sought, initiators]
+
+
+@pytest.mark.parametrize(
+    ("effect", "gamma", "fault"),
+    [
+        ("linear", 5, "turns the effect 'linear' around"),
+        ("signaling", 0, "turns the effect 'signaling' off"),
+        ("disengagement", -3, "like almost nobody"),
+        ("threshold", 0, "one recent match"),
+        ("threshold", 0.3, "no whole number"),
+    ],
+)
+def test_a_gamma_that_makes_no_sense_for_its_effect_is_named(tmp_path, effect, gamma, fault):
+    made = market(ALL_PAIRS, history={"effect": effect, "gamma": gamma})
+    (warning,) = made.plan().warnings
+    assert warning.startswith(f"history.gamma is {gamma}, ")
+    assert fault in warning
+    made.write(tmp_path)
+    assert read_market(tmp_path).notes == (warning,)
+
+
+@pytest.mark.parametrize(
+    "history", [*({"effect": effect} for effect in DEFAULT_GAMMA), {"gamma": "estimated"}]
+)
+def test_an_effects_own_gamma_is_sound(history):
+    assert market(ALL_PAIRS, history=history).plan().warnings == []

@@ -116,3 +116,13 @@ def test_the_list_of_blocks_does_not_tell_a_token_which_ids_exist(api, town):
     ok(town.join("m-late").evaluate("m-late", "w0"))
     assert town.listed("w0", "blocks") == ["m-late", "m0"]
     assert town.listed("w0", "backlog") == []
+
+
+def test_a_gamma_that_a_patch_leaves_to_another_effect_is_named_by_the_run(api):
+    town = Town(api, history={"effect": "threshold"}).populate(2, 2)
+    patched = ok(api.patch(town.route, json={"history": {"effect": "linear"}}))
+    assert patched["history"]["gamma"] == 5
+    (warning,) = town.run()["warnings"]
+    assert "history.gamma is 5" in warning
+    ok(api.patch(town.route, json={"history": {"gamma": None}}))
+    assert town.run()["warnings"] == []
