@@ -10,11 +10,8 @@ from typing import Any
 from requite.files import lists
 from requite.files.columns import cell_text
 from requite.files.escape import escape, tidy_optional_label, tidy_unless_null, unescape
-from requite.files.problems import quoted
-from requite.model.profile import Profile
 
 PREFIXES = {"attributes": "attribute", "filters": "filter"}  # by the field of a `Profile`
-_MOST_DOUBTS = 5
 _HEADER = re.compile(r"\s*(attribute|filter)s?\s*\.(.*\S.*)", re.IGNORECASE)
 
 
@@ -82,23 +79,3 @@ def gather(row: dict[str, Any], columns: Iterable[str]) -> None:
             if isinstance(by_name := row.get(field, {}), dict):  # which other rows may share
                 is_single = field == "attributes" and len(listed) == 1
                 row[field] = by_name | {name: listed[0] if is_single else list(listed)}
-
-
-def doubts(profiles: Iterable[Profile]) -> list[str]:
-    """Names and values are compared exactly, so a slip in one changes who may meet."""
-    held: dict[str, set[str]] = {}
-    wanted: dict[str, set[str]] = {}
-    for profile in profiles:
-        for found, by_name in ((held, profile.attributes), (wanted, profile.filters)):
-            for name, given in by_name.items() if by_name else ():
-                found.setdefault(name, set()).update([given] if isinstance(given, str) else given)
-    notes = []
-    for name, sought in sorted(wanted.items()):
-        if name not in held:
-            notes.append(f"nobody has the attribute {quoted(name)}, so its filters rule nobody out")
-        elif unknown := sorted(sought - held[name]):
-            notes.append(
-                f"filters on {quoted(name)} ask for {quoted(unknown[0])}, which nobody has: "
-                "values are compared exactly, and several are joined with |"
-            )
-    return notes[:_MOST_DOUBTS]

@@ -14,7 +14,8 @@ from requite.files.folder import Times
 from requite.files.problems import quoted
 from requite.files.table import Table
 from requite.model.arrays import Bools, Floats, Ints
-from requite.model.diagnosis import gender_warnings
+from requite.model.attributes import BUILT_IN, Attributes
+from requite.model.diagnosis import filter_warnings, gender_warnings
 from requite.model.profile import Profile
 
 _NOT_CENTIMETRES = "is too small for centimetres. Is it in metres, feet or inches?"
@@ -97,3 +98,9 @@ def gender_notes(profiles: Mapping[str, Profile], initiators: str | None) -> Ite
     present = {profile.gender for profile in profiles.values()}
     sought = Counter(gender for profile in profiles.values() for gender in set(profile.seeking))
     return gender_warnings(present, sought, initiators)
+
+
+def filter_notes(profiles: Mapping[str, Profile]) -> list[str]:
+    names = ("attributes", "filters", *BUILT_IN)
+    columns = {name: list(map(attrgetter(name), profiles.values())) for name in names}
+    return filter_warnings(Attributes.of(columns))

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any, TypeVar, get_args
 
 from requite.errors import InvalidInput
-from requite.files import attributes, limits
+from requite.files import limits
 from requite.files.birth_dates import BirthDateUnit
 from requite.files.csv_table import CsvSource
-from requite.files.doubts import gender_notes
+from requite.files.doubts import filter_notes, gender_notes
 from requite.files.folder import MarketFolder
 from requite.files.frames import frame_part
 from requite.files.headers import Choices, ColumnChoices
@@ -139,7 +139,7 @@ class _Reader:
             *self.notes,
             *self._choices.notes(),
             *gender_notes(profiles, settings.initiators),
-            *attributes.doubts(profiles.values()),
+            *filter_notes(profiles),
             *history_warnings(settings.history),
         ]
         return MarketFolder(

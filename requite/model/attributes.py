@@ -1,9 +1,10 @@
 """The app's own attributes, such as smoking or languages, and users' filters on them.
 
-Another user passes a filter if they have one of its values, or lack the attribute.
+Another user passes a filter if they have one of its values, or lack the attribute. A filter may
+also name one of the fields `BUILT_IN`, which counts unless the user has an attribute of that name.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -17,6 +18,7 @@ from pydantic_core.core_schema import ValidatorFunctionWrapHandler
 from requite.model.arrays import Bools, Ints, Keys, place_in_group
 from requite.model.fields import Label, check_label
 
+BUILT_IN = ("gender", "race", "religion", "education")  # the store's `accepts` lists them too
 MAX_NAMES = 32  # for one user, among their attributes and again among their filters
 MAX_NAME_LENGTH = 64
 MAX_VALUES = 64  # under one name
@@ -79,6 +81,12 @@ _Given = Mapping[str, str | Sequence[str]] | None
 _Traits = list[tuple[str, str]]
 
 
+def _with_fields(columns: Mapping[str, Sequence[Any]], fields: list[str]) -> Iterator[_Given]:
+    for own, *values in zip(*(columns[name] for name in ("attributes", *fields)), strict=True):
+        known = {name: str(v) for name, v in zip(fields, values, strict=True) if v is not None}
+        yield known | (own or {})
+
+
 class TraitLists(NamedTuple):
     """A sorted list of traits for each user, end to end."""
 
@@ -98,15 +106,17 @@ class Attributes:
     """
 
     traits: _Traits
-    held: TraitLists
+    held: TraitLists  # the app's own, so that the like model cannot reach race or religion here
+    judged: TraitLists  # those, and the built-in fields that anyone's filters name
     wanted: TraitLists  # by the user's filters
 
     @classmethod
-    def of(cls, attributes: Sequence[_Given], filters: Sequence[_Given]) -> Self:
+    def of(cls, columns: Mapping[str, Sequence[Any]]) -> Self:
+        """From the users' `attributes`, their `filters` and each of `BUILT_IN`."""
         met: dict[str, dict[str, int]] = {}  # each trait's place in `traits`, before sorting
         traits: _Traits = []
 
-        def flattened(users: Sequence[_Given]) -> tuple[list[int], list[int]]:
+        def flattened(users: Iterable[_Given]) -> tuple[list[int], list[int]]:
             places, ends = [], [0]
             for by_name in users:
                 for name, values in by_name.items() if by_name else ():
@@ -119,7 +129,11 @@ class Attributes:
                 ends.append(len(places))
             return places, ends
 
-        both = flattened(attributes), flattened(filters)
+        held = judged = flattened(columns["attributes"])
+        wanted = flattened(columns["filters"])
+        filtered = {traits[place][0] for place in set(wanted[0])}
+        if fields := [name for name in BUILT_IN if name in filtered]:
+            judged = flattened(_with_fields(columns, fields))
         order = sorted(range(len(traits)), key=traits.__getitem__)
         number = np.argsort(order).astype(np.int32)
 
@@ -130,7 +144,9 @@ class Attributes:
             starts = np.searchsorted(keys >> 32, np.arange(len(ends)))
             return TraitLists((keys & 0xFFFFFFFF).astype(np.int32), starts)
 
-        return cls([traits[place] for place in order], *(lists(*one) for one in both))
+        own = lists(*held)
+        in_order = [traits[place] for place in order]
+        return cls(in_order, own, lists(*judged) if fields else own, lists(*wanted))
 
     @cached_property
     def name_of(self) -> Ints:

@@ -11,6 +11,7 @@ import numpy as np
 
 from requite.errors import InvalidInput
 from requite.model.arrays import Bools, arc_keys, locate, pair_keys
+from requite.model.attributes import BUILT_IN, Attributes
 from requite.model.fields import visible
 from requite.model.history import DEFAULT_GAMMA, History
 from requite.model.plan import Shows
@@ -20,6 +21,7 @@ from requite.model.state import State
 _MANY = 0.2  # the share of empty batches at which they are the market's fault, and not bad luck
 _SKIMS = 0.8  # people who read less than this share of their batch skim
 _MOST_OF_A_KIND = 5  # genders are free text, so there may be thousands
+_MOST_LISTED = 10  # names or values in one sentence
 _CRUSHING_GAMMA = -1  # for each match or period: a week of them would divide the odds by 1,000
 
 _SUPPLY_POTENTIALS = (
@@ -44,6 +46,7 @@ def warnings_of(state: State, snapshot: Snapshot, shows: Shows) -> list[str]:
         *about_batches,
         *_shuffled_for_skimmers(snapshot),
         *about_genders,
+        *filter_warnings(users.attributes),
         *history_warnings(state.settings.history),
     ]
 
@@ -120,6 +123,39 @@ def gender_warnings(
             f"The setting initiators is {initiators!r}, which is nobody's gender, so it has no "
             f"effect. Clear it, or set it to one that the market has: {choices}."
         )
+
+
+def filter_warnings(attributes: Attributes) -> list[str]:
+    """Names and values are compared exactly, so a slip in one changes who may meet."""
+    traits = attributes.traits
+    holders = np.bincount(attributes.judged.traits, minlength=len(traits))
+    askers = np.bincount(attributes.wanted.traits, minlength=len(traits))
+    present: dict[str, list[str]] = {}
+    for trait in np.argsort(-holders, kind="stable")[: np.count_nonzero(holders)]:
+        present.setdefault(traits[trait][0], []).append(traits[trait][1])
+    absent: dict[str, list[str]] = {}
+    for trait in np.argsort(-askers, kind="stable")[: np.count_nonzero(askers)]:
+        if not holders[trait]:
+            absent.setdefault(traits[trait][0], []).append(traits[trait][1])
+    warnings = [
+        f"Filters on {name!r} ask for {_some(values)}, which nobody has. Values are compared "
+        f"exactly: the market has {_some(present[name])}."
+        for name, values in absent.items()
+        if name in present
+    ]
+    if unknown := [name for name in absent if name not in present]:
+        warnings.insert(
+            0,
+            f"Nobody has the attribute {_some(unknown)}, so filters on that rule nobody out. They "
+            f"take names from `attributes`, spelt exactly, and the fields {', '.join(BUILT_IN)}. "
+            "Age, height and distance have limits of their own.",
+        )
+    return warnings[:_MOST_OF_A_KIND]
+
+
+def _some(texts: Sequence[str]) -> str:
+    more = len(texts) - _MOST_LISTED
+    return ", ".join(map(repr, texts[:_MOST_LISTED])) + (f" and {more:,} more" if more > 0 else "")
 
 
 def _few_shows(state: State, snapshot: Snapshot, shows: Shows) -> Iterator[str]:

@@ -18,7 +18,7 @@ KEPT_UNLESS_GIVEN = ("paused", "hidden")
 DECIDE_WHO_SUITS = (
     *("gender", "seeking", "age", "birth_date", "min_age", "max_age"),
     *("height_cm", "min_height_cm", "max_height_cm", "latitude", "longitude", "max_distance_km"),
-    *("attributes", "filters"),
+    *("race", "religion", "education", "attributes", "filters"),
 )
 
 
@@ -121,7 +121,8 @@ class Profile(Checked):
     filters: UserFilters | None = Field(
         None,
         description="Deal-breakers. Another user passes if, for each name, they have one of the "
-        "values or lack the attribute.",
+        "values or lack the attribute. A name may also be `religion`, `race`, `education` or "
+        "`gender`.",
     )
 
     @field_validator("gender", "seeking")

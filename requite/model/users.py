@@ -94,7 +94,7 @@ class Users:
             paused=np.array(columns["paused"], bool),
             hidden=np.array(columns["hidden"], bool),
             sees_likes=np.array(columns["sees_likes"], bool),
-            attributes=Attributes.of(columns["attributes"], columns["filters"]),
+            attributes=Attributes.of(columns),
             **numbers,
         )
 

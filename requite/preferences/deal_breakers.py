@@ -1,4 +1,4 @@
-"""Filters on the app's own attributes, in compiled code.
+"""Filters on attributes, in compiled code.
 
 Where filters are strict, a search tests a hundred pairs for each that it finds. So there is a quick
 test. An *answer* is all of one user's values of one attribute, such as "no" or "en and pt". The 128
@@ -30,7 +30,7 @@ class DealBreakers(NamedTuple):
 
     @classmethod
     def of(cls, attributes: Attributes) -> Self:
-        name_of, held, wanted = attributes.name_of, attributes.held, attributes.wanted
+        name_of, held, wanted = attributes.name_of, attributes.judged, attributes.wanted
         count = len(held.starts) - 1
         filters_on = np.bincount(name_of[wanted.traits], minlength=len(name_of))
         is_filtered = filters_on[name_of[held.traits]] > 0

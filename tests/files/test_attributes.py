@@ -78,10 +78,15 @@ def test_values_that_differ_only_in_a_joiner_or_a_kind_of_space_get_a_note(tmp_p
     assert note.count(" and ") == 2
 
 
+def test_a_filter_on_a_built_in_field_gets_no_note(tmp_path):
+    header = "id,gender,seeking,religion,education,filter.religion,filter.education\n"
+    assert read(tmp_path, header + "ann,f,f,jain,3,sikh,2\nbea,f,f,sikh,2,,\n").notes == ()
+
+
 def test_a_slip_in_a_filter_gets_a_note(tmp_path):
     header = "id,gender,seeking,attribute.smokes,filter.smokes,filter.Pets\n"
     notes = " ".join(read(tmp_path, header + "ann,f,f,no,No,cat\nbea,f,f,no,,\n").notes)
-    assert "nobody has the attribute 'Pets'" in notes
+    assert "Nobody has the attribute 'Pets'" in notes
     assert "ask for 'No', which nobody has" in notes
 
 

@@ -96,3 +96,15 @@ def test_a_gamma_that_makes_no_sense_for_its_effect_is_named(tmp_path, effect, g
 )
 def test_an_effects_own_gamma_is_sound(history):
     assert market(ALL_PAIRS, history=history).plan().warnings == []
+
+
+def test_names_and_values_in_filters_that_nobody_has_are_named():
+    made = market(ALL_PAIRS)
+    hers = {"smoke": ["no"], "race": ["a"], "religion": ["jain", "Sikh"], "pets": ["cat"]}
+    his = {"religion": "jain", "attributes": {"pets": ["cat", "dog"]}}
+    made.add_users([{"id": "w0", "gender": "woman", "seeking": "man", "filters": hers}])
+    made.add_users([{"id": "m0", "gender": "man", "seeking": "woman", **his}])
+    names, values = made.plan().warnings
+    assert names.startswith("Nobody has the attribute 'race', 'smoke', so")
+    assert values.startswith("Filters on 'religion' ask for 'Sikh', which nobody has")
+    assert values.endswith("the market has 'jain'.")

@@ -38,3 +38,9 @@ def test_filters_hold_exactly_however_many_names_and_values_there_are(seed, name
     expected = np.array([[passes(profile, viewer) for profile in profiles] for viewer in profiles])
     assert accepts(users, a, b).tolist() == expected[a, b].tolist()
     assert compatible(users, a, b).tolist() == (expected & expected.T)[a, b].tolist()
+
+
+def test_a_filter_on_religion_does_not_hand_it_to_the_like_model():
+    users = users_of([woman(religion="jain"), woman(filters={"religion": ["jain"]})])
+    assert users.attributes.commonest("religion", 5) == []
+    assert not users.attributes.has("religion", "jain").any()

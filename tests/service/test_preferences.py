@@ -46,6 +46,25 @@ def test_filters_hold_in_the_plan_and_for_a_joiner(drawn):
     assert drawn.sees("m-smokes") == drawn.sees("m-picky") == []
 
 
+@pytest.mark.parametrize(
+    ("field", "sought", "other"),
+    [("religion", "jain", "sikh"), ("race", "a", "b"), ("education", 3, 1)],
+)
+def test_a_filter_may_name_a_built_in_field(drawn, field, sought, other):
+    drawn.join("m-fits", **{field: sought}).join("m-other", **{field: other}).join("m-silent")
+    drawn.join("m-own", attributes={field: str(sought)}, **{field: other})
+    hers = {"filters": {field: [str(sought)]}}
+    assert not any("ilters" in warning for warning in drawn.join("w0", **hers).run()["warnings"])
+    drawn.join("w-joiner", **hers)
+    assert (
+        sorted(drawn.sees("w0"))
+        == sorted(drawn.sees("w-joiner"))
+        == ["m-fits", "m-own", "m-silent"]
+    )
+    change(drawn, "m-fits", **{field: other})
+    assert sorted(drawn.sees("w0")) == ["m-own", "m-silent"]
+
+
 @pytest.mark.parametrize("text", WRITING.values(), ids=WRITING)
 def test_labels_may_be_in_any_writing(drawn, text):
     his = {"gender": text, "religion": text, "race": text}

@@ -21,6 +21,7 @@ from requite.preferences import compatible
 PERIOD = 6
 # Around a city, the equator, the date line and a pole. Neighbours are up to 0.2° apart.
 CENTRES = [(48.0, 11.0), (0.0, 0.0), (-17.0, 180.0), (89.8, 0.0)]
+SOUGHT = {"speaks": "ab", "race": "ab", "religion": "ab", "education": "12", "gender": "fm"}
 
 
 def random_profile(draws, centre):
@@ -44,8 +45,19 @@ def random_profile(draws, centre):
         birth_date=today() - relativedelta(years=33, days=maybe(-1, 0, missing=0))
         if draws.random() < 0.2
         else None,
-        attributes={"speaks": draws.permutation(["en", "pt", "es"])[: draws.integers(3)].tolist()},
-        filters={"speaks": [maybe("en", "pt", missing=0)]} if draws.random() < 0.4 else None,
+        attributes={
+            maybe("speaks", "speaks", "religion", missing=0): draws.permutation(["a", "b", "c"])[
+                : draws.integers(3)
+            ].tolist()
+        },
+        filters={
+            name: [maybe(*values, missing=0)]
+            for name, values in SOUGHT.items()
+            if draws.random() < 0.12
+        },
+        race=maybe("a", "b"),
+        religion=maybe("a", "b"),
+        education=maybe(1, 2),
         paused=draws.random() < 0.1,
         hidden=draws.random() < 0.1,
         **(place if draws.random() < 0.9 else {}),

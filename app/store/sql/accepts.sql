@@ -18,6 +18,11 @@ AS $$
                 + cosd(profile.latitude) * cosd(viewer.latitude)
                   * (1 - cosd(profile.longitude - viewer.longitude)) / 2
             ))) - 0.001 > viewer.max_distance_km)
-        OR NOT profile.attributes @@ viewer.filter_test
+        OR (viewer.filter_test IS NOT NULL AND NOT (
+            jsonb_strip_nulls(jsonb_build_object(
+                'gender', profile.gender, 'race', profile.race, 'religion', profile.religion,
+                'education', CAST(profile.education AS text)
+            )) || coalesce(profile.attributes, '{}')
+        ) @@ viewer.filter_test)
     ) IS NOT TRUE
 $$;
