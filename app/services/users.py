@@ -12,7 +12,7 @@ from app.store import batches, early_blocks, kept_blocks, lists, locks, markets,
 from app.store.markets import Market
 from app.store.users import User, UserToWrite
 from requite.errors import Conflict, InvalidInput
-from requite.model.ages import age_on, today
+from requite.model.ages import ADULT_AGE, age_on, require_adult, today
 from requite.model.profile import Profile
 
 
@@ -24,9 +24,14 @@ class Member(NamedTuple):
 
 def describe(user: User) -> dict[str, Any]:
     """The fields that the backend set, side by side. A birth date gives today's age."""
-    born = user.profile.birth_date
-    age = {"age": age_on(today(), born)} if born else {}
-    return {"id": user.id, "market": user.market, **dict(user.profile), **age}
+    return {"id": user.id, "market": user.market, **dict(user.profile), "age": _age_of(user)}
+
+
+def _age_of(user: User) -> float | None:
+    if (born := user.profile.birth_date) is None:
+        return user.profile.age
+    # A change of the market's time zone can take a birthday back for some hours.
+    return max(age_on(today(user.timezone), born), ADULT_AGE)
 
 
 def get(backend: Backend, id_: str) -> dict[str, Any]:
@@ -61,14 +66,15 @@ def _upsert(connection: Connection, members: Sequence[Member], *, in_bulk: bool)
     places: dict[str, int] = {}
     rows = []
     for place, (id_, name, profile) in enumerate(members):
-        field = f"{place}.market" if in_bulk else "market"
+        item = f"{place}." if in_bulk else ""
         if places.setdefault(id_, place) != place:
             cause = f"user {id_!r} is listed twice, also as item {places[id_]}"
             raise InvalidInput(f"{place}.id: {cause}", field=f"{place}.id")
-        key = _require_market(found, name, field).key
-        if id_ in known and known[id_].market_key != key:
-            raise _in_another_market(id_, field)
-        rows.append(UserToWrite(id_, key, profile))
+        market = _require_market(found, name, f"{item}market")
+        if id_ in known and known[id_].market_key != market.key:
+            raise _in_another_market(id_, f"{item}market")
+        require_adult(profile.birth_date, market.settings.timezone, f"{item}birth_date")
+        rows.append(UserToWrite(id_, market.key, profile))
     if users.upsert(connection, rows, known) < len(rows):
         raise Conflict("a user was created in another market at the same time", field="market")
     return len(rows) - len(known)
@@ -118,6 +124,11 @@ def patch_within(connection: Connection, id_: str, changes: dict[str, Any]) -> d
         profile = Profile.model_validate({name: merged[name] for name in users.PROFILE_COLUMNS})
     except ValidationError as error:
         raise InvalidInput.from_validation(error) from error
+    if profile.birth_date != user.profile.birth_date:
+        require_adult(profile.birth_date, user.timezone)
+    elif profile.birth_date and changes.get("age") and int(changes["age"]) != _age_of(user):
+        cause = 'it follows from birth_date: change that, or send "birth_date": null with the age'
+        raise InvalidInput(f"age: {cause}", field="age")
     users.upsert(connection, [UserToWrite(id_, user.market_key, profile)], known_ids={id_})
     return describe(users.get(connection, id_))
 
@@ -136,6 +147,7 @@ def move(backend: Backend, id_: str, market: str) -> dict[str, Any]:
         user = _lock_for_removal(connection, id_)
         target = _require_market(markets.find_and_prevent_deletion(connection, {market}), market)
         if target.key != user.market_key:
+            require_adult(user.profile.birth_date, target.settings.timezone)
             users.move(connection, user, target)
         return describe(users.get(connection, id_))
 

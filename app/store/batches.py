@@ -111,7 +111,7 @@ def places(connection: Connection, user_key: int) -> Places:
         CROSS JOIN unnest(b.profiles) WITH ORDINALITY AS shown (key, place)
         LEFT JOIN LATERAL (
             SELECT other.key, other.changed_in, obstacle FROM users other,
-                obstacle_to(me, other, m.settings ->> 'potentials' = 'preferences', m.period)
+                obstacle_to(me, other, m.settings, m.period)
             WHERE other.key = shown.key OFFSET 0
         ) AS p ON true
         WHERE me.key = %(user)s ORDER BY place"""

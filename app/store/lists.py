@@ -113,7 +113,7 @@ def potentials(
             FROM backlogs WHERE user_key = %(user)s
         ) AS mine JOIN users other ON other.key = mine.key
         JOIN users me ON me.key = %(user)s JOIN markets m ON m.key = %(market)s,
-        obstacle_to(me, other, m.settings ->> 'potentials' = 'preferences', m.period)
+        obstacle_to(me, other, m.settings, m.period)
         WHERE obstacle IS NULL OR obstacle = 'paused'"""
     return _page(connection, Potential, sql, user, after, limit)
 

@@ -17,6 +17,7 @@ from app.store.state import (
     turn_off_jit,
 )
 from app.store.users import User
+from requite.model.ages import today
 from requite.model.arrays import Ints
 from requite.model.globe import boxes_around
 from requite.model.profile import Profile
@@ -51,7 +52,7 @@ FROM (
     WHERE me.key = %(me)s AND o.market_key = %(market)s AND ({{within_reach}})
       AND NOT o.paused AND NOT o.hidden
       AND greatest(o.last_visit, o.awake_since) >= %(active_since)s
-      AND accepts(me, o) AND accepts(o, me)
+      AND accepts(me, o, %(today)s) AND accepts(o, me, %(today)s)
       AND o.key NOT IN (
           SELECT profile_key FROM evaluations WHERE user_key = %(me)s
           UNION ALL SELECT user_key FROM evaluations WHERE profile_key = %(me)s)
@@ -77,7 +78,11 @@ def read(connection: Connection, market: Market, user: User) -> Neighbourhood:
     my_key = np.array([user.key], np.int32)
     strangers, potential_counts = _sample_strangers(connection, market, user)
     users, activity, ranks = read_users(
-        connection, _NEIGHBOURS, me_and_strangers=np.append(my_key, strangers), **mine
+        connection,
+        market.settings.timezone,
+        _NEIGHBOURS,
+        me_and_strangers=np.append(my_key, strangers),
+        **mine,
     )
     blocks = "SELECT one, other FROM hidden_pairs WHERE one = %(me)s"
     state = State(
@@ -133,6 +138,7 @@ def _sample_strangers(connection: Connection, market: Market, user: User) -> tup
         connection,
         ["key", "potential_count"],
         _STRANGERS.format(within_reach=_within_reach(user.profile)),
+        today=today(market.settings.timezone),
         lately=market.period - _PERIODS_OF_LATELY,
         market=market.key,
         me=user.key,

@@ -38,7 +38,9 @@ _IN_MARKET = "user_key IN (SELECT key FROM users WHERE market_key = %(market)s)"
 
 def read(connection: Connection, market: Market) -> tuple[State, Ranks]:
     turn_off_jit(connection)
-    users, activity, ranks = read_users(connection, "market_key = %(market)s", market=market.key)
+    users, activity, ranks = read_users(
+        connection, market.settings.timezone, "market_key = %(market)s", market=market.key
+    )
     blocks = f"SELECT user_key AS one, other_key AS other FROM blocks WHERE {_IN_MARKET}"
     state = State(
         settings=market.settings,
@@ -77,7 +79,7 @@ def turn_off_jit(connection: Connection) -> None:
 
 
 def read_users(
-    connection: Connection, where: str, **parameters: Any
+    connection: Connection, timezone: str, where: str, **parameters: Any
 ) -> tuple[Users, Activity, Ranks]:
     sql = f"""SELECT id, key, seen_bits, {", ".join([*_ACTIVITY, *COLUMNS])} FROM users
         WHERE {where} ORDER BY id"""
@@ -85,7 +87,7 @@ def read_users(
     counts = {name: np.array(found[name], np.int32) for name in _ACTIVITY}
     activity = Activity(**counts, seen_bits=np.array(found["seen_bits"], np.int64))
     ranks = Ranks(np.array(found["key"], np.int32))
-    return Users.from_columns(found["id"], found), activity, ranks
+    return Users.from_columns(found["id"], found, timezone), activity, ranks
 
 
 def _read_pairs(

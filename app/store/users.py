@@ -32,6 +32,7 @@ _COLUMNS_TO_ERASE = {
 }
 
 _SELECT = f"""SELECT u.key, u.id, u.market_key, m.name AS market, m.period,
+        m.settings ->> 'timezone' AS timezone,
         u.first_period, u.awake_since, u.last_visit, u.visits, u.matches,
         u.last_seen, u.seen_bits, u.changed_in,
         {", ".join(f"u.{name}" for name in PROFILE_COLUMNS)}
@@ -67,6 +68,7 @@ class User:
     market_key: int
     market: str
     period: int  # the one in force in their market
+    timezone: str  # their market's
     profile: Profile
     # As in `requite.model.users.Activity`:
     first_period: int

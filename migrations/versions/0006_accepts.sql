@@ -4,12 +4,12 @@
 -- A missing value rules nobody out, hence IS NOT TRUE. The distance is by the haversine formula, less
 -- a metre, so that rounding rules out nobody whom the library lets in. The body has no subquery, so
 -- Postgres writes it into the caller's plan.
-CREATE OR REPLACE FUNCTION accepts(viewer users, profile users) RETURNS boolean
+CREATE OR REPLACE FUNCTION accepts(viewer users, profile users, today date) RETURNS boolean
 LANGUAGE sql STABLE
 AS $$
     SELECT profile.gender = ANY (viewer.seeking) AND (
-        age_of(profile.birth_date, profile.age) < viewer.min_age
-        OR floor(age_of(profile.birth_date, profile.age)) > viewer.max_age
+        age_of(profile, today) < viewer.min_age
+        OR floor(age_of(profile, today)) > viewer.max_age
         OR profile.height_cm < viewer.min_height_cm
         OR profile.height_cm > viewer.max_height_cm
         OR (profile.latitude + viewer.latitude + viewer.max_distance_km IS NOT NULL

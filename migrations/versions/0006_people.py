@@ -1,4 +1,4 @@
-"""Filter on built-in fields.
+"""Filter on built-in fields, and count ages in the market's time zone.
 
 No table that grows with the users is rewritten.
 """
@@ -13,6 +13,7 @@ down_revision = "0005"
 
 def upgrade() -> None:
     op.execute("""
+        DROP FUNCTION obstacle_to, suits, accepts, age_of;  -- their arguments change
         SET LOCAL check_function_bodies = off;  -- some call others that come later
     """)
 

@@ -88,7 +88,7 @@ class MarketFolder:
         """The market before period 1, as importing this folder at `now` would leave it."""
         untouched = State(
             settings=self.settings,
-            users=Users.from_profiles(self.profiles),
+            users=Users.from_profiles(self.profiles, self.settings.timezone),
             activity=Activity.of_newcomers(len(self.profiles)),
             potentials=self.potentials,
             blocked=np.unique(pair_keys(self.blocks.user, self.blocks.other)),

@@ -21,7 +21,7 @@ from requite.files.doubts import doubt_values
 from requite.files.escape import tidy_label, tidy_optional_label, tidy_unless_null, unescape
 from requite.files.problems import quoted
 from requite.files.table import Cells, Chunk, Table
-from requite.model.ages import today
+from requite.model.ages import TOO_YOUNG, is_minor, today
 from requite.model.fields import check_id
 from requite.model.profile import Profile
 from requite.model.users import NUMBERS
@@ -81,9 +81,9 @@ def _collector_paused() -> Iterator[None]:
 
 
 class _UsersReader:
-    def __init__(self, table: Table, birth_dates: BirthDates) -> None:
+    def __init__(self, table: Table, birth_dates: BirthDates, timezone: str) -> None:
         self._table = table
-        self._birth_dates = birth_dates
+        self._birth_dates, self._timezone = birth_dates, timezone
         self._profiles: dict[str, Profile] = {}
         self._positions: dict[str, int] = {}
         self._unsplit_seeking: dict[str, str] = {}
@@ -138,6 +138,11 @@ class _UsersReader:
             id_, other_id = given.pop("id"), given.pop("user_id", None)
             attributes.gather(given, named)
             if (profile := self._validated(rows, row, given)) is None:
+                continue
+            if is_minor(profile.birth_date, self._timezone):
+                rows.reject(
+                    row, "birth_date", f"{TOO_YOUNG} (found {quoted(rows.text('birth_date', row))})"
+                )
                 continue
             if id_ in self._profiles:
                 first = self._table.refer_to(self._positions[id_])
@@ -199,9 +204,11 @@ def read_users(
     *,
     exact_values: bool = False,
 ) -> dict[str, Profile]:
-    birth_dates = BirthDates(today(), timezone, birth_date_unit, has_flags=table.layout.has_flags)
+    birth_dates = BirthDates(
+        today(timezone), timezone, birth_date_unit, has_flags=table.layout.has_flags
+    )
     with _collector_paused():
-        profiles = _UsersReader(table, birth_dates).read()
+        profiles = _UsersReader(table, birth_dates, timezone).read()
         vocabularies = spellings.vocabularies_of(profiles.values())
         if not exact_values and (plain := spellings.respellings(vocabularies)):
             for id_, profile in profiles.items():

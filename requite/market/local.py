@@ -69,7 +69,7 @@ class LocalPlatform:
         ]
         self._day.changed_in[self._ranks(changed)] = self.state.period
         self._profiles = upserted(self._profiles, profiles)
-        users = Users.from_profiles(self._profiles)
+        users = Users.from_profiles(self._profiles, self.state.settings.timezone)
         self._rank = {id_: rank for rank, id_ in enumerate(users.ids)}
         new_rank = self._ranks(self.state.users.ids)
         self.state = dynamics.with_users(self.state, users, new_rank)

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import orjson
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
-from requite.model.ages import age_on, today
+from requite.model.ages import ADULT_AGE, EARLIEST_ZONE, TOO_YOUNG, age_on, today
 from requite.model.attributes import UserAttributes, UserFilters
 from requite.model.fields import BatchSize, Checked, Label, Numeric
 
@@ -46,11 +46,8 @@ def _check_card(card: dict[str, Any]) -> dict[str, Any]:
 
 
 def _check_adult(age: float) -> float:
-    if age < 18:
-        raise ValueError(
-            "users under 18 are refused. If this one has joined already, their profile is "
-            "unchanged and still live: hide or erase the user"
-        )
+    if age < ADULT_AGE:
+        raise ValueError(TOO_YOUNG)
     return age
 
 
@@ -63,7 +60,7 @@ def _refuse_other_than_a_day(value: object) -> object:
 
 
 def _check_birth_date(born: date) -> date:
-    age = age_on(today(), born)
+    age = age_on(today(EARLIEST_ZONE), born)  # `require_adult` then asks in the market's zone
     if not 0 <= age <= MAX_AGE:
         raise ValueError(f"must lie within the last {MAX_AGE} years")
     _check_adult(age)

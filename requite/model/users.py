@@ -73,12 +73,14 @@ class Users:
         return len(self.ids)
 
     @classmethod
-    def from_columns(cls, ids: Sequence[str], columns: Mapping[str, Sequence[Any]]) -> Self:
+    def from_columns(
+        cls, ids: Sequence[str], columns: Mapping[str, Sequence[Any]], timezone: str
+    ) -> Self:
         """From sorted `ids`, and for each of `COLUMNS` the values in that order."""
         genders, gender = _encode(columns["gender"])
         seeking_sets, seeking = _encode([tuple(sorted(set(s))) for s in columns["seeking"]])
         numbers = {name: np.array(columns[name], np.float64) for name in NUMBERS}
-        day = today()
+        day = today(timezone)
         for user, born in enumerate(columns["birth_date"]):
             if born is not None:
                 numbers["age"][user] = age_on(day, born)
@@ -99,10 +101,10 @@ class Users:
         )
 
     @classmethod
-    def from_profiles(cls, profiles: Mapping[str, Profile]) -> Self:
+    def from_profiles(cls, profiles: Mapping[str, Profile], timezone: str = "UTC") -> Self:
         ids = sorted(profiles)
         columns = {name: [getattr(profiles[id_], name) for id_ in ids] for name in COLUMNS}
-        return cls.from_columns(ids, columns)
+        return cls.from_columns(ids, columns, timezone)
 
     def with_gender(self, gender: str | None) -> Bools:
         return self.gender == (self.genders.index(gender) if gender in self.genders else -1)

@@ -14,7 +14,7 @@ PARIS, LYON = {"latitude": 48.86, "longitude": 2.35}, {"latitude": 45.76, "longi
 
 
 def born(years_ago, days_later=0):
-    return str(today() - relativedelta(years=years_ago) + timedelta(days_later))
+    return str(today("UTC") - relativedelta(years=years_ago) + timedelta(days_later))
 
 
 def change(town, name, **changes):

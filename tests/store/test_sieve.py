@@ -42,7 +42,7 @@ def random_profile(draws, centre):
         min_height_cm=maybe(160, 170.5),
         max_height_cm=maybe(170.5, 180),
         max_distance_km=maybe(10, 25, 50),
-        birth_date=today() - relativedelta(years=33, days=maybe(-1, 0, missing=0))
+        birth_date=today("UTC") - relativedelta(years=33, days=maybe(-1, 0, missing=0))
         if draws.random() < 0.2
         else None,
         attributes={

@@ -16,7 +16,7 @@ from tests.town import Town, ok
 NAMES = ["m0", "m1", "m2", "w0", "w1", "w2"]
 ARCS = list(itertools.permutations(range(len(NAMES)), 2))
 IN_SQL = """SELECT coalesce(obstacle, 'none') FROM users viewer, users profile, markets m,
-        obstacle_to(viewer, profile, m.settings ->> 'potentials' = 'preferences', %s)
+        obstacle_to(viewer, profile, m.settings, %s)
     WHERE m.name = %s AND viewer.market_key = m.key AND profile.market_key = m.key
       AND viewer.key <> profile.key ORDER BY viewer.id, profile.id"""
 

@@ -11,7 +11,6 @@ SET enable_bitmapscan = off
 SET jit = off
 AS $$
 DECLARE
-    by_preferences CONSTANT boolean := market.settings ->> 'potentials' = 'preferences';
     simultaneous CONSTANT boolean := market.settings -> 'simultaneous';
     initiators CONSTANT text := market.settings ->> 'initiators';
     is_shuffled CONSTANT boolean :=
@@ -50,7 +49,7 @@ BEGIN
                   ORDER BY list.worths[at] DESC, at OFFSET 0) AS listed,
             LATERAL (
                 SELECT has_liked FROM users other,
-                    obstacle_to(me, other, by_preferences, list.period + 1)
+                    obstacle_to(me, other, market.settings, list.period + 1)
                 WHERE other.key = list.profiles[listed.at] AND obstacle IS NULL AND CASE
                     WHEN has_liked OR (simultaneous AND initiators IS NULL) THEN true
                     WHEN EXISTS (SELECT FROM batches b
