@@ -18,6 +18,7 @@ class Lock(IntEnum):
     # For starting a job of a kind that runs one at a time.
     LONE_JOB = 4
     WEBHOOK = 5
+    KEPT_BLOCKS = 6
 
 
 def take(connection: Connection, lock: Lock) -> None:

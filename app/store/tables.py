@@ -318,15 +318,21 @@ early_blocks = Table(
     Column("other_id", _Id, primary_key=True, index=True),
 )
 
+# Each end is a key or, while its user is erased, a hash. `kept_blocks.py` explains them.
 kept_blocks = Table(
     "kept_blocks",
     metadata,
-    Column("other_hash", LargeBinary, primary_key=True),
-    _owner("user_key", "users.key", primary_key=True, index=True),
-    Column("kind", Text, primary_key=True),
+    Column("key", BigInteger, Identity(), primary_key=True),
+    Column("user_key", Integer, ForeignKey("users.key", ondelete="CASCADE"), index=True),
+    Column("user_hash", LargeBinary, index=True),
+    Column("other_key", Integer, ForeignKey("users.key", ondelete="CASCADE"), index=True),
+    Column("other_hash", LargeBinary, index=True),
+    _required("kind", Text),
 )
 
-# The key of `kept_blocks.other_hash`, in a row of its own.
+kept_hidings = Table("kept_hidings", metadata, Column("user_hash", LargeBinary, primary_key=True))
+
+# The key of those hashes, in a row of its own.
 erasure_key = Table(
     "erasure_key",
     metadata,

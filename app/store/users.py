@@ -201,7 +201,8 @@ def upsert(connection: Connection, users: Sequence[UserToWrite], known_ids: Coll
     inserted: set[str] = set()
     if new := [user for user in users if user.id not in known_ids]:
         inserted = set(query.columns(connection, _INSERT, given=_as_json(new))["id"])
-        kept_blocks.restore(connection, inserted)
+        unhidden = [user.id for user in new if user.profile.hidden is False]
+        kept_blocks.restore(connection, inserted, unhidden)
         early_blocks.make_real(connection, inserted)
     rest = [user for user in users if user.id not in inserted]
     return len(inserted) + (_update(connection, rest) if rest else 0)

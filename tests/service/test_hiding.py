@@ -1,6 +1,7 @@
 """Suspensions, and blocks that outlast an erasure."""
 
 import hashlib
+import itertools
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -95,23 +96,81 @@ def test_a_token_cannot_tell_that_its_user_is_hidden(api):
 
 
 @pytest.mark.parametrize("keep_blocks", [True, False])
-def test_other_peoples_blocks_hold_when_an_erased_id_comes_back(api, keep_blocks):
+def test_blocks_hold_when_an_erased_id_comes_back(api, keep_blocks):
     town = Town(api, potentials="preferences", batch_size=5).join("w0", "w1", "w2", "w3", "m0")
     ok(api.put(town.at("w0", "blocks", "m0")))
     town.match("w1", "m0")
     ok(api.delete(town.at("w1", "matches", "m0")))
-    ok(api.put(town.at("m0", "blocks", "w2")))  # his own goes with him
+    ok(api.put(town.at("m0", "blocks", "w2")))
     for _ in range(2):
         ok(api.delete(town.at("m0"), params={"keep_blocks": keep_blocks}), 204)
         town.join("m0").run()
-        assert sorted(town.sees("m0")) == ([] if keep_blocks else ["w0", "w1"]) + ["w2", "w3"]
+        assert sorted(town.sees("m0")) == ([] if keep_blocks else ["w0", "w1", "w2"]) + ["w3"]
         assert town.listed("w0", "blocks") == (["m0"] if keep_blocks else [])
+        assert town.listed("m0", "blocks") == (["w2"] if keep_blocks else [])
+
+
+def erase(town, name, keep_blocks=True):
+    ok(town.api.delete(town.at(name), params={"keep_blocks": keep_blocks}), 204)
+
+
+def test_a_hidden_user_comes_back_hidden_unless_the_backend_says_otherwise(api):
+    town = Town(api).join("m0", hidden=True)
+
+    def is_hidden_on_return(keep_blocks=True, **given):
+        erase(town, "m0", keep_blocks)
+        return ok(api.put(town.at("m0"), json=town.profile("m0", **given)))["hidden"]
+
+    assert [is_hidden_on_return(), is_hidden_on_return()] == [True, True]
+    assert [is_hidden_on_return(hidden=False), is_hidden_on_return()] == [False, False]
+    hide(town, "m0")
+    assert is_hidden_on_return(keep_blocks=False) is False
+
+
+@pytest.mark.parametrize("leaving", [("m0", "w0"), ("w0", "m0")])
+@pytest.mark.parametrize("returning", [[["m0"], ["w0"]], [["w0"], ["m0"]], [["m0", "w0"]]])
+def test_a_block_holds_though_both_of_its_users_were_erased(api, leaving, returning):
+    town = Town(api).join("w0", "m0")
+    ok(api.put(town.at("m0", "blocks", "w0")))
+    for name in leaving:
+        erase(town, name)
+    for names in returning:
+        town.join(*names)
+    assert (town.listed("m0", "blocks"), town.listed("w0", "blocks")) == (["w0"], [])
+
+
+def test_an_erased_users_blocks_await_who_is_yet_to_join_and_go_with_who_is_erased_whole(api):
+    town = Town(api).join("w0", "m0")
+    for woman in ("w0", "w-later"):
+        ok(api.put(town.at("m0", "blocks", woman), headers=town.as_user("m0")))
+    erase(town, "m0")
+    erase(town, "w0", keep_blocks=False)
+    assert town.join("w0", "w-later").join("m0").listed("m0", "blocks") == ["w-later"]
+
+
+def test_blocks_hold_while_their_users_are_erased_and_come_back_at_the_same_time(api):
+    towns = {name: Town(api).join(name) for name in ("a", "b", "c", "d")}
+    ids = {town.id(name) for name, town in towns.items()}
+    for one, other in itertools.permutations(ids, 2):
+        ok(api.put(f"/users/{one}/blocks/{other}"))
+
+    def come_and_go(name):
+        for _ in range(10):
+            erase(towns[name], name)
+            towns[name].join(name)
+
+    with ThreadPoolExecutor(len(towns)) as threads:
+        list(threads.map(come_and_go, towns))
+    for one in ids:
+        assert {item["id"] for item in ok(api.get(f"/users/{one}/blocks"))["items"]} == ids - {one}
 
 
 def test_nothing_but_a_keyed_hash_is_kept_and_its_maker_can_lift_the_block(service, town):
     api, his_id = town.api, town.id("m0")
     ok(api.put(town.at("w0", "blocks", "m0")))
-    ok(api.delete(town.at("m0"), params={"keep_blocks": True}))
+    ok(api.put(town.at("m0", "blocks", "w1")))
+    hide(town, "m0")
+    erase(town, "m0")
     traces = [his_id, his_id.encode().hex(), hashlib.sha256(his_id.encode()).hexdigest()]
     for table in metadata.tables:
         rows = " ".join(row for (row,) in service.sql(f"SELECT CAST(t AS text) FROM {table} t"))

@@ -44,6 +44,8 @@ def fill(api):
     ok(api.put(town.at("w3", "blocks", "m0")))
     ok(api.put(town.at("w3", "blocks", "nobody"), headers=town.as_user("w3")))
     ok(api.put(town.at("w0", "blocks", "m3")))
+    ok(api.put(town.at("m3", "blocks", "w1")))
+    ok(api.patch(town.at("m3"), json={"hidden": True}))
     ok(api.delete(town.at("m3"), params={"keep_blocks": True}))
     town.run()
     drawn.join("m2", attributes={"languages": ["en", "pt"]}, filters={"smokes": ["no"]})

@@ -44,8 +44,8 @@ _Prefix = Annotated[
 _KeepBlocks = Annotated[
     bool,
     Query(
-        description="Other people's blocks and unmatches hold if the id comes back. "
-        "All that is kept of the user is a keyed hash of their id."
+        description="Blocks and unmatches, by the user and of them, hold if the id comes back, "
+        "and so does `hidden`. They are kept under a keyed hash of the id."
     ),
 ]
 
