@@ -14,7 +14,7 @@ from markupsafe import Markup, escape
 # A link names one of these, so that nobody can craft a link that puts words on a page.
 NOTICES = {
     "created": "The market is created.",
-    "saved": "Saved. The next run is planned with it.",
+    "saved": "Saved.",
     "unchanged": "Nothing was changed.",
     "user": "The change is made, and holds at once.",
     "started": "The experiment starts with each market's next run.",

@@ -1,5 +1,7 @@
 """A market's settings in plain words. A setting that is not named here still gets a field."""
 
+from dataclasses import replace
+
 from app.console.forms import Field, Form, Words
 from requite.model.settings import MarketSettings
 
@@ -107,7 +109,18 @@ _SECTIONS = {
         "seed": Words("Seed", "Fixes the random draws, so that a plan can be repeated."),
     },
 }
-WORDS = {name: words for section in _SECTIONS.values() for name, words in section.items()}
+# The settings that do not wait for the next run.
+_SOONER = {
+    **dict.fromkeys(("timezone", "plan_at", "horizon", "potentials", "refill"), "at once"),
+    **dict.fromkeys(("initiators", "simultaneous", "order"), "on each batch yet to be picked"),
+}
+WORDS = {
+    name: replace(words, help=f"{words.help} A change acts {_SOONER[name]}.")
+    if name in _SOONER
+    else words
+    for section in _SECTIONS.values()
+    for name, words in section.items()
+}
 
 
 def of(settings: MarketSettings) -> Form:

@@ -42,6 +42,7 @@ class UserView:
     age: float | None  # today's, where there is a birth date
     status: str
     batch_size: int
+    planned_size: int  # differs if that has changed since their batch was planned
     shows: list[ShowView]
     why_short: list[str]
     potentials: int
@@ -64,6 +65,8 @@ def read(backend: Backend, user_id: str) -> UserView:
         ]
         to_be_picked = None if planned else batches.if_picked_now(connection, user.key)
         around = neighbourhood.read(connection, market, user)
+        size_now = int(around.state.batch_sizes()[around.me])
+        size = batches.size_when_planned(connection, user.key) or size_now
         run = runs.of_period(connection, market.key, market.period)
         backlog = lists.backlog(connection, user)
         matches = lists.matches(connection, user)
@@ -77,7 +80,6 @@ def read(backend: Backend, user_id: str) -> UserView:
     shows = [ShowView(show, Reason(show.reason), _fate(show, present)) for show in planned]
     unplanned = run is not None and not (around.is_planned or user.profile.paused)
     status = served["status"]
-    size = int(around.state.batch_sizes()[around.me])
     if user.profile.paused:
         why = ["the user is paused"]
     elif run is None:
@@ -103,7 +105,8 @@ def read(backend: Backend, user_id: str) -> UserView:
         market=market,
         age=describe(user)["age"],
         status=status,
-        batch_size=size,
+        batch_size=size_now,
+        planned_size=size,
         shows=shows,
         why_short=why,
         potentials=len(around.state.potentials),

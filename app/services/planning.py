@@ -183,7 +183,8 @@ def _publish(
     with lease.transaction() as connection:
         locks.prevent_removal(connection, market_key)  # or an erasure would miss the new batch
         period, lists = night.run.period, published.short_lists
-        batches.write(connection, market_key, period, keys, published.with_batch, published.batches)
+        planned, sizes = published.with_batch, prepared.state.batch_sizes()
+        batches.write(connection, market_key, period, keys, planned, sizes, published.batches)
         short_lists.write(connection, market_key, period, keys, lists, night.read_at)
         markets.begin_period(connection, market_key, period, keys[prepared.spam.likes_everyone])
         feed.add_publication(connection, market_key, period)

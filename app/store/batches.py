@@ -47,22 +47,25 @@ def write(
     period: int,
     keys: Ints,
     planned: Ints,
+    sizes: Ints,
     batches: Batches,
 ) -> None:
     """One row for each of the `planned` users, empty or not.
 
-    `planned` and `batches` hold ranks, and `keys` has the key of each rank. Users who have left
-    the market get none, and the caller keeps the others from leaving until the commit.
+    `planned` and `batches` hold ranks, and `keys` and `sizes` have each rank's key and batch size.
+    Users who have left the market get none, and the caller keeps the others from leaving until the
+    commit.
     """
     firsts, lasts = slices_of(batches.viewer, planned)
     sql = """INSERT INTO batches
-            (user_key, period, market_key, profiles, reasons, like_chances, back_chances)
-        SELECT viewer, %(period)s, %(market)s,
+            (user_key, period, market_key, size, profiles, reasons, like_chances, back_chances)
+        SELECT viewer, %(period)s, %(market)s, size,
             (CAST(%(profiles)s AS integer[]))[first:last],
             (CAST(%(reasons)s AS integer[]))[first:last],
             (CAST(%(like_chances)s AS real[]))[first:last],
             (CAST(%(back_chances)s AS real[]))[first:last]
-        FROM unnest(%(viewers)s, %(firsts)s, %(lasts)s) AS given (viewer, first, last)
+        FROM unnest(%(viewers)s, %(sizes)s, %(firsts)s, %(lasts)s)
+            AS given (viewer, size, first, last)
         WHERE (SELECT market_key FROM users WHERE key = viewer) = %(market)s ORDER BY viewer
         ON CONFLICT DO NOTHING"""
     query.execute(
@@ -71,6 +74,7 @@ def write(
         market=market_key,
         period=period,
         viewers=keys[planned],
+        sizes=sizes[planned],
         firsts=firsts,
         lasts=lasts,
         profiles=keys[batches.profile],
@@ -97,6 +101,18 @@ def profiles_of(connection: Connection, user_key: int, market_key: int, period: 
         WHERE user_key = %(user)s AND period = %(period)s AND market_key = %(market)s"""
     keys = query.value(connection, sql, user=user_key, market=market_key, period=period)
     return None if keys is None else np.array(keys, np.int32)
+
+
+def size_when_planned(connection: Connection, user_key: int) -> int | None:
+    """The batch size for which the user's present batch, or their short list, was made."""
+    sql = """SELECT size FROM (
+            SELECT period, market_key, size FROM batches WHERE user_key = %(user)s
+            UNION ALL
+            SELECT period, market_key, cardinality(lots) FROM short_lists WHERE user_key = %(user)s
+        ) AS made WHERE (market_key, period) = (
+            SELECT m.key, m.period FROM markets m JOIN users me ON me.market_key = m.key
+            WHERE me.key = %(user)s)"""
+    return query.value(connection, sql, user=user_key)
 
 
 def places(connection: Connection, user_key: int) -> Places:

@@ -1,4 +1,4 @@
-"""Filter on built-in fields, count ages in the market's zone, and keep more of the erased.
+"""Add filters on built-in fields, local birthdays, kept hidings and the sizes of batches.
 
 Only `kept_blocks` is rewritten, which has a row for each block of an erased user.
 """
@@ -24,6 +24,7 @@ def upgrade() -> None:
         CREATE INDEX ON kept_blocks (other_key);
         CREATE INDEX ON kept_blocks (other_hash);
         CREATE TABLE kept_hidings (user_hash bytea PRIMARY KEY);
+        ALTER TABLE batches ADD COLUMN size integer;
         DROP FUNCTION obstacle_to, suits, accepts, age_of;  -- their arguments change
         SET LOCAL check_function_bodies = off;  -- some call others that come later
     """)

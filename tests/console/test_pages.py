@@ -220,6 +220,33 @@ def test_a_short_batch_says_which_rules_kept_people_out(operator, api):
     )
 
 
+@pytest.mark.parametrize("policy", ["greedy", "recent"])
+@pytest.mark.parametrize("raised_for", ["the market", "the user"])
+def test_a_full_batch_is_not_called_short_once_the_size_is_raised(
+    operator, api, policy, raised_for
+):
+    town = Town(api, policy, batch_size=2).populate(2, 5)
+    town.run()
+    ok(
+        api.patch(
+            town.route if raised_for == "the market" else town.at("w0"), json={"batch_size": 4}
+        )
+    )
+    before_her_fetch = operator.read(user_url(town.id("w0")))
+    assert len(town.sees("w0")) == 2
+    for page in (before_her_fetch, operator.read(user_url(town.id("w0")))):
+        assert "is short" not in page
+        assert "Batch size 4 this period's batch was planned for 2" in page
+    town.run()
+    assert len(town.sees("w0")) == 4
+
+
+def test_the_settings_page_says_what_does_not_wait_for_the_next_run(operator, api):
+    page = operator.read(url_of(Town(api), "settings"))
+    assert "worth in a period. A change acts at once." in page
+    assert "best first. A change acts on each batch yet to be picked." in page
+
+
 def test_hiding_explains_others_short_batches_and_not_the_users_own(operator, api):
     town = Town(api, initiators="woman", simultaneous=False).populate(2, 1)
     ok(api.patch(town.at("m0"), json={"hidden": True}))

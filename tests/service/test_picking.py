@@ -150,6 +150,27 @@ def test_best_first_leads_with_the_most_valuable_as_it_always_does_with_sees_lik
     assert town.sees("w0") == MEN[:6] != would_see(api, policy, batch_size=6)
 
 
+def test_a_new_order_reaches_batches_yet_to_be_picked_and_a_new_size_only_searches(api):
+    town = courted(api, "recent", batch_size=6)
+    town.run()
+    ok(api.patch(town.route, json={"order": "best_first", "batch_size": 8}))
+    assert town.sees("w0") == MEN[:6]
+    ok(town.join("w-new").supply(*(("w-new", man) for man in MEN)))
+    assert len(town.sees("w-new")) == 8
+
+
+def test_potentials_and_refill_act_on_a_batch_that_was_fetched(api):
+    town = courted(api, "recent")
+    town.run()
+    misfit, *kept = town.sees("w0")
+    ok(api.patch(town.at(misfit), json={"seeking": ["man"]}))
+    assert len(town.sees("w0")) == 3
+    ok(api.patch(town.route, json={"potentials": "preferences"}))
+    assert town.sees("w0") == kept
+    ok(api.patch(town.route, json={"refill": True}))
+    assert len(town.sees("w0")) == 3
+
+
 def test_by_default_a_new_likes_place_does_not_betray_it(api):
     town = Town(api, "dh-int").populate(30, 5)
     town.run()

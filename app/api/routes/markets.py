@@ -64,13 +64,17 @@ def list_markets(call: Call, after: After = "", limit: Limit = DEFAULT_LIMIT) ->
 def put_market(
     call: Call, market: MarketName, body: Annotated[MarketInput, Body(default_factory=MarketInput)]
 ) -> Market:
-    """Create a market or replace its settings. They apply from the next run."""
+    """Create a market or replace its settings. They take effect as with `PATCH`."""
     return Market.of(markets.put(call.backend, call.caller.name, market, body))
 
 
 @admin.patch("/admin/markets/{market}")
 def patch_market(call: Call, market: MarketName, body: MarketChanges) -> Market:
-    """Change some settings and keep the rest. They apply from the next run.
+    """Change some settings and keep the rest.
+
+    `timezone`, `plan_at`, `horizon`, `potentials` and `refill` act at once. `initiators`,
+    `simultaneous` and `order` act on each batch that is yet to be picked. The others act from the
+    next run, and before it only on searches, such as a joiner's.
 
     The body is a JSON merge patch, and may be sent as `application/merge-patch+json`.
     """

@@ -16,7 +16,8 @@ DECLARE
     is_shuffled CONSTANT boolean :=
         NOT me.sees_likes AND market.settings ->> 'order' IS DISTINCT FROM 'best_first';
     least_chance CONSTANT real := 1e-9;  -- Postgres refuses a product that is too small to hold
-    picked batches := (me.key, list.period, market.key, '{}', '{}', '{}', '{}', NULL);
+    picked batches :=
+        (me.key, list.period, market.key, '{}', '{}', '{}', '{}', NULL, cardinality(list.lots));
     late record;
     offer record;
     place integer;
