@@ -27,6 +27,7 @@ def vocabularies_of(profiles: Iterable[Profile]) -> Vocabularies:
     found: Vocabularies = {name: set() for name in _LABELS.values()}
     for profile in profiles:
         named = [(name, getattr(profile, field)) for field, name in _LABELS.items()]
+        named.append(("education", str(profile.education or "")))  # for the filters on it
         for field in _BY_NAME:
             named += (getattr(profile, field) or {}).items()
         for name, given in named:

@@ -80,7 +80,7 @@ def test_values_that_differ_only_in_a_joiner_or_a_kind_of_space_get_a_note(tmp_p
 
 def test_a_filter_on_a_built_in_field_gets_no_note(tmp_path):
     header = "id,gender,seeking,religion,education,filter.religion,filter.education\n"
-    assert read(tmp_path, header + "ann,f,f,jain,3,sikh,2\nbea,f,f,sikh,2,,\n").notes == ()
+    assert read(tmp_path, header + "ann,f,f,jain,3,sikh,2.0\nbea,f,f,sikh,2,,\n").notes == ()
 
 
 def test_a_slip_in_a_filter_gets_a_note(tmp_path):
