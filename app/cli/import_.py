@@ -9,6 +9,7 @@ from app.cli.flags.reader import Reader, reader_options
 from app.cli.progress import progress_bar
 from app.client.service import market_route
 from app.client.upload import import_folder, row_count
+from requite.errors import NotFound
 
 
 @click.command("import")
@@ -22,7 +23,11 @@ def command(market: str, path: Path, reader: Reader) -> None:
     """
     route = market_route(market)
     with connect() as service:
-        folder = reader.read(path)
+        try:
+            zone = service.call("GET", route)["timezone"]
+        except NotFound:
+            zone = None
+        folder = reader.read(path, bound_for_zone=zone)
         with progress_bar() as report:
             total, sent = max(row_count(folder), 1), 0
 

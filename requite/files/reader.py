@@ -116,14 +116,17 @@ class _Reader:
         self._read_from.append(table.describe())
         return result
 
-    def market(self, birth_date_unit: BirthDateUnit | None) -> MarketFolder:
+    def market(
+        self, birth_date_unit: BirthDateUnit | None, bound_for_zone: str | None
+    ) -> MarketFolder:
         settings, found = self._saved.settings, self._inventory.tables
         given, zone = frozenset(settings.model_fields_set), settings.timezone
         if "users" not in found:
             raise InvalidInput(f"{self._inventory.folder} has no users.csv or users.parquet")
         exact = self._saved.exact_values
+        home = bound_for_zone if bound_for_zone and "timezone" not in given else zone
         profiles = self._table(
-            "users", lambda table: read_users(table, zone, birth_date_unit, exact_values=exact)
+            "users", lambda table: read_users(table, home, birth_date_unit, exact_values=exact)
         )
         ranks = Ranks(sorted(profiles), self._label("users"))
         readers: dict[str, Callable[[Table], Any]] = {
@@ -160,9 +163,13 @@ def read_market(
     columns: ColumnChoices | None = None,
     skip_invalid: bool = False,
     birth_date_unit: BirthDateUnit | None = None,
+    bound_for_zone: str | None = None,
     progress: Progress | None = None,
 ) -> MarketFolder:
-    """`columns` adds to those of market.json. Show the result's `notes`."""
+    """`columns` adds to those of market.json. Show the result's `notes`.
+
+    Birthdays go by `bound_for_zone`, that of a market to be joined, unless market.json has a zone.
+    """
     path = Path(path)
     if not path.is_dir():
         fault = "is a file: give the folder that holds users.csv" if path.exists() else "not found"
@@ -172,7 +179,7 @@ def read_market(
         raise InvalidInput(f"birth_date_unit: {birth_date_unit!r} is not one of {units}")
     reader = _Reader(path, encoding, columns or {}, skip_invalid, progress or (lambda *_: None))
     try:
-        return reader.market(birth_date_unit)
+        return reader.market(birth_date_unit, bound_for_zone)
     except InvalidInput as refusal:
         # A note often holds the cause, as one on a guessed encoding or an unread file does.
         if not (notes := list(dict.fromkeys(reader.notes))[-_NOTES_IN_A_REFUSAL:]):

@@ -4,8 +4,10 @@ from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
+from click.testing import CliRunner
 
 import requite
+from app.cli.main import main
 from requite.model.ages import today
 from tests.files.folders import write
 from tests.town import Town, ok, refused
@@ -68,6 +70,17 @@ def test_frames_and_files_take_those_who_are_18_in_their_market(tmp_path, zone):
         with pytest.raises(requite.InvalidInput, match="under 18") as refusal:
             market_of(minor)
         assert refusal.value.column == "birth_date"
+
+
+@ZONES
+def test_an_import_goes_by_the_zone_of_the_market_that_it_joins(service, tmp_path, zone):
+    town, (adult, minor) = Town(service.api, timezone=zone), birth_dates(18, zone)
+    rows = f"{town.id('adult')},f,f,{adult}\n{town.id('minor')},f,f,{minor}\n"
+    write(tmp_path, {"users.csv": "id,gender,seeking,birth_date\n" + rows})
+    command = ["import", town.name, str(tmp_path), "--skip-invalid"]
+    assert CliRunner().invoke(main, command, env=service.environment()).exit_code == 0
+    ok(town.api.get(town.at("adult")))
+    refused(town.api.get(town.at("minor")), 404)
 
 
 @ZONES

@@ -36,7 +36,7 @@ class Reader:
             columns[name] = header
         return columns
 
-    def read_quietly(self, path: Path) -> MarketFolder:
+    def read_quietly(self, path: Path, bound_for_zone: str | None = None) -> MarketFolder:
         """With a progress bar. The caller shows the folder's `notes`."""
         columns = self._columns()
         with progress_bar() as progress:
@@ -46,12 +46,13 @@ class Reader:
                 columns=columns,
                 skip_invalid=self.skip_invalid,
                 birth_date_unit=self.birth_date_unit,
+                bound_for_zone=bound_for_zone,
                 progress=progress,
             )
 
-    def read(self, path: Path) -> MarketFolder:
+    def read(self, path: Path, bound_for_zone: str | None = None) -> MarketFolder:
         """With what was skipped or assumed said on stderr."""
-        folder = self.read_quietly(path)
+        folder = self.read_quietly(path, bound_for_zone)
         for note in folder.notes:
             click.echo(note, err=True)
         if obstacle := plain_obstacle(folder):
