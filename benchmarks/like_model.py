@@ -14,6 +14,7 @@ from requite.files.folder import Decisions, MarketFolder
 from requite.files.reader import read_market
 from requite.likes.features import PAPER
 from requite.likes.fit import refit
+from requite.likes.predictor import Predictor
 from requite.likes.report import auc, log_loss
 from requite.likes.training import training_limit
 from requite.model.arrays import pair_keys, uniforms
@@ -37,7 +38,7 @@ def recovery(scale: float, seed: int) -> None:
     started = time.process_time()
     model, report = refit(state, None)
     fitted = time.process_time()
-    chances = model.chances(state.users, viewer, profile)
+    chances = Predictor(model, state.users).chances(viewer, profile)
     done = time.process_time()
     assert report is not None
     print(f"{len(state.users):,} synthetic users, {report.evaluations:,} evaluations")
@@ -60,8 +61,8 @@ def recorded_answers(path: Path) -> None:
         for held_out in (fold == number for number in range(_FOLDS)):
             state = replace(market, settings=settings, evaluations=answers[~held_out]).state()
             test = answers[held_out]
-            chances[held_out] = refit(state, None)[0].chances(
-                state.users, test.viewer, test.profile
+            chances[held_out] = Predictor(refit(state, None)[0], state.users).chances(
+                test.viewer, test.profile
             )
         tenths = [auc(chances[fold == n], answers.liked[fold == n]) or 0 for n in range(_FOLDS)]
         print(

@@ -10,11 +10,13 @@ import click
 import numpy as np
 
 from requite.files.folder import MarketFolder
+from requite.likes.model import LikeModel
 from requite.model.arrays import Ints, Keys
 from requite.model.dynamics import evaluate
 from requite.model.profile import Profile
 from requite.model.settings import MarketSettings
 from requite.model.state import State
+from requite.night.chances import Likes
 from requite.preferences.top_up import top_up
 
 # The share of women, whether limits are tight, and a user's chance of having each of ten filters.
@@ -65,7 +67,9 @@ def _night(label: str, state: State) -> State:
         return state.decided(users)
 
     started = time.process_time()
-    added, _ = top_up(state, decided, state.active(), np.full(len(state.users), np.nan))
+    added, _ = top_up(
+        state, decided, state.active(), Likes(state, LikeModel.prior(state.users, state.settings))
+    )
     seconds, pairs = time.process_time() - started, state.potentials.plus(added)
     sizes = np.bincount(np.concatenate([pairs.a, pairs.b]), minlength=len(state.users))
     print(

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from requite.errors import InvalidInput, RejectedPlan, RequiteError
     from requite.market.market import Market
     from requite.market.run import Run
+    from requite.night.scorer import Scorer
     from requite.policies.base import Policy
     from requite.policies.pairs import Pairs, Side
     from requite.policies.ranker import Ranker
@@ -33,6 +34,7 @@ __all__ = [
     "Result",
     "Results",
     "Run",
+    "Scorer",
     "Side",
     "simulate",
 ]
@@ -49,6 +51,7 @@ _MODULE_OF = {
     "Result": "simulation.results",
     "Results": "simulation.results",
     "Run": "market.run",
+    "Scorer": "night.scorer",
     "Side": "policies.pairs",
     "simulate": "compare",
 }

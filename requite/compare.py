@@ -46,6 +46,7 @@ def simulate(
     runs: int = 1,
     seed: int = 0,
     live: bool = False,
+    built_in_model: bool = False,
 ) -> Results:
     """Play each policy from the market as it stands, which is left unchanged.
 
@@ -56,6 +57,9 @@ def simulate(
     With `live`, there are 35 periods and no last one. People arrive, skip days and leave without a
     word, and gains are in live matches. If the market has been planned, nobody arrives, and its
     people come, read and leave as its own people have.
+
+    With `built_in_model`, the policies go without the market's vectors and scorer, though people
+    still like as those say. Compare the two results to see what your own model is worth.
 
     >>> import requite
     >>> market = requite.Market({"batch_size": 1})
@@ -72,6 +76,7 @@ def simulate(
         raise InvalidInput(f"simulate takes a Market, not {found}: for a folder, use Market.read")
     repeats = validated(_Repeats, {"runs": runs, "seed": seed})
     scenario = (Scenario.of_live_market() if live else Scenario()).lasting(periods)
+    scenario = scenario.model_copy(update={"built_in_model": built_in_model})
     choices = _choices(market, policies)
     for choice in choices:
         build_policy(choice, loop.simulated_settings(market._folder.settings, scenario))
@@ -80,8 +85,9 @@ def simulate(
     if market._platform:
         state = market._platform.state
         attendance = fit_attendance(state.activity, state.users.paused, state.period)
-        fitted = loop.Fitted(attendance, market._platform.last_run().tally)
-        play = partial(loop.resume, state, fitted=fitted if live else None)
+        last_run = market._platform.last_run()
+        fitted = loop.Fitted(attendance, last_run.tally) if live else None
+        play = partial(loop.resume, state, fitted=fitted, model=last_run.model)
         scenario = scenario.model_copy(update={"warm_up": 0})
     elif live:
         calibration = attendance_calibration(market._folder, scenario, repeats.seed)

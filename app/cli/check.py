@@ -61,6 +61,9 @@ def _range(name: str, values: NDArray[np.floating]) -> Iterator[str]:
 def _ranges(folder: MarketFolder, users: Users) -> Iterator[str]:
     for name in NUMBERS:
         yield from _range(name, getattr(users, name))
+    for length, count in sorted(Counter(users.vectors.profile_length.tolist()).items()):
+        if length:
+            yield f"profile_vector: {count:,} of {length} numbers"
     pairs, at = folder.potentials, folder.evaluations.at
     yield from _range("chances", np.concatenate([pairs.a_likes_b, pairs.b_likes_a]))
     if len(dated := at[~np.isnat(at)].astype("datetime64[m]")):

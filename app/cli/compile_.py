@@ -22,6 +22,7 @@ def _users(count: int) -> list[dict[str, object]]:
             "longitude": -9.1 + n / 10_000,
             "max_distance_km": 50,
             "attributes": {"smokes": "no" if n % 5 else "yes"},
+            "profile_vector": [n % 3, n % 5],
             "filters": {} if n % 7 else {"smokes": ["no"]},
         }
         for n in range(count)

@@ -46,9 +46,14 @@ class Upload:
             yield [dict(zip(names, row, strict=False)) for row in rows]
 
     def users(self, profiles: dict[str, Profile], *, dry_run: bool = False) -> None:
-        listed = [{"id": id_, "market": self._market, **vars(p)} for id_, p in profiles.items()]
-        starts = range(0, len(listed), _USERS_PER_REQUEST)
-        bodies = (listed[start : start + _USERS_PER_REQUEST] for start in starts)
+        listed = list(profiles.items())
+        bodies = (
+            [
+                {"id": id_, "market": self._market, **profile.model_dump()}
+                for id_, profile in listed[start : start + _USERS_PER_REQUEST]
+            ]
+            for start in range(0, len(listed), _USERS_PER_REQUEST)
+        )
         # One at a time, so that keys follow the order of ids and pairs arrive in index order.
         self._send(f"/users?dry_run={str(dry_run).lower()}", bodies, width=1)
 

@@ -88,6 +88,11 @@ _SECTIONS = {
             empty="The usual one for the effect",
         ),
         "history.window": Words("Window", "For how many periods a match counts as recent."),
+        "scorer": Words(
+            "Scorer",
+            "The name of your own like model, installed beside the API and the workers.",
+            empty="The built-in model",
+        ),
         "like_attributes": Words(
             "Attributes that the like model may use",
             "Names from the users' own attributes, such as smokes. It uses no others. Filters "

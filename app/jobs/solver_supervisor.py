@@ -1,4 +1,4 @@
-"""Running a policy where it cannot take the night down with it.
+"""Running a policy or a scorer where it cannot take the night down with it.
 
 Solvers overrun their own time limits, crash and run out of memory, and only killing their
 process stops them. It is a plain subprocess, since Celery's prefork children may not have
@@ -15,14 +15,17 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from typing import Self
+from typing import Any, Self, cast
 
 import psutil
 
 from app import processes
 from app.config import Config
-from app.jobs.solver_process import SolverJob
+from app.jobs.solver_process import Job, ScorerJob, SolverJob
+from requite.model.arrays import Chances, Ints
 from requite.model.plan import Plan
+from requite.model.snapshot import Snapshot
+from requite.night.scorer import Ask, ScorerFailed
 
 # How often the deadline and the memory are checked. A solver can take much memory in a second.
 _WATCH_SECONDS = 0.1
@@ -30,13 +33,21 @@ _WATCH_SECONDS = 0.1
 # behaved waits for the next run. One that has grown past this is ended, to give its memory back.
 _MOST_IDLE_BYTES = 500 * 2**20
 
-_idle: list[subprocess.Popen[bytes]] = []  # at most one, as a worker's process does a run at a time
+Process = subprocess.Popen[bytes]
+
+_idle: list[Process] = []  # at most one, as a worker's process does a run at a time
 
 
-def _end(process: subprocess.Popen[bytes]) -> None:
+def _end(process: Process) -> None:
     process.kill()
     with contextlib.suppress(BrokenPipeError):
         process.__exit__(None, None, None)
+
+
+def _memory(process: Process) -> int:
+    with contextlib.suppress(psutil.Error):
+        return psutil.Process(process.pid).memory_info().rss
+    return 0
 
 
 @atexit.register
@@ -45,87 +56,112 @@ def end_idle_process() -> None:
         _end(_idle.pop())
 
 
-class SolverSupervisor:
-    """Has the solver's process plan once, and kills it if it overruns.
+def _spawn() -> Process:
+    return processes.spawn(
+        [sys.executable, "-P", "-m", "app.jobs.solver_process"],
+        orphan_signal=signal.SIGKILL,
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env={name: v for name, v in os.environ.items() if not name.startswith("REQUITE_")},
+    )
 
-    Unless one is waiting, the process starts on entry, so that it loads while the market is read.
+
+class SolverSupervisor:
+    """Gives the solver's process one night's jobs, and kills it if it overruns.
+
+    `check` is called often during a job, and may raise to abandon it.
     """
 
-    def __init__(self, config: Config) -> None:
-        self._config = config
-        self._best: Plan | None = None
-        self._trouble: str | None = "the solver crashed"
-        self._can_wait = False  # for the next run
+    def __init__(self, config: Config, check: Callable[[], None] = lambda: None) -> None:
+        self._config, self._check = config, check
+        self._process: Process | None = None
+        self._best: Any = None  # of the present job
+        self._trouble: str | None = None  # likewise
 
     def __enter__(self) -> Self:
-        if _idle and _idle[0].poll() is None:
-            self._process = _idle.pop()
-            return self
-        end_idle_process()
-        self._process = processes.spawn(
-            [sys.executable, "-P", "-m", "app.jobs.solver_process"],
-            orphan_signal=signal.SIGKILL,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={name: v for name, v in os.environ.items() if not name.startswith("REQUITE_")},
-        )
+        self._process = _idle.pop() if _idle else None
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._can_wait:
+        if not self._process:
+            return
+        if self._process.poll() is None and _memory(self._process) < _MOST_IDLE_BYTES:
             _idle.append(self._process)
         else:
             _end(self._process)
 
-    def plan(self, job: SolverJob, check: Callable[[], None]) -> tuple[Plan | None, str | None]:
-        """The best plan there is, and what went wrong if it is not the policy's last word.
+    def start(self) -> Process:
+        """Unless it is running. If called early, the process loads while the market is read."""
+        if self._process and self._process.poll() is None:
+            return self._process
+        if self._process:
+            _end(self._process)
+        self._process = _spawn()
+        return self._process
 
-        `check` is called often, and may raise to abandon the solve.
-        """
-        talk = threading.Thread(target=self._talk, args=(job,), daemon=True)
-        deadline = time.monotonic() + self._config.solver_seconds
+    def plan(self, job: SolverJob) -> tuple[Plan | None, str | None]:
+        """The best plan there is, and what went wrong if it is not the policy's last word."""
+        return self._run(job, "the solver", self._config.solver_seconds)
+
+    def asking(self, scorer: str) -> Ask:
+        """All of a night's questions share one deadline, which is as long as a policy's."""
+        seconds_used: list[float] = []
+
+        def ask(snapshot: Snapshot, viewer: Ints, profile: Ints) -> Chances:
+            job, began = (
+                ScorerJob(scorer, not seconds_used, snapshot, viewer, profile),
+                time.monotonic(),
+            )
+            seconds = self._config.solver_seconds - sum(seconds_used)
+            chances, trouble = self._run(job, "the scorer", seconds)
+            seconds_used.append(time.monotonic() - began)
+            if trouble:
+                raise ScorerFailed(trouble)
+            return cast(Chances, chances)
+
+        return ask
+
+    def _run(self, job: Job, who: str, seconds: float) -> tuple[Any, str | None]:
+        process = self.start()
+        self._best, self._trouble = None, f"{who} crashed"
+        talk = threading.Thread(target=self._talk, args=(process, job, who), daemon=True)
+        deadline = time.monotonic() + seconds
         talk.start()
         stopped = None
         try:
-            while talk.is_alive() and not (stopped := self._overrun(deadline)):
-                check()
+            while talk.is_alive() and not (stopped := self._overrun(process, who, deadline)):
+                self._check()
                 talk.join(_WATCH_SECONDS)
         finally:
-            has_behaved = not talk.is_alive() and self._trouble is None
-            self._can_wait = has_behaved and self._memory() < _MOST_IDLE_BYTES
-            if not self._can_wait:
-                self._process.kill()
+            if talk.is_alive() or self._trouble:
+                process.kill()
+                process.wait()
             talk.join()
         return self._best, self._trouble and (stopped or self._trouble)
 
-    def _talk(self, job: SolverJob) -> None:
-        assert self._process.stdin
-        assert self._process.stdout
+    def _talk(self, process: Process, job: Job, who: str) -> None:
+        assert process.stdin
+        assert process.stdout
         try:
-            pickle.dump(job, self._process.stdin, protocol=5)
-            self._process.stdin.flush()
+            pickle.dump(job, process.stdin, protocol=5)
+            process.stdin.flush()
             final = False
             while not final:
-                final, message = pickle.load(self._process.stdout)
+                final, message = pickle.load(process.stdout)
                 if isinstance(message, str):
                     self._trouble = message
                     return
                 self._best = message
             self._trouble = None
         except (OSError, EOFError, pickle.UnpicklingError):
-            code = self._process.wait()
+            code = process.wait()
             how = f"signal {-code}" if code < 0 else f"exit code {code}"
-            self._trouble = f"the solver crashed or ran out of memory ({how})"
+            self._trouble = f"{who} crashed or ran out of memory ({how})"
 
-    def _overrun(self, deadline: float) -> str | None:
+    def _overrun(self, process: Process, who: str, deadline: float) -> str | None:
         if time.monotonic() > deadline:
-            return f"the solver passed its deadline of {self._config.solver_seconds:g} s"
+            return f"{who} passed its deadline of {self._config.solver_seconds:g} s"
         limit = self._config.solver_memory_mb
-        if limit and self._memory() > limit * 2**20:
-            return f"the solver passed its memory limit of {limit} MB"
+        if limit and _memory(process) > limit * 2**20:
+            return f"{who} passed its memory limit of {limit} MB"
         return None
-
-    def _memory(self) -> int:
-        with contextlib.suppress(psutil.Error):
-            return psutil.Process(self._process.pid).memory_info().rss
-        return 0

@@ -132,9 +132,7 @@ def execute(backend: Backend, id_: int) -> None:
 
 def _starting_state(backend: Backend, market_key: int) -> tuple[Market, State, Fitted]:
     """The pairs, chances and people of tonight's run, fixed for the whole forecast."""
-    with backend.db.snapshot(long=True) as connection:
-        market = markets.get(connection, market_key)
-        prepared, _ = read_prepared(connection, market)
+    market, prepared = read_prepared(backend, market_key)
     state, snapshot = prepared.state, prepared.snapshot
     fixed = market.settings.model_dump() | {"potentials": "supplied", "history": snapshot.history}
     start = replace(

@@ -9,7 +9,7 @@ from app.services import audit, lone_jobs
 from app.services.backend import Backend
 from app.services.experiments import ExperimentRequest, lock_markets
 from app.services.planning import read_prepared
-from app.store import experiment_simulations, markets
+from app.store import experiment_simulations
 from app.store.experiment_simulations import Simulation
 from app.store.jobs import JobKind
 from requite.errors import InvalidInput, NotFound
@@ -64,12 +64,11 @@ def execute(backend: Backend, id_: int) -> None:
 
 
 def _start(backend: Backend, name: str) -> State:
-    with backend.db.snapshot(long=True) as connection:
-        try:
-            market = markets.get(connection, name)
-        except NotFound as error:  # which would pass for the loss of the job itself
-            raise InvalidInput(f"the market {name!r} has been deleted") from error
-        return fresh_start(market.settings, read_prepared(connection, market)[0].snapshot)
+    try:
+        market, prepared = read_prepared(backend, name)
+    except NotFound as error:  # which would pass for the loss of the job itself
+        raise InvalidInput(f"the market {name!r} has been deleted") from error
+    return fresh_start(market.settings, prepared.snapshot)
 
 
 def _simulate(backend: Backend, lease: Lease, tick: Tick) -> None:

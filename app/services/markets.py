@@ -19,6 +19,7 @@ from requite.errors import Conflict, InvalidInput
 from requite.model.clock import next_run_at
 from requite.model.fields import validated
 from requite.model.settings import MarketSettings, PolicyChoice
+from requite.night.scorer import scorer_class
 from requite.policies.registry import build_policy
 
 
@@ -69,6 +70,8 @@ def _set_settings(connection: Connection, market: Market, settings: MarketSettin
         build_policy(market.policy, settings)
     except InvalidInput as error:
         raise InvalidInput(f"{error}. Switch the policy first") from error
+    if settings.scorer and settings.scorer != market.settings.scorer:
+        scorer_class(settings.scorer)
     experiments.check_settings(connection, market, settings)
     experiments.note_settings(connection, market, settings)
     markets.set_settings(connection, market.key, settings)

@@ -36,7 +36,7 @@ from app.store.jobs import JobKind
 from app.store.markets import Market
 from app.store.ranks import Ranks
 from app.store.runs import Run
-from requite.model.diagnosis import warnings_of
+from requite.likes.report import FitReport
 from requite.model.plan import Carry, Plan
 from requite.model.settings import PolicyChoice
 from requite.model.state import Potentials
@@ -81,15 +81,17 @@ def execute(backend: Backend, run_id: int) -> None:
 
 def _run(backend: Backend, lease: Lease) -> None:
     watch = _Stopwatch()
-    with SolverSupervisor(backend.config) as solver, ThreadPoolExecutor(1) as beside:
-        night = _read(backend, lease, watch)
+    with SolverSupervisor(backend.config, lease.check) as solver, ThreadPoolExecutor(2) as beside:
+        solver.start()
+        night = _read(backend, lease, solver, watch)
+        fit = beside.submit(night.prepared.fit_report)
         stored = beside.submit(_store_potentials, lease, night)
-        plan, fallback = _plan(lease, solver, night)
+        plan, fallback = _plan(solver, night)
         published = publication_of(night.prepared, plan)
         watch.lap("solve")
         stored.result()
         watch.lap("store_potentials")
-    _publish(lease, night, plan, published, fallback, watch)
+    _publish(lease, night, plan, published, fallback, fit.result(), watch)
     fields = {"market": night.market.name, "run": night.run.id, "period": night.run.period}
     log.info("run published", extra={"fields": fields | {"fallback": fallback, **watch.laps}})
 
@@ -102,33 +104,43 @@ def _run(backend: Backend, lease: Lease) -> None:
         short_lists.drop_unused(connection, market_key, night.run.period, night.ranks.keys)
 
 
-def read_prepared(
-    connection: Connection, market: Market, on_read: Callable[[], None] = lambda: None
+def read_prepared(backend: Backend, key_or_name: int | str) -> tuple[Market, Prepared]:
+    """The market as tonight's run would prepare it, in memory only."""
+    with SolverSupervisor(backend.config) as solver, backend.db.snapshot(long=True) as connection:
+        market = markets.get(connection, key_or_name)
+        return market, _prepare(connection, market, solver)[0]
+
+
+def _prepare(
+    connection: Connection,
+    market: Market,
+    solver: SolverSupervisor,
+    on_read: Callable[[], None] = lambda: None,
 ) -> tuple[Prepared, Ranks]:
-    """The market with its potentials topped up and its like model refitted, in memory only."""
     market_state, ranks = state.read(connection, market)
     last_run = carries.last_run(connection, market.key, ranks)
     on_read()
-    return prepare(market_state, last_run, partial(state.decided, connection, ranks)), ranks
+    ask = solver.asking(market.settings.scorer) if market.settings.scorer else None
+    return prepare(market_state, last_run, partial(state.decided, connection, ranks), ask), ranks
 
 
-def _read(backend: Backend, lease: Lease, watch: _Stopwatch) -> _Night:
+def _read(backend: Backend, lease: Lease, solver: SolverSupervisor, watch: _Stopwatch) -> _Night:
     with backend.db.snapshot(long=True) as connection:
         run, read_at = runs.get(connection, lease.claim.id), markets.now(connection)
         market = markets.get(connection, run.market_key)
         carried = carries.read(connection, market.key, carries.name_for(run.policy))
-        prepared, ranks = read_prepared(connection, market, partial(watch.lap, "read"))
+        prepared, ranks = _prepare(connection, market, solver, partial(watch.lap, "read"))
         watch.lap("prepare")
     # A carry that was made under other options would mislead the policy.
     carry = carried.for_users(ranks) if carried and carried.policy == run.policy else Carry()
     return _Night(run, market, ranks, prepared, carry, read_at)
 
 
-def _plan(lease: Lease, solver: SolverSupervisor, night: _Night) -> tuple[Plan, str | None]:
+def _plan(solver: SolverSupervisor, night: _Night) -> tuple[Plan, str | None]:
     """The plan to publish and, if it is not the policy's own, the reason."""
     snapshot, settings = night.prepared.snapshot, night.market.settings
     job = SolverJob(night.run.policy, settings, snapshot, night.carry)
-    plan, trouble = solver.plan(job, lease.check)
+    plan, trouble = solver.plan(job)
     if plan and not trouble:
         return plan, None
     if plan:
@@ -172,13 +184,14 @@ def _publish(
     plan: Plan,
     published: Publication,
     fallback: str | None,
+    fit: FitReport | None,
     watch: _Stopwatch,
 ) -> None:
     prepared, keys, market_key = night.prepared, night.ranks.keys, night.market.key
     for_later_runs = prepared.left_by(plan).to_carries()
     for_later_runs[carries.name_for(night.run.policy)] = plan.carry
     summary: dict[str, Any] = summarise(prepared.snapshot, plan.shows)
-    warnings = warnings_of(prepared.state, prepared.snapshot, plan.shows)
+    warnings = prepared.warnings(plan)
 
     with lease.transaction() as connection:
         locks.prevent_removal(connection, market_key)  # or an erasure would miss the new batch
@@ -201,5 +214,5 @@ def _publish(
             fallback=fallback,
             warnings=warnings,
             summary=summary | {"timings": watch.laps},
-            fit=prepared.fit.model_dump(mode="json") if prepared.fit else None,
+            fit=fit.model_dump(mode="json") if fit else None,
         )

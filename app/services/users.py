@@ -8,12 +8,14 @@ from pydantic import ValidationError
 from sqlalchemy import Connection
 
 from app.services.backend import Backend
-from app.store import batches, early_blocks, kept_blocks, lists, locks, markets, users
+from app.store import batches, early_blocks, kept_blocks, lists, locks, markets, users, vectors
 from app.store.markets import Market
 from app.store.users import User, UserToWrite
+from app.store.vectors import UserVectors
 from requite.errors import Conflict, InvalidInput
 from requite.model.ages import ADULT_AGE, age_on, require_adult, today
 from requite.model.profile import Profile
+from requite.model.vectors import VECTORS
 
 
 class Member(NamedTuple):
@@ -59,6 +61,12 @@ def _in_another_market(id_: str, field: str) -> Conflict:
     return Conflict(f"{field}: user {id_!r} is in another market; {advice}", field=field)
 
 
+def _require_once(places: dict[str, int], id_: str, place: int) -> None:
+    if places.setdefault(id_, place) != place:
+        cause = f"user {id_!r} is listed twice, also as item {places[id_]}"
+        raise InvalidInput(f"{place}.id: {cause}", field=f"{place}.id")
+
+
 def _upsert(connection: Connection, members: Sequence[Member], *, in_bulk: bool) -> int:
     """Gives how many are new. `in_bulk` makes errors name the item's place in the list."""
     found = markets.find_and_prevent_deletion(connection, {member.market for member in members})
@@ -67,9 +75,7 @@ def _upsert(connection: Connection, members: Sequence[Member], *, in_bulk: bool)
     rows = []
     for place, (id_, name, profile) in enumerate(members):
         item = f"{place}." if in_bulk else ""
-        if places.setdefault(id_, place) != place:
-            cause = f"user {id_!r} is listed twice, also as item {places[id_]}"
-            raise InvalidInput(f"{place}.id: {cause}", field=f"{place}.id")
+        _require_once(places, id_, place)
         market = _require_market(found, name, f"{item}market")
         if id_ in known and known[id_].market_key != market.key:
             raise _in_another_market(id_, f"{item}market")
@@ -105,6 +111,21 @@ def put_all(backend: Backend, members: Sequence[Member], *, dry_run: bool) -> in
     return created
 
 
+def put_vectors(backend: Backend, market: str, given: Sequence[UserVectors]) -> None:
+    """All or nothing."""
+    with backend.db.transaction() as connection:
+        key = markets.get(connection, market).key
+        markets.find_and_prevent_deletion(connection, {market})
+        known = users.prevent_erasure(connection, [one.id for one in given])
+        places: dict[str, int] = {}
+        for place, (id_, *_) in enumerate(given):
+            _require_once(places, id_, place)
+            if id_ not in known or known[id_].market_key != key:
+                cause = f"there is no user {id_!r} in this market"
+                raise InvalidInput(f"{place}.id: {cause}", field=f"{place}.id")
+        vectors.write(connection, given)
+
+
 def _lock_and_get(connection: Connection, id_: str) -> User:
     users.lock(connection, [id_])
     return users.get(connection, id_)
@@ -120,8 +141,10 @@ def patch_within(connection: Connection, id_: str, changes: dict[str, Any]) -> d
     merged = {"market": user.market, **dict(user.profile), **changes}
     if merged["market"] != user.market:
         raise _in_another_market(id_, "market")
+    # A vector that is not given stays as it is by then, and null removes one.
+    merged |= {name: changes[name] or [] if name in changes else None for name in VECTORS}
     try:
-        profile = Profile.model_validate({name: merged[name] for name in users.PROFILE_COLUMNS})
+        profile = Profile.model_validate({name: merged[name] for name in Profile.model_fields})
     except ValidationError as error:
         raise InvalidInput.from_validation(error) from error
     if profile.birth_date != user.profile.birth_date:

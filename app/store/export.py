@@ -5,9 +5,9 @@ from contextlib import closing
 
 from sqlalchemy import Connection
 
-from app.store import query
+from app.store import query, vectors
 from app.store.fragments import within_market
-from app.store.users import PROFILE_COLUMNS
+from app.store.users import WHOLE_PROFILE
 
 # Few enough to hold in memory, and enough to make the round trips cheap.
 ROWS_PER_CHUNK = 5000
@@ -16,7 +16,8 @@ _QUERIES = {
     # In order, so that equal markets give equal files. OFFSET 0 stops the planner from walking all
     # markets' users by id to save the sort.
     "users": f"""SELECT * FROM (
-        SELECT id, {", ".join(PROFILE_COLUMNS)} FROM users WHERE market_key = %(market)s OFFSET 0
+        SELECT u.id, {WHOLE_PROFILE} FROM users u {vectors.JOINED}
+        WHERE u.market_key = %(market)s OFFSET 0
     ) AS members ORDER BY id""",
     # A waiting pair is listed too, for the chance of its answer.
     "potentials": f"""SELECT a.id AS user_a, b.id AS user_b,

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from app.store import query
+from app.store import query, vectors
 from app.store.markets import Market
 from app.store.ranks import Ranks
 from requite.model.arrays import Ints, Keys, pair_keys
@@ -28,7 +28,7 @@ from requite.model.state import (
     State,
 )
 from requite.model.users import COLUMNS, Activity, Users
-from requite.night.period import evaluations_needed, needs_like_model
+from requite.night.period import evaluations_needed
 
 _ACTIVITY = ["first_period", "awake_since", "last_visit", "visits", "matches", "last_seen"]
 _USERS_PER_READ = 20_000  # keeps each array of potentials far below Postgres's limit of 1 GB
@@ -52,12 +52,10 @@ def read(connection: Connection, market: Market) -> tuple[State, Ranks]:
         blocked=read_pair_keys(connection, ranks, blocks, market=market.key),
         fetched=read_fetched(connection, ranks, market, market.period, "u.market_key = %(market)s"),
     )
-    if count := evaluations_needed(state):
-        state = replace(state, evaluations=_read_newest(connection, market.key, ranks, count))
+    log = _read_newest(connection, market.key, ranks, evaluations_needed(state))
+    state = replace(state, evaluations=log)
     # Matches bear on likes for a window of periods, so read that far behind the oldest like.
-    oldest = market.period + 1
-    if needs_like_model(state):
-        oldest = int(state.evaluations.period.min(initial=oldest))
+    oldest = int(log.period.min(initial=market.period + 1))
     since = oldest - market.settings.history.window
     return replace(state, matches=_read_matches(connection, market.key, ranks, since)), ranks
 
@@ -87,7 +85,8 @@ def read_users(
     counts = {name: np.array(found[name], np.int32) for name in _ACTIVITY}
     activity = Activity(**counts, seen_bits=np.array(found["seen_bits"], np.int64))
     ranks = Ranks(np.array(found["key"], np.int32))
-    return Users.from_columns(found["id"], found, timezone), activity, ranks
+    users = Users.from_columns(found["id"], found, vectors.read(connection, ranks), timezone)
+    return users, activity, ranks
 
 
 def _read_pairs(
@@ -169,10 +168,10 @@ def _read_newest(connection: Connection, market_key: int, ranks: Ranks, count: i
     if since is None:
         since = LONG_AGO
     sql = f"""SELECT user_key AS one, profile_key AS other, liked, period, answer,
-            coalesce(chance, 'NaN') AS chance,
+            coalesce(chance, 'NaN') AS chance, coalesce(dot, 'NaN') AS dot,
             CASE WHEN historical THEN recorded_period ELSE {LIVE} END AS imported_in
         FROM evaluations WHERE market_key = %(market)s AND period >= %(since)s"""
-    more = ["liked", "period", "answer", "chance", "imported_in"]
+    more = ["liked", "period", "answer", "chance", "imported_in", "dot"]
     found = _read_pairs(connection, ranks, more, sql, market=market_key, since=since)
     return Evaluations.of(*found).ordered()
 

@@ -161,6 +161,14 @@ users = Table(
     Index("users_placeless_idx", "market_key", postgresql_where=text("latitude IS NULL")),
 )
 
+user_vectors = Table(
+    "user_vectors",
+    metadata,
+    _owner("user_key", "users.key", primary_key=True),
+    Column("viewer_vector", ARRAY(REAL)),
+    Column("profile_vector", ARRAY(REAL)),
+)
+
 potentials = Table(
     "potentials",
     metadata,
@@ -230,6 +238,7 @@ evaluations = Table(
     _required("answer", Boolean),  # the profile had liked the user in an earlier period
     _required("matched", Boolean),  # what the route replied the first time, for repeats
     Column("request_keys", ARRAY(Text)),
+    Column("dot", REAL),  # of the two users' vectors at the time
     Index(None, "market_key", "period"),
 )
 

@@ -9,15 +9,19 @@ import numpy as np
 from psycopg.types.json import Json
 from sqlalchemy import Connection
 
-from app.store import blocks, early_blocks, kept_blocks, potentials, query
+from app.store import blocks, early_blocks, kept_blocks, potentials, query, vectors
 from app.store.filter_tests import filter_test
 from app.store.markets import Market
+from app.store.vectors import UserVectors
 from requite.errors import NotFound
 from requite.model.arrays import Ints
 from requite.model.profile import DECIDE_WHO_SUITS, KEPT_UNLESS_GIVEN, Profile
 from requite.model.users import LONG_AGO, NEVER, VISITS_KEPT
+from requite.model.vectors import VECTORS
 
-PROFILE_COLUMNS = list(Profile.model_fields)
+PROFILE_COLUMNS = [name for name in Profile.model_fields if name not in VECTORS]
+# Of `users u`, with `vectors.JOINED`.
+WHOLE_PROFILE = ", ".join([*(f"u.{name}" for name in PROFILE_COLUMNS), vectors.COLUMNS])
 _ALWAYS_REPLACED = [*(n for n in PROFILE_COLUMNS if n not in KEPT_UNLESS_GIVEN), "filter_test"]
 
 # Where a user's key may stand without a foreign key, apart from `potentials`.
@@ -34,9 +38,8 @@ _COLUMNS_TO_ERASE = {
 _SELECT = f"""SELECT u.key, u.id, u.market_key, m.name AS market, m.period,
         m.settings ->> 'timezone' AS timezone,
         u.first_period, u.awake_since, u.last_visit, u.visits, u.matches,
-        u.last_seen, u.seen_bits, u.changed_in,
-        {", ".join(f"u.{name}" for name in PROFILE_COLUMNS)}
-    FROM users u JOIN markets m ON m.key = u.market_key"""
+        u.last_seen, u.seen_bits, u.changed_in, {WHOLE_PROFILE}
+    FROM users u JOIN markets m ON m.key = u.market_key {vectors.JOINED}"""
 
 # `json` keeps a card's fields in their order, which `jsonb` would not.
 _GIVEN = """json_populate_recordset(NULL::users, %(given)s) AS given
@@ -102,7 +105,7 @@ class UserToWrite(NamedTuple):
 
 def _user(**columns: Any) -> User:
     # It was checked on its way in, and must stay readable if a later release checks more.
-    profile = Profile.model_construct(**{name: columns.pop(name) for name in PROFILE_COLUMNS})
+    profile = Profile.model_construct(**{name: columns.pop(name) for name in Profile.model_fields})
     return User(profile=profile, **columns)
 
 
@@ -157,6 +160,11 @@ def lock(connection: Connection, ids: Collection[str]) -> dict[str, UserRef]:
     return _find(connection, ids, "ORDER BY key FOR NO KEY UPDATE")
 
 
+def prevent_erasure(connection: Connection, ids: Collection[str]) -> dict[str, UserRef]:
+    """As `lock`, with locks that only an erasure waits for."""
+    return _find(connection, ids, "ORDER BY key FOR KEY SHARE")
+
+
 def find(connection: Connection, ids: Collection[str]) -> dict[str, UserRef]:
     """As `lock`, without the locks."""
     return _find(connection, ids, "")
@@ -205,7 +213,10 @@ def upsert(connection: Connection, users: Sequence[UserToWrite], known_ids: Coll
         kept_blocks.restore(connection, inserted, unhidden)
         early_blocks.make_real(connection, inserted)
     rest = [user for user in users if user.id not in inserted]
-    return len(inserted) + (_update(connection, rest) if rest else 0)
+    written = len(inserted) + (_update(connection, rest) if rest else 0)
+    given = [UserVectors(id_, new.viewer_vector, new.profile_vector) for id_, _, new in users]
+    vectors.write(connection, given)
+    return written
 
 
 def _update(connection: Connection, users: Sequence[UserToWrite]) -> int:

@@ -14,6 +14,8 @@ from requite.files import limits
 from requite.files.columns import cell_text, take_rows, text_column
 from requite.files.headers import Layout
 from requite.files.table import Chunk, Part, Table
+from requite.files.vectors import vector_cell
+from requite.model.vectors import VECTORS
 
 Result = TypeVar("Result")
 
@@ -57,7 +59,7 @@ def _chunk(values: dict[str, Sequence[Any]], rows: range) -> Chunk:
 
     def cell(name: str, row: int) -> str:
         try:
-            text = cell_text(values[name][row])
+            text = (vector_cell if name in VECTORS else cell_text)(values[name][row])
             text.encode()
         except TypeError as error:
             faults.setdefault(row, (row, name, f"cannot be written as JSON: {error}"))

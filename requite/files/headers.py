@@ -40,6 +40,8 @@ _OFTEN_CALLED = {
     "max_distance_km": "maxdistance distancemax distance distancekm radius radiuskm",
     "paused": "ispaused snoozed",
     "hidden": "ishidden banned isbanned shadowbanned suspended issuspended",
+    "viewer_vector": "queryvector queryembedding uservector userembedding",
+    "profile_vector": "vector embedding itemvector itemembedding profileembedding",
     "user_a": "a user1 userid userid1 ida",
     "user_b": "b user2 userid2 idb otherid profileid candidateid",
     "a_likes_b": "pab probab chanceab p prob probability chance",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,8 @@ from requite.files import limits
 from requite.files.columns import Column, cell_text, text_column
 from requite.files.headers import Layout
 from requite.files.table import Chunk, Part
+from requite.files.vectors import vector_cell
+from requite.model.vectors import VECTORS
 
 _USERS_PER_CHUNK = 2**15  # fewer, since their cells become Python objects
 _PAIRS_PER_CHUNK = 2**20
@@ -47,7 +49,7 @@ def _spelled_out_bytes(values: pa.Array) -> int:
     return _spelled_out_bytes(values.values) if pa.types.is_nested(values.type) else values.nbytes
 
 
-def _as_text(values: pa.Array) -> Column:
+def _as_text(values: pa.Array, nested_text: Callable[[Any], str] = cell_text) -> Column:
     kind = values.type
     if pa.types.is_decimal(kind):
         encoded = pc.dictionary_encode(values)
@@ -61,7 +63,7 @@ def _as_text(values: pa.Array) -> Column:
     if is_list and pa.types.is_dictionary(kind.value_type) and not values.values.null_count:
         # The quick way for lists of text, with the same result as `cell_text`.
         return pc.binary_join(values.cast(pa.list_(pa.large_string())), text_column(["|"])[0])
-    return text_column(list(map(cell_text, values.to_pylist(maps_as_pydicts="strict"))))
+    return text_column(list(map(nested_text, values.to_pylist(maps_as_pydicts="strict"))))
 
 
 def _as_column(values: pa.Array) -> Column:
@@ -151,8 +153,10 @@ class ParquetSource:
         except (OSError, pa.ArrowNotImplementedError):  # as for text in the delta encodings
             yield from rest(dictionaries=False)
 
-    def _column(self, batch: pa.RecordBatch, header: str) -> Column:
+    def _column(self, batch: pa.RecordBatch, name: str, header: str) -> Column:
         values = batch[header]
+        if name in VECTORS and pa.types.is_nested(values.type):
+            return _as_column(_as_text(values, vector_cell))
         if header in self._in_utc:
             values = values.cast(pa.timestamp("us", "UTC"))
         return _as_column(values)
@@ -167,7 +171,7 @@ class ParquetSource:
                 self._rows_read += len(batch)
                 yield Chunk(
                     np.arange(first, first + len(batch), dtype=np.int32),
-                    {name: self._column(batch, cells[at]) for name, at in places.items()},
+                    {name: self._column(batch, name, cells[at]) for name, at in places.items()},
                 )
             if self._rows_read != self.most_rows:
                 raise ValueError(f"it has {self._rows_read:,} of its {self.most_rows:,} rows")

@@ -21,10 +21,12 @@ from requite.files.doubts import doubt_values
 from requite.files.escape import tidy_label, tidy_optional_label, tidy_unless_null, unescape
 from requite.files.problems import quoted
 from requite.files.table import Cells, Chunk, Table
+from requite.files.vectors import vector
 from requite.model.ages import TOO_YOUNG, is_minor, today
 from requite.model.fields import check_id
 from requite.model.profile import Profile
 from requite.model.users import NUMBERS
+from requite.model.vectors import VECTORS
 
 
 def _gender(cell: str) -> str | None:
@@ -62,6 +64,7 @@ def _parsers(chunk: Chunk) -> dict[str, Callable[[str], Any]]:
         **dict.fromkeys((*NUMBERS, "batch_size"), cells.number),
         **dict.fromkeys(("sees_likes", "paused", "hidden"), cells.flag),
         "max_distance_km": partial(cells.large_number, separator=chunk.separator or ","),
+        **dict.fromkeys(VECTORS, vector),
         "card": _object,
         "attributes": lambda cell: attributes.as_text(_object(cell), in_lists=False),
         "filters": lambda cell: attributes.as_text(_object(cell), in_lists=True),

@@ -34,6 +34,7 @@ from requite.files.table_logs import TableLog
 from requite.model.arrays import Chances
 from requite.model.profile import Profile
 from requite.model.settings import MarketSettings
+from requite.model.vectors import VECTORS, vector_text
 
 Format = Literal["csv", "parquet"]
 
@@ -45,6 +46,7 @@ _USER_TYPES = {  # the other columns hold floats
     **dict.fromkeys(("sees_likes", "paused", "hidden"), pa.bool_()),
     "seeking": pa.list_(pa.string()),
     "birth_date": pa.date32(),
+    **dict.fromkeys(VECTORS, pa.list_(pa.float32())),
 }
 _MAX_NAMED_COLUMNS = 200  # with more names of attributes, or of filters, one JSON column holds all
 
@@ -96,6 +98,8 @@ def _profile_value(name: str, profile: Profile, protect: Callable[[str, Tidy], s
     if place := attributes.field_of(name):
         return _named_values(profile, *place, protect)
     value = getattr(profile, name)
+    if name in VECTORS:
+        return np.asarray(value, np.float32) if value else None
     if name == "seeking":
         genders = [protect(gender, tidy_unless_null) for gender in value]
         # After a `|`, one gender with a comma or in brackets is not taken for a list.
@@ -113,6 +117,8 @@ def _profile_cell(name: str, profile: Profile) -> str:
     value = _profile_value(name, profile, escape)
     if value is None or isinstance(value, str):
         return value or ""
+    if name in VECTORS:
+        return vector_text(value)
     return "|".join(value) if isinstance(value, list) else str(value).lower().removesuffix(".0")
 
 

@@ -8,7 +8,7 @@ from scipy.special import logit
 
 from requite.likes import own_terms
 from requite.likes.features import SENSITIVE, TERMS, Features
-from requite.likes.model import LikeModel
+from requite.likes.model import ANSWER, LikeModel
 from requite.likes.regression import Regression
 from requite.likes.training import Examples
 from requite.likes.user_prior import UserPrior
@@ -18,6 +18,7 @@ from requite.model.state import State
 
 _INTERCEPT_SPREAD = 1.5
 _GAMMA_SPREAD = 0.2
+_ANSWER_SPREAD = 0.3
 _FIXED = 1e-6  # a spread that holds a parameter at its prior
 
 # How far apart the effects of genders, and of periods, are expected to lie.
@@ -60,11 +61,11 @@ class Estimator:
     def _design(self) -> tuple[Regression, Floats]:
         """The regression, and the spreads of the effects that follow the users'."""
         users, rows = self._users, self._rows
-        terms = np.empty((len(TERMS) + len(self._own_terms) + 2, len(rows)), np.float32)
+        terms = np.empty((len(TERMS) + len(self._own_terms) + 3, len(rows)), np.float32)
         features = Features.of(users, self._prior.typical, own_terms.terms(users, self._own_terms))
         for place, (name, term) in enumerate(features.terms(rows.viewer, rows.profile)):
             terms[place] = term * (name not in SENSITIVE or self._settings.use_race_and_religion)
-        terms[-2], terms[-1] = 1, rows.exposure
+        terms[-3], terms[-2], terms[-1] = rows.answer, 1, rows.exposure
 
         periods, period = np.unique(rows.period, return_inverse=True)
         genders = len(users.genders)
@@ -98,6 +99,10 @@ class Estimator:
                 gamma = history.strength, _GAMMA_SPREAD
         priors = [(self._prior.coefficients[name], spread) for name, (_, spread) in TERMS.items()]
         priors += [(0.0, own_terms.SPREAD)] * len(self._own_terms)
+        # Under signaling, γ is the term for answers.
+        priors += [
+            (self._prior.answer_bonus, _FIXED if history.effect == "signaling" else _ANSWER_SPREAD)
+        ]
         mean, spread = np.array([*priors, (self._prior.intercept, _INTERCEPT_SPREAD), gamma]).T
         return mean, spread
 
@@ -138,7 +143,7 @@ class Estimator:
         return replace(
             self._prior,
             intercept=intercept,
-            coefficients=dict(zip([*TERMS, *self._own_terms], coefficients, strict=True)),
+            coefficients=dict(zip([*TERMS, *self._own_terms, ANSWER], coefficients, strict=True)),
             viewer_effects=as_viewer.copy(),
             profile_effects=as_profile.copy(),
             gender_effects=dict(zip(roles, rest[: len(roles)].tolist(), strict=True)),

@@ -46,13 +46,23 @@ class Regression:
         off_prior = parameters - mean
         return float(misfit + off_prior @ (precision @ off_prior) / 2), logit
 
-    def _direction(self, gradient: Floats, curvature: Floats, precision: csr_array) -> Floats:
-        """Preconditioned by the terms' block of the Hessian and the effects' diagonal."""
-        dense, of_prior = len(self.terms), precision.diagonal()
-        block = np.diag(of_prior[:dense])
+    def _block(self, curvature: Floats) -> Floats:
+        """The terms' part of the Hessian."""
+        block = np.zeros((len(self.terms),) * 2)
         for start in range(0, len(curvature), _ROWS_PER_CHUNK):
             part = self.terms[:, start : start + _ROWS_PER_CHUNK]
             block += (part * curvature[start : start + _ROWS_PER_CHUNK]) @ part.T
+        return block
+
+    def information(self, parameters: Floats) -> Floats:
+        """How much the examples tell about the terms' coefficients, as a precision."""
+        chance = expit(self.offset + self._times(parameters))
+        return self._block(self.weight * chance * (1 - chance))
+
+    def _direction(self, gradient: Floats, curvature: Floats, precision: csr_array) -> Floats:
+        """Preconditioned by the terms' block of the Hessian and the effects' diagonal."""
+        dense, of_prior = len(self.terms), precision.diagonal()
+        block = self._block(curvature) + precision[:dense, :dense].toarray()
         inverse, diagonal = np.linalg.inv(block), self.levels.T @ curvature + of_prior[dense:]
 
         def hessian(vector: Floats) -> Floats:

@@ -1,5 +1,8 @@
 """How good a fit is, on evaluations that it has not seen."""
 
+from collections.abc import Mapping
+from typing import Literal
+
 import numpy as np
 from pydantic import Field
 
@@ -17,16 +20,33 @@ class CalibrationBin(Checked):
     observed: float = Field(description="The share that were likes.")
 
 
-class FitReport(Checked):
+class Measures(Checked):
+    auc: float | None
+    log_loss: float | None
+    calibration: list[CalibrationBin]
+
+
+Source = Literal["vectors", "scorer", "posted"]
+
+
+class Comparison(Checked):
+    """The app's own model beside the built-in one, on the held-out evaluations that it covers."""
+
+    source: Source = Field(
+        description="`vectors`: the like model with their term. `posted`: chances sent for pairs."
+    )
+    held_out: int
+    own: Measures
+    built_in: Measures
+
+
+class FitReport(Measures):
     """Describes the model that is in force. A measure is null where nothing could be held out."""
 
     coefficients: dict[str, float]
     gamma: float = Field(description="As configured, or as estimated where the market asks.")
     evaluations: int = Field(description="How many the fit used.")
     held_out: int = Field(description="How many of them the measures rest on.")
-    auc: float | None
-    log_loss: float | None
-    calibration: list[CalibrationBin]
     kept_previous: bool = Field(description="Whether the new fit was worse, and was set aside.")
     rival_log_loss: float | None = Field(description="Of the model that is not in force.")
     is_quiet: bool = Field(
@@ -34,6 +54,7 @@ class FitReport(Checked):
         description="No evaluation has come since the last fit. The measures then rest on old "
         "ones, which are easier to predict, and the rival is the prior.",
     )
+    comparisons: list[Comparison] = Field(default_factory=list)
 
 
 def auc(chances: Floats, liked: Bools) -> float | None:
@@ -58,4 +79,28 @@ def calibration(chances: Floats, liked: Bools) -> list[CalibrationBin]:
             count=int(inside.sum()), predicted=chances[inside].mean(), observed=liked[inside].mean()
         )
         for inside in (bins == place for place in np.unique(bins))
+    ]
+
+
+def measured(chances: Floats, liked: Bools) -> Measures:
+    return Measures(
+        auc=auc(chances, liked),
+        log_loss=log_loss(chances, liked),
+        calibration=calibration(chances, liked),
+    )
+
+
+def compared(
+    sources: Mapping[Source, Floats | None], built_in: Floats, liked: Bools
+) -> list[Comparison]:
+    """A source's chances are NaN where it has none."""
+    return [
+        Comparison(
+            source=source,
+            held_out=int(known.sum()),
+            own=measured(chances[known], liked[known]),
+            built_in=measured(built_in[known], liked[known]),
+        )
+        for source, chances in sources.items()
+        if chances is not None and (known := ~np.isnan(chances)).any()
     ]

@@ -21,6 +21,8 @@ class Examples(Rows):
     period: Ints
     supplied: Chances
     exposure: Chances  # what γ multiplies in the history effect
+    answer: Bools
+    dot: Chances
 
 
 def newest(state: State, limit: int) -> Evaluations:
@@ -65,4 +67,6 @@ def examples(state: State) -> Examples:
     else:
         tenure = log.period - state.activity.first_period[log.viewer] + 1
         exposure = history.exposure(matches, tenure, answering=log.answer) * (log.period > LONG_AGO)
-    return Examples.of(log.viewer, log.profile, log.liked, log.period, log.chance, exposure)
+    return Examples.of(
+        log.viewer, log.profile, log.liked, log.period, log.chance, exposure, log.answer, log.dot
+    )

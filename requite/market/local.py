@@ -15,7 +15,6 @@ from requite.market.platform import Evaluation, Potential
 from requite.market.run import Run
 from requite.model import dynamics
 from requite.model.arrays import Bools, Ints, arc_keys, pair_keys
-from requite.model.diagnosis import warnings_of
 from requite.model.plan import Carry
 from requite.model.profile import DECIDE_WHO_SUITS, Profile, upserted
 from requite.model.settings import PolicyChoice
@@ -25,6 +24,7 @@ from requite.night.checked import checked_plan
 from requite.night.last_run import LastRun
 from requite.night.period import prepare
 from requite.night.publication import publication_of
+from requite.night.scorer import asking
 from requite.policies.registry import build_policy
 
 
@@ -39,6 +39,8 @@ class LocalPlatform:
         self._profiles = {} if isinstance(start, State) else start.profiles
         self._rank = {id_: rank for rank, id_ in enumerate(self.state.users.ids)}
         self._choice, self._policy = policy, build_policy(policy, self.state.settings)
+        scorer = self.state.settings.scorer
+        self._ask = asking(scorer) if scorer else None
         self._carry = Carry()  # the policy's
         self._left = dict(left)
         made = Blocks.of() if isinstance(start, State) else start.blocks
@@ -111,14 +113,15 @@ class LocalPlatform:
     def last_run(self) -> LastRun:
         return LastRun.from_carries(self._left.get, len(self._rank))
 
-    def run(self, period: int) -> Run:
+    def run(self, period: int, *, with_fit: bool = False) -> Run:
         started = time.perf_counter()
-        prepared = prepare(self.state, self.last_run())
+        prepared = prepare(self.state, self.last_run(), ask=self._ask)
         snapshot = prepared.snapshot
         plan = checked_plan(self._policy, snapshot, self._carry)
         self._carry, self._left = plan.carry, self._left | prepared.left_by(plan).to_carries()
         self._day.publish(publication_of(prepared, plan))
         self.state = replace(prepared.state, period=period)
+        fit = prepared.fit_report() if with_fit else None
         return Run(
             period=period,
             policy=self._choice.name,
@@ -129,7 +132,8 @@ class LocalPlatform:
             potentials=len(snapshot.potentials),
             shows=len(plan.shows),
             seconds=time.perf_counter() - started,
-            warnings=warnings_of(prepared.state, snapshot, plan.shows),
+            warnings=prepared.warnings(plan),
+            fit=fit.model_dump(mode="json") if fit else None,
         )
 
     def batches(self, ids: Sequence[str]) -> Sequence[Sequence[str]]:

@@ -26,6 +26,7 @@ from requite.market.run import Run
 from requite.model.fields import validated
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.summary import totals
+from requite.night.scorer import OwnScorer, Scorer, with_scorer
 from requite.policies.registry import Named, OwnPolicy, build_policy, choice_of
 
 log = logging.getLogger("requite.tables")
@@ -37,6 +38,7 @@ class Market:
     `settings` are those of market.json. `policy` is a name, `{"name": …, "options": …}`, or an
     instance of a `Ranker` or a `Policy`. Unless the settings say otherwise, potentials are drawn
     from the users' preferences if `add_potentials` has not been called by the first plan.
+    `scorer` is a like model of your own: an instance of a `Scorer`, or an installed one's name.
 
     A table is a pandas or Polars frame or a list of dicts, with the columns of the file of that
     name. A bad one raises `InvalidInput`, which names the row and column, and changes nothing.
@@ -62,15 +64,22 @@ class Market:
     # platform starts from it exactly as the commands start from a folder on disk.
 
     def __init__(
-        self, settings: Mapping[str, Any] | None = None, policy: Named | None = None
+        self,
+        settings: Mapping[str, Any] | None = None,
+        policy: Named | None = None,
+        *,
+        scorer: Scorer | str | None = None,
     ) -> None:
         checked = validated(MarketSettings, {} if settings is None else settings)
         given = frozenset(checked.model_fields_set)
         if "potentials" not in given:
             checked = checked.model_copy(update={"potentials": "preferences"})
-        self._begin(MarketFolder({}, checked, given), policy)
+        self._begin(MarketFolder({}, checked, given), policy, scorer)
 
-    def _begin(self, folder: MarketFolder, policy: Named | None) -> None:
+    def _begin(
+        self, folder: MarketFolder, policy: Named | None, scorer: Scorer | str | None
+    ) -> None:
+        folder = replace(folder, settings=with_scorer(folder.settings, scorer))
         if policy is None:
             self._policy = folder.policy or PolicyChoice()
         else:
@@ -89,12 +98,13 @@ class Market:
         path: str | PathLike[str],
         *,
         policy: Named | None = None,
+        scorer: Scorer | str | None = None,
         columns: Mapping[str, str | None] | None = None,
         encoding: str | None = None,
         skip_invalid: bool = False,
         birth_date_unit: BirthDateUnit | None = None,
     ) -> Self:
-        """The market in a folder, with the policy of its market.json unless one is given.
+        """The market in a folder, with the policy and scorer of its market.json unless given.
 
         `columns` maps our column names, such as "gender" or "blocks.user_id", to the files'
         headers, and a header to None to leave it out. It and the arguments after it are the
@@ -121,7 +131,7 @@ class Market:
         for note in folder.notes:
             log.warning("%s", note)
         market = cls()
-        market._begin(folder, policy)
+        market._begin(folder, policy, scorer)
         return market
 
     def write(
@@ -133,17 +143,18 @@ class Market:
         an `at` are dated a day back for each period since. Visits without a swipe are not kept.
         `format` is "csv" or "parquet". A table of over `rows_per_file` rows is written in parts.
         """
+        folder = self._dated_folder()
+        if isinstance(folder.settings.scorer, OwnScorer):  # market.json names only installed ones
+            folder = replace(folder, settings=folder.settings.model_copy(update={"scorer": None}))
         try:
-            write_market(
-                self._dated_folder(), Path(path), format=format, rows_per_file=rows_per_file
-            )
+            write_market(folder, Path(path), format=format, rows_per_file=rows_per_file)
         except OSError as error:
             raise InvalidInput(f"{path} cannot be written: {error}") from error
 
     def add_users(self, users: TableLike) -> None:
         """Add users, or replace the profiles of those whose ids are known.
 
-        `paused` and `hidden` stay unless they are given.
+        `paused`, `hidden` and the vectors stay unless they are given.
 
         >>> import requite
         >>> market = requite.Market()
@@ -218,7 +229,7 @@ class Market:
         period, horizon = platform.state.period, self._folder.settings.horizon
         if horizon is not None and period >= horizon:
             raise Conflict(f"the market has reached its horizon, period {horizon}")
-        run = platform.run(period + 1)
+        run = platform.run(period + 1, with_fit=True)
         for warning in run.warnings:
             if warning not in self._just_logged:
                 log.warning("%s", warning)

@@ -1,6 +1,7 @@
 """What planning one period in memory reports."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from requite.market.display import as_html
 
@@ -12,6 +13,8 @@ class Run:
     `objective` is what the plan is worth by its policy's own measure, and no plan is worth more
     than `bound`. `gap` is 1 − objective / bound. A policy that solves no program has neither.
     `warnings` are sentences on what looks wrong, such as many empty batches, with the cure.
+    `fit` has the like model's test on held-out swipes, as in the service's runs. Its `comparisons`
+    set your vectors, scorer or posted chances beside the built-in model.
 
     >>> import requite
     >>> market = requite.Market({"horizon": 1})
@@ -34,6 +37,7 @@ class Run:
     shows: int
     seconds: float
     warnings: list[str] = field(default_factory=list, hash=False)
+    fit: dict[str, Any] | None = field(default=None, hash=False, repr=False)
 
     def _repr_html_(self) -> str:
         row = {

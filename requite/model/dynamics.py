@@ -132,7 +132,9 @@ def evaluate(
 
     unanswered = np.zeros(len(viewer), bool)
     imported_in = np.full(len(viewer), LIVE if past is None else state.period, np.int32)
-    new = Evaluations(viewer, profile, liked, period, unanswered, chance, imported_in)
+    dot = state.users.vectors.dots(viewer, profile)
+    dot[imported_in != LIVE] = np.nan
+    new = Evaluations(viewer, profile, liked, period, unanswered, chance, imported_in, dot)
     log = state.evaluations.plus(new)
     has_reverse, reverse_at = locate(arc_keys(profile, viewer), log.keys)
     liked_back = np.where(has_reverse, log.liked[reverse_at], was_waiting)

@@ -10,11 +10,12 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 from requite.model.ages import ADULT_AGE, EARLIEST_ZONE, TOO_YOUNG, age_on, today
 from requite.model.attributes import UserAttributes, UserFilters
 from requite.model.fields import BatchSize, Checked, Label, Numeric
+from requite.model.vectors import VECTORS, Vector
 
 MAX_CARD_BYTES = 4096
 MAX_CARD_DEPTH = 8
 MAX_AGE = 150
-KEPT_UNLESS_GIVEN = ("paused", "hidden")
+KEPT_UNLESS_GIVEN = ("paused", "hidden", *VECTORS)
 DECIDE_WHO_SUITS = (
     *("gender", "seeking", "age", "birth_date", "min_age", "max_age"),
     *("height_cm", "min_height_cm", "max_height_cm", "latitude", "longitude", "max_distance_km"),
@@ -121,6 +122,17 @@ class Profile(Checked):
         "values or lack the attribute. A name may also be `religion`, `race`, `education` or "
         "`gender`.",
     )
+    viewer_vector: Vector | None = Field(
+        None,
+        description="From the app's own model: what the user looks for. Without it, that is their "
+        "`profile_vector`. Left as it is unless given, and `[]` removes it.",
+    )
+    profile_vector: Vector | None = Field(
+        None,
+        description="What the user is. Its dot product with another's `viewer_vector`, at any "
+        "scale, says how much they will like this user. Left as it is unless given, and `[]` "
+        "removes it.",
+    )
 
     @field_validator("gender", "seeking")
     @classmethod
@@ -152,7 +164,7 @@ def upserted(known: Mapping[str, Profile], given: Mapping[str, Profile]) -> dict
 
     def replacing(old: Profile, new: Profile) -> Profile:
         kept = [n for n in KEPT_UNLESS_GIVEN if getattr(old, n) and getattr(new, n) is None]
-        return new.model_copy(update=dict.fromkeys(kept, True)) if kept else new
+        return new.model_copy(update={n: getattr(old, n) for n in kept}) if kept else new
 
     replaced = {id_: replacing(known[id_], new) for id_, new in given.items() if id_ in known}
     return {**known, **given, **replaced}

@@ -51,6 +51,9 @@ class MarketSettings(Checked):
         max_length=MAX_LIKE_ATTRIBUTES,
         description="The users' attributes that the like model may learn from, by name.",
     )
+    scorer: Label | None = Field(
+        None, description="The name of an installed `requite.Scorer`: the app's own like model."
+    )
     refill: bool = Field(
         False,
         description="Whether places in today's batch that a user lost through someone else's "

@@ -49,6 +49,7 @@ class Snapshot:
     habits: Habits
     best_first: Bools  # whose batches lead with the most valuable
     chances_are_learnt: bool = False  # most of them, rather than supplied by the app
+    answer_bonus: float = 0  # what a chance in `potentials` gains, as a logit, once the other likes
     # Sorted `arc_keys` of the shows that may not be made in this period.
     withheld: Keys = field(default_factory=lambda: np.zeros(0, np.int64))
 
@@ -77,7 +78,7 @@ class Snapshot:
             horizon=settings.horizon,
             seed=settings.seed,
             simultaneous=settings.simultaneous,
-            users=state.users,
+            users=state.users.without_vectors(),  # large, and no policy reads them
             initiator=state.users.with_gender(settings.initiators),
             batch_size=(state.batch_sizes() * active).astype(np.int32),
             potentials=state.potentials[in_play(state.potentials.a, state.potentials.b)],
@@ -139,7 +140,7 @@ class Snapshot:
         return self.history.shift(self.recent_matches, self.tenure, answering=answering)
 
     def _today(self, pairs: Potentials, *, answering: bool) -> tuple[Chances, Chances]:
-        shift = self.shift(answering=answering)
+        shift = self.shift(answering=answering) + answering * self.answer_bonus
         return shifted(pairs.a_likes_b, shift, pairs.a), shifted(pairs.b_likes_a, shift, pairs.b)
 
     @cached_property
@@ -157,8 +158,8 @@ class Snapshot:
 
     @cached_property
     def answer_chances(self) -> tuple[Chances, Chances]:
-        """`like_chances`, were the other in their backlog. Only signaling makes the two differ."""
-        if self.history.effect != "signaling":
+        """`like_chances`, were the other in their backlog."""
+        if self.history.effect != "signaling" and not self.answer_bonus:
             return self.like_chances
         return self._today(self.potentials, answering=True)
 

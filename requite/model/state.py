@@ -111,6 +111,7 @@ class Evaluations(Rows):
     answer: Bools  # the profile had liked the viewer in an earlier period
     chance: Chances  # as supplied
     imported_in: Ints  # the period in which it was recorded as history, or else LIVE
+    dot: Chances  # of the two users' vectors at the time. That is not known of history.
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from requite.model.ages import age_on, today
 from requite.model.arrays import Bools, Floats, Ints, Keys
 from requite.model.attributes import Attributes
 from requite.model.profile import Profile
+from requite.model.vectors import VECTORS, Vectors
 
 NUMBERS = (
     "age",
@@ -57,6 +58,7 @@ class Users:
     hidden: Bools
     sees_likes: Bools
     attributes: Attributes
+    vectors: Vectors
     age: Floats  # today's, where a birth date is known
     height_cm: Floats
     education: Floats
@@ -74,7 +76,11 @@ class Users:
 
     @classmethod
     def from_columns(
-        cls, ids: Sequence[str], columns: Mapping[str, Sequence[Any]], timezone: str
+        cls,
+        ids: Sequence[str],
+        columns: Mapping[str, Sequence[Any]],
+        vectors: Vectors,
+        timezone: str,
     ) -> Self:
         """From sorted `ids`, and for each of `COLUMNS` the values in that order."""
         genders, gender = _encode(columns["gender"])
@@ -97,6 +103,7 @@ class Users:
             hidden=np.array(columns["hidden"], bool),
             sees_likes=np.array(columns["sees_likes"], bool),
             attributes=Attributes.of(columns),
+            vectors=vectors,
             **numbers,
         )
 
@@ -104,7 +111,11 @@ class Users:
     def from_profiles(cls, profiles: Mapping[str, Profile], timezone: str = "UTC") -> Self:
         ids = sorted(profiles)
         columns = {name: [getattr(profiles[id_], name) for id_ in ids] for name in COLUMNS}
-        return cls.from_columns(ids, columns, timezone)
+        vectors = Vectors.of(*([getattr(profiles[id_], name) for id_ in ids] for name in VECTORS))
+        return cls.from_columns(ids, columns, vectors, timezone)
+
+    def without_vectors(self) -> Self:
+        return replace(self, vectors=Vectors.none(len(self)))
 
     def with_gender(self, gender: str | None) -> Bools:
         return self.gender == (self.genders.index(gender) if gender in self.genders else -1)

@@ -11,15 +11,19 @@ from requite.likes.fit import refit
 from requite.likes.model import LikeModel
 from requite.likes.report import FitReport
 from requite.likes.spam import Spam, evidence_limit, find_spam
-from requite.likes.training import training_limit
-from requite.model.arrays import Chances, Ints, locate
+from requite.likes.training import newest, training_limit
+from requite.likes.warnings import own_model_warnings
+from requite.model.arrays import locate
 from requite.model.attendance import Attendance
 from requite.model.batches import Batches, arrange
+from requite.model.diagnosis import warnings_of
 from requite.model.plan import Plan
 from requite.model.snapshot import Snapshot
 from requite.model.state import Backlog, Potentials, State
+from requite.night.chances import Likes, Scoring, needs_like_model
 from requite.night.last_run import LastRun
 from requite.night.priced import best_at_prices
+from requite.night.scorer import Ask, asking
 from requite.night.withholding import withhold
 from requite.policies.shared.picking import shows_of
 from requite.preferences.top_up import Decided, top_up
@@ -37,26 +41,29 @@ class Prepared:
     tally: Tally
     spam: Spam
     of_hidden: Batches  # hidden users are no part of the snapshot, but get batches all the same
+    scorer_failure: str | None
+
+    def warnings(self, plan: Plan) -> list[str]:
+        about_own_model = own_model_warnings(self.state, self.scorer_failure)
+        return [*about_own_model, *warnings_of(self.state, self.snapshot, plan.shows)]
+
+    def fit_report(self) -> FitReport | None:
+        """A market that posts all its chances needs no model, but learns how they compare."""
+        if self.model:
+            return self.fit
+        log = newest(self.state, evaluations_needed(self.state))
+        return refit(replace(self.state, evaluations=log), None)[1]
 
     def left_by(self, plan: Plan) -> LastRun:
         attendance = self.snapshot.attendance
         return LastRun(self.model, attendance, self.tally, self.spam, plan.answer_prices)
 
 
-def needs_like_model(state: State) -> bool:
-    chances = (state.potentials.a_likes_b, state.potentials.b_likes_a, state.backlog.chance)
-    return (
-        state.settings.potentials == "preferences"
-        or state.settings.history.gamma == "estimated"
-        or any(np.isnan(column).any() for column in chances)
-    )
-
-
 def evaluations_needed(state: State) -> int:
     """How many of the market's latest evaluations `prepare` can use."""
     if needs_like_model(state):
         return training_limit(len(state.users))
-    return evidence_limit(len(state.users)) if state.settings.horizon is None else 0
+    return evidence_limit(len(state.users))
 
 
 def _lacks_most_chances(state: State) -> bool:
@@ -64,56 +71,50 @@ def _lacks_most_chances(state: State) -> bool:
     return 2 * sum(int(np.isnan(column).sum()) for column in chances) > sum(map(len, chances))
 
 
-def with_chances(state: State, model: LikeModel) -> State:
-    """With the model's chances where none were supplied, and a number for γ."""
-
-    def filled(supplied: Chances, viewer: Ints, profile: Ints) -> Chances:
-        chances, missing = supplied.copy(), np.isnan(supplied)
-        chances[missing] = model.chances(state.users, viewer[missing], profile[missing])
-        return chances
-
-    pairs, backlog, history = state.potentials, state.backlog, state.settings.history
-    history = history.model_copy(update={"gamma": model.gamma(history)})
-    return replace(
-        state,
-        settings=state.settings.model_copy(update={"history": history}),
-        potentials=replace(
-            pairs,
-            a_likes_b=filled(pairs.a_likes_b, pairs.a, pairs.b),
-            b_likes_a=filled(pairs.b_likes_a, pairs.b, pairs.a),
-        ),
-        backlog=replace(backlog, chance=filled(backlog.chance, backlog.viewer, backlog.profile)),
-    )
-
-
-def prepare(state: State, last_run: LastRun | None, decided: Decided | None = None) -> Prepared:
+def prepare(
+    state: State, last_run: LastRun | None, decided: Decided | None = None, ask: Ask | None = None
+) -> Prepared:
     """Fit the models, top up the potentials, and take the next snapshot.
 
     The result depends on the arguments alone. `decided` stands in for `state.decided` where the
-    state lacks old evaluations; it is called at most once, for the users being topped up.
+    state lacks old evaluations; it is called at most once, for the users being topped up. `ask`
+    reaches the market's scorer, which otherwise runs in this process.
     """
     last_run = last_run or LastRun.from_carries(lambda name: None, len(state.users))
     attendance = fit_attendance(state.activity, state.users.paused, state.period)
-    model, fit = refit(state, last_run.model) if needs_like_model(state) else (None, None)
+    scorer, model, fit, likes = state.settings.scorer, None, None, None
+    scoring = Scoring(ask or asking(scorer), state, attendance) if scorer else None
+    if needs_like_model(state):
+        model, fit = refit(state, last_run.model, scoring)
+        likes = Likes(state, model, scoring)
     added = dropped = Potentials.of()
-    if model and state.settings.potentials == "preferences":
+    if likes and state.settings.potentials == "preferences":
         may_be_here = state.active() & attendance.may_be_here
-        standing = model.standings(state.users, among=may_be_here & ~state.users.hidden)
-        added, dropped = top_up(state, decided or state.decided, may_be_here, standing)
+        added, dropped = top_up(state, decided or state.decided, may_be_here, likes)
         remaining = state.potentials[~locate(state.potentials.keys, dropped.keys)[0]]
         state = replace(state, potentials=remaining.plus(added))
     in_play = in_sight(state)
-    known = with_chances(in_play, model) if model else in_play
+    known = likes.given_to(in_play) if likes else in_play
     spam, tally, habits = Spam.unknown(len(state.users)), last_run.tally, None
     if state.settings.horizon is None:  # a market with an end is planned as the paper has it
         spam, tally = find_spam(state, last_run.spam), tally.after(in_play)
         habits = fit_habits(tally, state)
     snapshot = withhold(Snapshot.of(known, attendance, habits), state.resting(), spam)
-    if model:
-        snapshot = replace(snapshot, chances_are_learnt=_lacks_most_chances(in_play))
+    if likes and _lacks_most_chances(in_play):
+        snapshot = replace(snapshot, chances_are_learnt=True, answer_bonus=likes.answer_bonus)
     of_hidden = _batches_of_hidden(known, attendance, spam)
     return Prepared(
-        state, snapshot, known.backlog, model, fit, added, dropped, tally, spam, of_hidden
+        state,
+        snapshot,
+        known.backlog,
+        model,
+        fit,
+        added,
+        dropped,
+        tally,
+        spam,
+        of_hidden,
+        scorer_failure=str(scoring.failure) if scoring and scoring.failure else None,
     )
 
 

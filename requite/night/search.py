@@ -16,8 +16,8 @@ from requite.model.batches import describe
 from requite.model.short_lists import Lots, Owners, ShortLists, list_length
 from requite.model.snapshot import Snapshot
 from requite.model.state import Potentials, State
+from requite.night.chances import Likes, needs_like_model
 from requite.night.last_run import LastRun
-from requite.night.period import needs_like_model, with_chances
 from requite.night.priced import best_at_prices
 from requite.policies.shared.picking import shows_of
 from requite.preferences import compatible
@@ -49,7 +49,7 @@ def search(around: Surroundings, last_run: LastRun, count: int) -> tuple[ShortLi
     state = in_sight(replace(state, potentials=state.potentials.plus(fresh)))
     if needs_like_model(state):
         model = last_run.model or LikeModel.prior(state.users, state.settings)
-        state = with_chances(state, model.under(state.settings))
+        state = Likes(state, model.under(state.settings)).given_to(state)
 
     is_me = np.arange(len(state.users)) == me
     snapshot = Snapshot.of(state, last_run.attendance, among=may_be_shown | is_me)

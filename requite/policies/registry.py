@@ -1,9 +1,7 @@
 """Every policy, by name: ours, installed plug-ins, and a programmer's own."""
 
-import logging
-from collections.abc import Container, Mapping
+from collections.abc import Mapping
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from pydantic import Field, InstanceOf
@@ -11,6 +9,7 @@ from pydantic import Field, InstanceOf
 from requite.errors import InvalidInput
 from requite.model.fields import validated
 from requite.model.settings import MarketSettings, PolicyChoice
+from requite.plugins import PlugIns
 from requite.policies.base import Policy
 from requite.policies.continuous_greedy import ContinuousGreedy
 from requite.policies.dh import DH
@@ -19,7 +18,6 @@ from requite.policies.dh_plus import DHPlus
 from requite.policies.dht import DHT
 from requite.policies.dht_rounded import DHTRounded
 from requite.policies.greedy import Greedy
-from requite.policies.importing import import_policy
 from requite.policies.local_search import LocalSearch
 from requite.policies.naive import Naive
 from requite.policies.options import checked_options, options_model
@@ -49,9 +47,7 @@ BUILT_IN = {policy.name: policy for policy in _ALL}
 Named = str | Mapping[str, Any] | Policy
 """An installed policy's name, `module:Class`, `{"name": …, "options": …}`, or an instance."""
 
-ENTRY_POINT_GROUP = "requite.policies"
-
-log = logging.getLogger("requite.policies")
+PLUG_INS = PlugIns("policy", "requite.policies", Policy, "requite.Ranker or requite.Policy")
 
 
 class OwnPolicy(PolicyChoice):
@@ -76,38 +72,28 @@ def choice_of(given: Named) -> PolicyChoice:
         cause = f"a policy is a name or an instance of Ranker or Policy, not {given!r:.60}{hint}"
         raise InvalidInput(cause, field="policy")
     if ":" in given:
-        return validated(OwnPolicy, {"name": import_policy(given).name, "source": given}, "policy")
+        return validated(
+            OwnPolicy, {"name": PLUG_INS.imported(given).name, "source": given}, "policy"
+        )
     return validated(PolicyChoice, {"name": given}, within="policy")
 
 
 @cache
 def available() -> dict[str, type[Policy]]:
     """The built-in policies, and those that installed packages offer as entry points."""
-    found = dict(BUILT_IN)
-    for entry in sorted(entry_points(group=ENTRY_POINT_GROUP), key=lambda entry: entry.name):
-        try:
-            policy = _loaded(entry, taken=found)
-        except Exception as error:  # one broken package must not stop every market's night
-            log.warning("the policy %r (%s) was left out: %s", entry.name, entry.value, error)
-        else:
-            found[entry.name] = policy
-    return found
+    return BUILT_IN | PLUG_INS.installed(_check)
 
 
-def _loaded(entry: EntryPoint, taken: Container[str]) -> type[Policy]:
-    if entry.name in taken:
+def _check(name: str, policy: type[Policy]) -> None:
+    if name in BUILT_IN:
         raise InvalidInput("another policy has that name")
-    policy = entry.load()
-    if not (isinstance(policy, type) and issubclass(policy, Policy)):
-        raise InvalidInput("it is not a subclass of requite.Ranker or requite.Policy")
     options_model(policy).model_json_schema()  # as the API does for every policy that it lists
-    return policy
 
 
 def class_of(choice: PolicyChoice) -> type[Policy]:
     if isinstance(choice, OwnPolicy):
         source = choice.source
-        return import_policy(source) if isinstance(source, str) else type(source)
+        return PLUG_INS.imported(source) if isinstance(source, str) else type(source)
     if choice.name in BUILT_IN:  # without loading anybody's plug-ins
         return BUILT_IN[choice.name]
     if choice.name not in available():

@@ -5,17 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from requite.compiled import compiled, helper
-from requite.model.arrays import Bools, Floats, Ints, Keys
+from requite.model.arrays import Bools, Ints, Keys
 from requite.preferences.deal_breakers import clash
 from requite.preferences.filters import Filters, suit
 from requite.preferences.rings import Rings
 
 # Someone with no potentials at all asks this many full lists before giving up for the night.
 _TRIES_WHEN_EMPTY = 1000
-
-# In shares of a gender, by standing: a new partner is within NEAR, and the one who makes way is
-# beyond FAR. The gap between the two keeps lists still while estimates wobble.
-NEAR, FAR = 0.1, 0.2
 
 
 class Lists(NamedTuple):
@@ -73,7 +69,7 @@ def _unlink(lists: Lists, one: int, other: int) -> None:
 
 
 @helper
-def _mark_unavailable(lists: Lists, barred: Barred, user: int) -> None:
+def mark_unavailable(lists: Lists, barred: Barred, user: int) -> None:
     barred.marked_by[user] = user
     for partner in lists.partners[user, : lists.sizes[user]]:
         barred.marked_by[partner] = user
@@ -98,16 +94,27 @@ def _round_the_ring(members: Ints, step: int) -> int:
 
 
 @helper
-def _may_pair(filters: Filters, barred: Barred, user: int, other: int) -> bool:
+def may_pair(filters: Filters, barred: Barred, user: int, other: int) -> bool:
     return barred.marked_by[other] != user and suit(filters, user, other)
 
 
+def load(lists: Lists, caps: Ints, a: Ints, b: Ints, short_of: Ints | None = None) -> Bools:
+    """List these pairs, as far as their users' `caps` leave room. Gives which were listed.
+
+    With `short_of`, one of a pair's users must also have fewer than that.
+    """
+    loaded = np.empty(len(a), bool)
+    _load(lists, caps, caps if short_of is None else short_of, a, b, loaded)
+    return loaded
+
+
 @compiled
-def load(lists: Lists, caps: Ints, a: Ints, b: Ints, loaded: Bools) -> None:
-    """List these pairs, as far as their users' `caps` leave room."""
+def _load(lists: Lists, caps: Ints, short_of: Ints, a: Ints, b: Ints, loaded: Bools) -> None:
+    sizes = lists.sizes
     for pair in range(len(a)):
         one, other = a[pair], b[pair]
-        loaded[pair] = lists.sizes[one] < caps[one] and lists.sizes[other] < caps[other]
+        has_room = sizes[one] < caps[one] and sizes[other] < caps[other]
+        loaded[pair] = has_room and (sizes[one] < short_of[one] or sizes[other] < short_of[other])
         if loaded[pair]:
             _link(lists, one, other)
 
@@ -133,7 +140,7 @@ def fill(
         wanted = min(level, caps[user])
         if lists.sizes[user] >= wanted:
             continue
-        _mark_unavailable(lists, barred, user)
+        mark_unavailable(lists, barred, user)
         start, passed = progress.start[search], progress.passed[search]
         progress.passed[search] = places
         members, first = _ring_from(rings, search, (start + passed) % places)
@@ -143,7 +150,7 @@ def fill(
             other = _round_the_ring(members, step)
             if clash(marks, user, other) or lists.sizes[other] >= caps[other]:
                 continue
-            if _may_pair(filters, barred, user, other):
+            if may_pair(filters, barred, user, other):
                 _link(lists, user, other)
                 if lists.sizes[user] >= wanted:
                     progress.passed[search] = (rings.place[other] - start) % places + 1
@@ -176,13 +183,13 @@ def make_room(
     """
     for search in searches:
         user, failures = rings.searcher[search], 0
-        _mark_unavailable(lists, barred, user)
+        mark_unavailable(lists, barred, user)
         members, first = _ring_from(rings, search, progress.start[search])
         for step in range(first, first + len(members)):
             other = _round_the_ring(members, step)
             if lists.sizes[user] >= caps[user]:
                 break
-            if lists.sizes[other] < caps[other] or not _may_pair(filters, barred, user, other):
+            if lists.sizes[other] < caps[other] or not may_pair(filters, barred, user, other):
                 continue
             displaced = _best_supplied_partner(lists, other)
             if lists.sizes[displaced] > 2 * lists.sizes[user] + 1:
@@ -192,58 +199,3 @@ def make_room(
             failures += 1
             if lists.sizes[user] > 0 or failures > _TRIES_WHEN_EMPTY:
                 break
-
-
-@helper
-def _who_makes_way(lists: Lists, standing: Floats, user: int) -> int:
-    """The partner farthest in standing, or −1 if none is far.
-
-    One whose own list is under a quarter as long cannot spare the pair.
-    """
-    farthest, distance = -1, FAR
-    for partner in lists.partners[user, : lists.sizes[user]]:
-        # An unknown standing is NaN, and so never far.
-        apart = abs(standing[partner] - standing[user])
-        if apart > distance and lists.sizes[partner] > lists.sizes[user] // 4:
-            farthest, distance = partner, apart
-    return farthest
-
-
-@compiled
-def bring_closer(
-    lists: Lists,
-    filters: Filters,
-    barred: Barred,
-    rings: Rings,
-    progress: Progress,
-    searches: Keys,
-    standing: Floats,
-    allowance: Ints,
-) -> None:
-    """Give each searcher up to their `allowance` of partners who are near them in standing.
-
-    On a full list, the new partner takes the place of one who is far.
-    """
-    cap = lists.partners.shape[1]
-    for search in searches:
-        user = rings.searcher[search]
-        _mark_unavailable(lists, barred, user)
-        members, first = _ring_from(rings, search, progress.start[search])
-        for step in range(first, first + len(members)):
-            other = _round_the_ring(members, step)
-            if not abs(standing[other] - standing[user]) <= NEAR:
-                continue
-            if not _may_pair(filters, barred, user, other):
-                continue
-            mine = _who_makes_way(lists, standing, user) if lists.sizes[user] == cap else user
-            if mine < 0 or not allowance[user]:
-                break
-            theirs = _who_makes_way(lists, standing, other) if lists.sizes[other] == cap else other
-            if theirs < 0:
-                continue
-            if mine != user:
-                _unlink(lists, user, mine)
-            if theirs != other:
-                _unlink(lists, other, theirs)
-            _link(lists, user, other)
-            allowance[user] -= 1

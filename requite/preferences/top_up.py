@@ -1,81 +1,99 @@
 """Keeping each user's potentials stocked from their preferences.
 
-Partners are drawn at random among the compatible, so the popular are on no more lists than anyone
-else. Lists grow level by level, so where partners are scarce everyone gets a like share. Then a
-list's places go to those with whom they are of most use:
+Lists first grow level by level, with partners drawn at random among the compatible, so that where
+partners are scarce everyone gets a like share. Then the like model makes them better: it finds
+`candidates` for tonight's searchers, and does the `choosing`.
 
 - Someone who has probably left keeps two batches' worth, in case they return. Beyond that they are
-  only on lists that would otherwise be under half full. So is a hidden user, who keeps five
-  batches' worth while they still come, so that profiles can rest.
-- A few users each night trade partners who are far from them in standing for some who are near.
+  only on lists that would otherwise be under half full.
+- A hidden user is shown to nobody, so their pairs take no place on anybody's list. While they still
+  come they have five batches' worth, so that profiles can rest.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
-from requite.model.arrays import Bools, Floats, Ints, Keys, locate, pair_keys, split_keys, uniforms
+from requite.model.arrays import (
+    Bools,
+    Chances,
+    Floats,
+    Ints,
+    Keys,
+    locate,
+    pair_keys,
+    place_in_group,
+    split_keys,
+    uniforms,
+)
 from requite.model.state import REST_PERIODS, Potentials, State
 from requite.preferences import lists as loops
+from requite.preferences.candidates import Judge, candidates
+from requite.preferences.choosing import choose, log_match_chances, usual_values
 from requite.preferences.filters import compatible, filters_of
-from requite.preferences.lists import FAR, Barred, Lists, Progress
+from requite.preferences.lists import Barred, Lists, Progress
 from requite.preferences.rings import rings_for
 
 Decided = Callable[[Ints], Keys]
 
 # Each search reads the user's past, and each change of a list is a write. So one user in this many
-# has a turn each night, and a turn trades at most this share of a list.
+# has a turn each night.
 _NIGHTS_BETWEEN_TURNS = 8
-_SHARE_TRADED = 0.3
+_SHARE_OF_CANDIDATES = 0.5  # of a full list, for each search
 _FEW_USERS = 1000  # so few that searching for all of them costs nothing
-_TURN, _ORDER, _START, _TRADE, _KEEP = range(5)  # what a draw is for
+_TURN, _ORDER, _START, _CHOICE, _KEEP = range(5)  # what a draw is for
 
 
 def top_up(
-    state: State, decided: Decided, may_be_here: Bools, standing: Floats
+    state: State, decided: Decided, may_be_here: Bools, judge: Judge
 ) -> tuple[Potentials, Potentials]:
-    """The pairs to add and the pairs to drop. Pairs with a supplied chance are left alone.
-
-    `standing` is from `LikeModel.standings`.
-    """
-    is_here, batch = may_be_here & ~state.users.hidden, state.batch_sizes()
-    # The fewest with which a user can go on: a batch, and for the hidden those that rest too.
-    least = batch * (1 + REST_PERIODS * (may_be_here & state.users.hidden))
+    """The pairs to add and the pairs to drop. Pairs with a supplied chance are left alone."""
     pairs, active, count = state.potentials, state.active(), len(state.users)
+    hidden, batch = state.users.hidden, state.batch_sizes()
+    is_here = may_be_here & ~hidden
     keys, drawn = pairs.keys, np.isnan(pairs.a_likes_b) & np.isnan(pairs.b_likes_a)
     valid = drawn & active[pairs.a] & active[pairs.b] & ~locate(keys, state.blocked)[0]
     valid &= compatible(state.users, pairs.a, pairs.b)
 
     cap = min(state.settings.max_potentials, max(count, 1))
     lists = Lists(np.zeros((count, cap), np.int32), np.zeros(count, np.int32))
+    # The fewest with which a user can go on: a batch, and for the hidden those that rest too.
+    least = batch * (1 + REST_PERIODS * (may_be_here & hidden))
     caps = np.where(is_here, cap, np.minimum(least + batch, cap)).astype(np.int32)
     half_caps = np.full(count, min(state.settings.max_potentials // 2, cap), np.int32)
 
     both_here = is_here[pairs.a] & is_here[pairs.b]
     _load(lists, caps, pairs[valid & both_here])
-    with_leavers = pairs[valid & ~both_here]
-    with_leavers = with_leavers[np.argsort(_lots(state, _KEEP, with_leavers.keys))]
+    others = pairs[valid & ~both_here]
+    others = others[np.argsort(_lots(state, _KEEP, others.keys))]
+    with_leavers = others[~hidden[others.a] & ~hidden[others.b]]
     left_over = with_leavers[~_load(lists, caps, with_leavers)]
+    of_hidden = _within_caps(others[hidden[others.a] != hidden[others.b]].keys, hidden, caps)
+    sizes = lists.sizes + np.bincount(_hidden_end(of_hidden, hidden), minlength=count)
 
-    due = _due(state, lists.sizes, is_here, least)
-    trading = _trading(state, pairs[valid & both_here], lists.sizes, standing)
-    waiting = pair_keys(state.backlog.viewer, state.backlog.profile)
-    searchers = np.flatnonzero(due | trading).astype(np.int32)
-    if len(searchers):
-        barred = [decided(searchers), waiting, state.blocked, keys[~drawn], left_over.keys]
-        night = _Night(state, lists, due | trading, np.concatenate(barred))
-        night.fill(due, caps)
-        night.make_room(
-            due & (lists.sizes < np.where(is_here, caps / 2, np.minimum(least, cap / 2))),
-            caps,
-            among=is_here,
+    has_turn = is_here & (_lots(state, _TURN, np.arange(count)) < 1 / _NIGHTS_BETWEEN_TURNS)
+    due = _due(state, sizes, is_here, has_turn, least)
+    choosers = is_here & (due | has_turn) & judge.has_learnt
+    night = None
+    if (searchers := due | choosers).any():
+        waiting = pair_keys(state.backlog.viewer, state.backlog.profile)
+        past = decided(np.flatnonzero(searchers).astype(np.int32))
+        barred = [past, waiting, state.blocked, keys[~drawn], left_over.keys, of_hidden]
+        night = _Night(state, lists, searchers, np.concatenate(barred))
+        night.stock(
+            due & ~hidden, caps, np.where(is_here, caps / 2, np.minimum(least, cap / 2)), is_here
         )
-        night.bring_closer(trading, standing, among=is_here)
+        if choosers.any():
+            night.choose(choosers, caps, 2 * batch + 1, judge, among=is_here)
+            night.fill(choosers, caps)
+        found = night.draw_for(due & hidden, int(caps[hidden].max(initial=1)), among=is_here)
+        of_hidden = _within_caps(np.append(of_hidden, found), hidden, caps)
     _load(lists, half_caps, left_over)
-    if len(searchers) and (active & ~is_here).any():
+    if night and (active & ~may_be_here).any():
         night.fill(due & is_here, half_caps)
 
-    listed = loops.listed_pairs(lists)
+    listed = np.sort(np.append(loops.listed_pairs(lists), of_hidden), kind="stable")
     a, b = split_keys(listed[~locate(listed, keys)[0]])
     unknown = np.full(len(a), np.nan, np.float32)
     return Potentials(a, b, unknown, unknown), pairs[drawn & ~locate(keys, listed)[0]]
@@ -86,13 +104,22 @@ def _lots(state: State, purpose: int, of: Keys) -> Floats:
 
 
 def _load(lists: Lists, caps: Ints, pairs: Potentials) -> Bools:
-    """Which of the pairs there was room for."""
-    loaded = np.empty(len(pairs), bool)
-    loops.load(lists, caps, pairs.a, pairs.b, loaded)
-    return loaded
+    return loops.load(lists, caps, pairs.a, pairs.b)
 
 
-def _due(state: State, sizes: Ints, is_here: Bools, least: Ints) -> Bools:
+def _hidden_end(keys: Keys, hidden: Bools) -> Ints:
+    a, b = split_keys(keys)
+    return np.where(hidden[a], a, b)
+
+
+def _within_caps(keys: Keys, hidden: Bools, caps: Ints) -> Keys:
+    """Of pairs with one hidden user each, the first of each such user's."""
+    keys = keys[np.argsort(_hidden_end(keys, hidden), kind="stable")]
+    owner = _hidden_end(keys, hidden)
+    return keys[place_in_group(owner) < caps[owner]]
+
+
+def _due(state: State, sizes: Keys, is_here: Bools, has_turn: Bools, least: Ints) -> Bools:
     """Whose lists are topped up tonight.
 
     A thin market keeps a list short for good, so being short cannot earn a search every night,
@@ -102,21 +129,8 @@ def _due(state: State, sizes: Ints, is_here: Bools, least: Ints) -> Bools:
     short = is_here & (sizes < most / 2)
     is_new = state.activity.awake_since >= state.period
     urgent = short & ((sizes <= 2 * batch) | is_new | (short.sum() <= _FEW_USERS))
-    has_turn = _lots(state, _TURN, np.arange(len(sizes))) < 1 / _NIGHTS_BETWEEN_TURNS
-    could_use_more = is_here & (sizes < most * 3 / 4)
     has_run_out = state.active() & (sizes < np.minimum(least, most / 2))
-    return urgent | (has_turn & could_use_more) | has_run_out
-
-
-def _trading(state: State, pairs: Potentials, sizes: Ints, standing: Floats) -> Bools:
-    """Who trades partners tonight: by lot, with odds by how many of theirs are far in standing."""
-    far = pairs[np.abs(standing[pairs.a] - standing[pairs.b]) > FAR]
-    counts = sum(np.bincount(end, minlength=len(sizes)) for end in (far.a, far.b))
-    claim = counts * _lots(state, _TRADE, np.arange(len(sizes)))
-    turns = -(-np.count_nonzero(sizes) // _NIGHTS_BETWEEN_TURNS)
-    trading = np.zeros(len(sizes), bool)
-    trading[np.argsort(-claim, kind="stable")[:turns]] = True
-    return trading & (claim > 0)
+    return urgent | (has_turn & (sizes < most * 3 / 4)) | has_run_out
 
 
 class _Night:
@@ -126,7 +140,8 @@ class _Night:
         self._state, self._lists, self._filters = state, lists, filters_of(state.users)
         count = len(searchers)
         order = np.argsort(_lots(state, _ORDER, np.arange(count)), kind="stable").astype(np.int32)
-        self._rings = rings_for(state.users, searchers, state.active(), order)
+        self._rings = rings_for(state.users, searchers, state.active() & ~state.users.hidden, order)
+        self._lots = np.random.default_rng([state.settings.seed, state.period, _CHOICE])
         self._start = (_lots(state, _START, self._rings.searcher.astype(np.int64)) * count).astype(
             int
         )
@@ -155,20 +170,48 @@ class _Night:
             loops.fill(lists, caps, self._filters, self._barred, rings, progress, searches, level)
             searches = searches[progress.passed[searches] < len(caps)]
 
-    def make_room(self, users: Bools, caps: Ints, among: Bools) -> None:
-        rings = self._rings.only(among & (self._lists.sizes >= caps))
-        progress, searches = self._from_the_start(), self._searches_of(users)
-        loops.make_room(self._lists, caps, self._filters, self._barred, rings, progress, searches)
-
-    def bring_closer(self, users: Bools, standing: Floats, among: Bools) -> None:
-        most = max(int(_SHARE_TRADED * self._lists.partners.shape[1]), 1)
-        loops.bring_closer(
-            self._lists,
-            self._filters,
-            self._barred,
-            self._rings.only(among),
+    def stock(self, users: Bools, caps: Ints, enough: Floats, among: Bools) -> None:
+        """As `fill`. For those who then have less than `enough`, full lists make room."""
+        self.fill(users, caps)
+        lists, rings = self._lists, self._rings.only(among & (self._lists.sizes >= caps))
+        progress, searches = (
             self._from_the_start(),
-            self._searches_of(users),
-            standing,
-            np.full(len(users), most, np.int32),
+            self._searches_of(users & (lists.sizes < enough)),
         )
+        loops.make_room(lists, caps, self._filters, self._barred, rings, progress, searches)
+
+    def _candidates(
+        self, users: Bools, among: Bools, count: int, judge: Judge | None, usual: Chances
+    ) -> Keys:
+        rings, searches = self._rings.only(among), self._searches_of(users)
+        # BLAS adds in an order that depends on its threads, and every process must find the same.
+        with threadpool_limits(1):
+            found = candidates(
+                self._lists,
+                self._filters,
+                self._barred,
+                rings,
+                searches,
+                judge,
+                usual,
+                count,
+                self._lots,
+            )
+        return pair_keys(*split_keys(found))
+
+    def draw_for(self, users: Bools, count: int, among: Bools) -> Keys:
+        """Pairs for these users by lot, whether or not their partners have room."""
+        if not users.any():
+            return np.zeros(0, np.int64)
+        return self._candidates(users, among, count, None, np.zeros(len(users), np.float32))
+
+    def choose(self, users: Bools, caps: Ints, least: Ints, judge: Judge, among: Bools) -> None:
+        if not len(listed := loops.listed_pairs(self._lists)):
+            return
+        values = log_match_chances(judge, listed)
+        usual = usual_values(listed, values, len(caps))
+        count = max(int(_SHARE_OF_CANDIDATES * self._lists.partners.shape[1]), 1)
+        found = np.unique(self._candidates(users, among, count, judge, usual))
+        keys, values = np.append(listed, found), np.append(values, log_match_chances(judge, found))
+        choose(self._lists, caps, least, keys, values, usual, len(listed), self._lots)
+        self._barred.marked_by[:] = -1  # some whom it marks have left their searcher's list

@@ -9,6 +9,7 @@ from scipy.special import betaincinv, expit, logit, ndtr, ndtri
 from requite.errors import InvalidInput
 from requite.files.folder import Decisions, MarketFolder
 from requite.likes.model import LikeModel
+from requite.likes.predictor import Predictor
 from requite.model.arrays import Chances, Floats, Ints, arc_keys, split_keys
 from requite.model.profile import Profile
 from requite.model.settings import MarketSettings
@@ -118,7 +119,7 @@ def _like_rates(rng: Generator, side: _Side, scores: Floats) -> Floats:
 def _chances(users: Users, viewer: Ints, profile: Ints, like_rates: Floats) -> Chances:
     """The paper's logit, with the viewer effects that give each viewer their like rate."""
     model = LikeModel.prior(users, MarketSettings(use_race_and_religion=True))
-    utility = logit(model.chances(users, viewer, profile))
+    utility = logit(Predictor(model, users).chances(viewer, profile))
     index, size = viewer.astype(np.intp), len(users)
     wanted = like_rates * np.bincount(index, minlength=size)
     effects = logit(like_rates)

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from requite.attendance.habits import Tally, fit_habits
 from requite.files.folder import Decisions, MarketFolder
+from requite.likes.model import LikeModel
 from requite.market.local import LocalPlatform
 from requite.market.platform import Evaluation, OpenPlatform, Platform, Potential
 from requite.model.arrays import Bools, Ints, locate, pair_keys
@@ -17,7 +17,8 @@ from requite.model.attendance import Attendance
 from requite.model.profile import Profile
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Potentials, State
-from requite.night.last_run import HABITS
+from requite.model.vectors import VECTORS
+from requite.night.last_run import HABITS, LIKE_MODEL
 from requite.simulation.draws import Draws
 from requite.simulation.lives import Lives
 from requite.simulation.outcome import Outcome, Period
@@ -41,7 +42,8 @@ def simulated_settings(
     horizon = now + scenario.periods if scenario.sees_horizon else None
     idle_periods = settings.idle_periods if scenario.live else None
     changes = {"horizon": horizon, "plan_at": None, "idle_periods": idle_periods}
-    return settings.model_copy(update=changes)
+    scorer = None if scenario.built_in_model else settings.scorer
+    return settings.model_copy(update=changes | {"scorer": scorer})
 
 
 class _Loop:
@@ -162,10 +164,16 @@ def _without_past_of(folder: MarketFolder, late: Bools) -> MarketFolder:
     return replace(folder, potentials=pairs, evaluations=log[early], blocks=blocks[~unblocked])
 
 
-def _seeing_likes(folder: MarketFolder, has_inbox: Bools) -> dict[str, Profile]:
-    ids = compress(folder.ids, has_inbox)
+def _told_profiles(
+    folder: MarketFolder, scenario: Scenario, has_inbox: Bools
+) -> dict[str, Profile]:
+    for_all: dict[str, Any] = dict.fromkeys(VECTORS) if scenario.built_in_model else {}
     return folder.profiles | {
-        id_: folder.profiles[id_].model_copy(update={"sees_likes": True}) for id_ in ids
+        id_: folder.profiles[id_].model_copy(
+            update=for_all | {"sees_likes": True} if sees else for_all
+        )
+        for id_, sees in zip(folder.ids, has_inbox.tolist(), strict=True)
+        if sees or for_all
     }
 
 
@@ -188,7 +196,7 @@ def simulate(
     people = People(start, scenario, folder.answers, draws)
     told = replace(
         folder,
-        profiles=_seeing_likes(folder, people.manners.habits.inbox > 0),
+        profiles=_told_profiles(folder, scenario, people.manners.habits.inbox > 0),
         settings=simulated_settings(folder.settings, scenario),
         given_settings=frozenset(MarketSettings.model_fields),
         policy=policy,
@@ -200,6 +208,14 @@ def simulate(
         return loop.play(tick)
 
 
+def _without_own_model(state: State) -> State:
+    """Nor with the potentials that it chose. The first run draws others."""
+    pairs = state.potentials
+    if state.settings.potentials == "preferences":
+        pairs = pairs[~np.isnan(pairs.a_likes_b) | ~np.isnan(pairs.b_likes_a)]
+    return replace(state, users=state.users.without_vectors(), potentials=pairs)
+
+
 def resume(
     state: State,
     policy: PolicyChoice,
@@ -208,12 +224,14 @@ def resume(
     run: int = 0,
     *,
     fitted: Fitted | None = None,
+    model: LikeModel | None = None,
     tick: Tick | None = None,
 ) -> Outcome:
     """One run in process from any state, in which nobody arrives.
 
     Given what was `fitted` to the market, people come at all hours, read and silently leave as that
-    says. Otherwise they do as the scenario says, and idle users stay away.
+    says. Otherwise they do as the scenario says, and idle users stay away. `model` is the like
+    model of the market's last run.
     """
     if scenario.open_market:
         everyone = scenario.open_market.model_copy(update={"present": 1.0})
@@ -237,6 +255,10 @@ def resume(
             backlog, chance=knowledge.chances(backlog.chance, backlog.viewer, backlog.profile)
         ),
     )
-    people = People(state, scenario, Decisions.of(), draws, habits)
+    if scenario.built_in_model:
+        told = _without_own_model(told)
+    if model:
+        carries[LIKE_MODEL] = model.to_carry()
+    people = People(state, scenario, Decisions.of(), draws, habits, model)
     platform = LocalPlatform(told, policy, carries)
     return _Loop(scenario, platform, people, lives, {}, Potentials.of()).play(tick)

@@ -9,13 +9,15 @@ from scipy.special import expit, logit, ndtri
 from requite.day.visibility import Obstacle, in_sight, obstacles
 from requite.files.folder import Decisions
 from requite.likes.fit import refit
+from requite.likes.model import LikeModel
 from requite.model.arrays import Bools, Chances, Ints, arc_keys, locate, pair_keys, place_in_group
 from requite.model.dynamics import evaluate
 from requite.model.habits import Habits
 from requite.model.history import shifted
 from requite.model.snapshot import Snapshot
 from requite.model.state import LONG_AGO, Potentials, Rows, State
-from requite.night.period import needs_like_model, with_chances
+from requite.night.chances import Likes, Scoring, needs_like_model
+from requite.night.scorer import asking
 from requite.simulation.draws import Draws, Purpose
 from requite.simulation.manners import Manners
 from requite.simulation.scenario import Scenario
@@ -31,7 +33,7 @@ class Reactions(Rows):
 
 
 class People:
-    """Where the market supplies no chance, the truth is the like model as fitted at the start."""
+    """Where the market supplies no chance, the truth is its scorer, or else its like model."""
 
     def __init__(
         self,
@@ -40,6 +42,7 @@ class People:
         answers: Decisions,
         draws: Draws,
         habits: Habits | None = None,
+        last_model: LikeModel | None = None,
     ) -> None:
         """Without `habits`, they have the scenario's."""
         self._answers, self._draws = answers, draws
@@ -47,23 +50,37 @@ class People:
         self.manners = replace(drawn, habits=habits or drawn.habits)
         self._stop_chance = scenario.stop_halfway
         self.like_everyone = draws.for_users(Purpose.SPAM) < scenario.like_everyone
-        self._model = refit(start, None)[0] if needs_like_model(start) else None
-        known = with_chances(start, self._model) if self._model else start
-        history = scenario.people_history or known.settings.history
-        self.state = replace(known, settings=known.settings.model_copy(update={"history": history}))
+        self._likes: Likes | None = None
+        self._scoring: Scoring | None = None
+        history = start.settings.history
+        if needs_like_model(start):
+            model, scorer = refit(start, last_model)[0], start.settings.scorer
+            self._scoring = Scoring(asking(scorer), start) if scorer else None
+            self._likes = Likes(start, model, self._scoring)
+            history = history.model_copy(update={"gamma": model.gamma(history)})
+        settings = start.settings.model_copy(update={"history": scenario.people_history or history})
+        self.state = replace(start, settings=settings)
+
+    def _true_chances(
+        self, supplied: Chances, viewer: Ints, profile: Ints, waits: Bools
+    ) -> Chances:
+        if not self._likes:
+            return np.nan_to_num(supplied)
+        chances = self._likes.filled(supplied, viewer, profile, waits)
+        if self._scoring and self._scoring.failure:  # a result would not be the scorer's
+            raise self._scoring.failure
+        return chances
 
     def _chances(self, viewer: Ints, profile: Ints) -> tuple[Chances, Bools]:
         """Today's true chances, and which of the profiles are in the viewer's backlog."""
         state, pairs = self.state, self.state.potentials
         is_open, open_at = locate(pair_keys(viewer, profile), pairs.keys)
         waits, waiting_at = locate(arc_keys(viewer, profile), state.backlog.keys)
-        chances = np.zeros(len(viewer), np.float32)
-        if self._model:
-            chances = self._model.chances(state.users, viewer, profile)
+        chances = np.full(len(viewer), np.nan, np.float32)
         shown = pairs[open_at[is_open]]
         chances[is_open] = np.where(viewer[is_open] == shown.a, shown.a_likes_b, shown.b_likes_a)
-        supplied = state.backlog.chance[waiting_at[waits]]
-        chances[waits] = np.where(np.isnan(supplied), chances[waits], supplied)
+        chances[waits] = state.backlog.chance[waiting_at[waits]]
+        chances = self._true_chances(chances, viewer, profile, waits)
         opening, answering = (
             shifted(chances, state.history_shift(state.period, answering=answering), viewer)
             for answering in (False, True)
@@ -73,8 +90,13 @@ class People:
 
     def in_hand(self, present: Bools) -> float:
         """The matches expected if all who are present were shown the best of their backlog."""
-        snapshot = Snapshot.of(in_sight(self.state))
-        viewer, chances = snapshot.backlog.viewer, np.nan_to_num(snapshot.backlog_chances)
+        state = in_sight(replace(self.state, potentials=Potentials.of()))
+        likes = state.backlog
+        true = self._true_chances(
+            likes.chance, likes.viewer, likes.profile, np.ones(len(likes), bool)
+        )
+        snapshot = Snapshot.of(replace(state, backlog=replace(likes, chance=true)))
+        viewer, chances = snapshot.backlog.viewer, snapshot.backlog_chances
         chances = chances * present[viewer] * present[snapshot.backlog.profile]
         order = np.lexsort((-chances, viewer))
         fits = place_in_group(viewer[order]) < snapshot.batch_size[viewer[order]]

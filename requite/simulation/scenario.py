@@ -38,6 +38,9 @@ class Scenario(Checked):
     people_history: History | None = Field(None, description="If not the one that the policy has.")
     noise: float = Field(0, ge=0, le=10, description="Of the platform's chances: SD of the logit.")
     knows_chances: bool = Field(True, description="If not, the platform has to learn them.")
+    built_in_model: bool = Field(
+        False, description="Whether the platform goes without the market's vectors and scorer."
+    )
     stop_halfway: float = Field(
         0, ge=0, le=1, description="The chance that a visitor evaluates only half of their batch."
     )

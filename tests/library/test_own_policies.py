@@ -11,7 +11,7 @@ import requite
 from requite.errors import WrongBound
 from requite.model.plan import Carry, checked_bound
 from requite.policies import registry
-from requite.policies.importing import import_policy
+from requite.policies.registry import PLUG_INS
 from tests.cli.commands import refusal, run
 from tests.markets import DESIGNS, arcs, market, random_market
 from tests.policies.test_contract import check
@@ -223,6 +223,6 @@ def test_a_policys_own_state_does_not_pass_from_run_to_run(project):
         "    def __init__(self): self.rng = numpy.random.default_rng(0)\n"
         "    def score(self, pairs): return self.rng.random(len(pairs))\n"
     )
-    instance, city = import_policy("drawing:Lots")(), requite.Market.read("city")
+    instance, city = PLUG_INS.imported("drawing:Lots")(), requite.Market.read("city")
     results = requite.simulate(city, [instance, {"name": "drawing:Lots"}], periods=3, runs=3)
     assert results["Lots"].expected_matches == results["Lots (2)"].expected_matches

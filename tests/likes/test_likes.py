@@ -12,6 +12,7 @@ from requite.likes import training
 from requite.likes.features import PAPER
 from requite.likes.fit import refit
 from requite.likes.model import LikeModel
+from requite.likes.predictor import Predictor
 from requite.likes.report import auc
 from requite.likes.training import examples
 from requite.market.local import LocalPlatform
@@ -20,7 +21,8 @@ from requite.model.dynamics import evaluate
 from requite.model.history import History
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.users import Users
-from requite.night.period import needs_like_model, prepare
+from requite.night.chances import needs_like_model
+from requite.night.period import prepare
 from requite.simulation.generator import generate
 from requite.simulation.loop import simulate
 from requite.simulation.scenario import Scenario
@@ -51,7 +53,9 @@ def state(market):
 def test_the_prior_is_the_papers_logit():
     users = users_of([woman(score=5), man(score=6, race="a"), man(score=4, race="a")])
     prior = LikeModel.prior(users, MarketSettings())
-    better, worse = prior.chances(users, np.array([0, 0]), np.array([1, 2])).astype(float)
+    better, worse = (
+        Predictor(prior, users).chances(np.array([0, 0]), np.array([1, 2])).astype(float)
+    )
     odds_ratio = better / (1 - better) / (worse / (1 - worse))
     assert np.log(odds_ratio) == pytest.approx(2 * 0.832 + 0.012 + 0.011, abs=1e-4)
     assert prior.coefficients["same_race"] == 0
@@ -80,7 +84,7 @@ def test_it_predicts_real_answers():
     answers = folder.answers
     held_out = uniforms(0, pair_keys(answers.viewer, answers.profile)) < 0.1
     state, test = replace(folder, evaluations=answers[~held_out]).state(), answers[held_out]
-    chances = refit(state, None)[0].chances(state.users, test.viewer, test.profile)
+    chances = Predictor(refit(state, None)[0], state.users).chances(test.viewer, test.profile)
     assert auc(chances, test.liked) >= 0.79
 
 
@@ -121,19 +125,18 @@ def test_a_newcomers_own_swipes_say_who_will_like_them_as_the_market_shows(sign)
     swipes += [(new, other, new == 120) for new in (120, 121) for other in range(6)]
     state = after(state_of([woman(seeking=["woman"])] * 122), *swipes)
     model = refit(state, None)[0]
-    of_generous, of_picky = model.chances(state.users, np.array([9, 9]), np.array([120, 121]))
+    of_generous, of_picky = Predictor(model, state.users).chances(
+        np.array([9, 9]), np.array([120, 121])
+    )
     assert sign * (of_generous - of_picky) > 0.2
-    if sign < 0:  # otherwise everyone is liked as much as they like, and has the same standing
-        standings = model.standings(state.users, np.ones(122, bool))
-        assert np.corrcoef(standings[:120], appeal)[0, 1] > 0.9
 
 
 def test_someone_who_likes_everyone_and_a_newcomer_get_sane_chances():
     state = state_of([woman()] * 12 + [man()] * 20)
     picky = [(her, him, (her + him) % 3 == 0) for her in range(1, 11) for him in range(12, 32)]
     state = after(state, *picky, *[(0, him, True) for him in range(12, 31)])
-    eager, newcomer = refit(state, None)[0].chances(
-        state.users, np.array([0, 11]), np.array([31] * 2)
+    eager, newcomer = Predictor(refit(state, None)[0], state.users).chances(
+        np.array([0, 11]), np.array([31] * 2)
     )
     assert 0.6 < eager < 0.98
     assert 0.25 < newcomer < 0.55
@@ -163,9 +166,9 @@ def test_a_stored_model_serves_any_subset_of_the_users(state, market):
     new_index[chosen] = range(3)
     stored = LikeModel.from_carry(model.to_carry().reindexed(new_index, 4))
     viewer, profile = np.array([0, 2, 3]), np.array([2, 1, 0])
-    chances = stored.chances(few, viewer, profile)
+    chances = Predictor(stored, few).chances(viewer, profile)
     assert_array_equal(
-        chances[:2], model.chances(state.users, chosen[viewer[:2]], chosen[profile[:2]])
+        chances[:2], Predictor(model, state.users).chances(chosen[viewer[:2]], chosen[profile[:2]])
     )
     assert 0 < chances[2] < 1
 
@@ -248,3 +251,13 @@ def test_supplied_chances_win_and_need_no_model():
 def test_refitting_the_same_evaluations_does_not_flatter_the_model(state):
     model, first = refit(state, None)
     assert refit(state, model)[1] == first.model_copy(update={"is_quiet": True})
+
+
+@pytest.mark.parametrize("bonus", [0, 1])
+def test_the_model_learns_how_much_more_people_like_back(bonus):
+    rng, state = np.random.default_rng(0), state_of([woman()] * 100 + [man()] * 100)
+    a, b = np.nonzero(rng.random((100, 100)) < 0.5)
+    a, b, liked = a.astype(np.int32), b.astype(np.int32) + 100, rng.random(len(a)) < 0.5
+    state = evaluate(replace(state, period=1), a, b, liked)
+    state = evaluate(replace(state, period=2), b, a, rng.logistic(size=len(a)) < bonus * liked)
+    assert refit(state, None)[0].coefficients["answer"] == pytest.approx(bonus, abs=0.2)

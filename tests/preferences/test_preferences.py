@@ -12,7 +12,6 @@ from requite.model.profile import Profile
 from requite.model.users import Activity
 from requite.night.period import prepare
 from requite.preferences import compatible
-from requite.preferences.top_up import top_up
 from tests.states import after, man, state_of, users_of, woman
 
 LONDON, PARIS = (
@@ -195,22 +194,48 @@ def test_a_joiner_is_shown_those_who_are_still_here():
     assert [int(id_[1:]) % 2 for id_ in market.batches(["w"])["w"]] == [0] * 5
 
 
-def test_night_by_night_partners_come_closer_in_standing_and_lists_stay_full():
-    state = prepare(_market([woman()] * 300 + [man()] * 300, cap=20), None).state
-    standing, everyone = np.tile(np.linspace(0, 1, 300), 2), np.ones(600, bool)
+def _with_vectors(rows):
+    people = [(woman, man)[n % 2](profile_vector=row) for n, row in enumerate(rows.tolist())]
+    return _market(people, cap=20)
 
-    def share_far():
-        return (abs(standing[state.potentials.a] - standing[state.potentials.b]) > 0.2).mean()
 
-    assert share_far() > 0.6
-    for period in range(1, 16):
-        state = visit(replace(state, period=period), np.arange(600, dtype=np.int32))
-        added, dropped = top_up(state, state.decided, everyone, standing)
-        assert len(dropped) < len(state.potentials) / 5
-        kept = state.potentials[~np.isin(state.potentials.keys, dropped.keys)]
-        state = replace(state, potentials=kept.plus(added))
-    assert share_far() < 0.3
-    assert (_sizes(state).min() >= 10, _sizes(state).max()) == (True, 20)
+def _match_quality(state):
+    return np.mean(state.users.vectors.dots(state.potentials.a, state.potentials.b))
+
+
+def test_night_by_night_new_vectors_improve_the_lists_which_then_settle():
+    tastes = np.random.default_rng(0).normal(size=(600, 4))
+    knowing = _with_vectors(tastes)
+    drawn = prepare(replace(knowing, users=knowing.users.without_vectors()), None).state
+    state = replace(drawn, users=knowing.users)
+    assert abs(_match_quality(state)) < 0.2
+    for period in range(1, 20):
+        prepared = prepare(
+            visit(replace(state, period=period), np.arange(600, dtype=np.int32)), None
+        )
+        state = prepared.state
+    assert _match_quality(state) > 2
+    assert len(prepared.dropped) < len(state.potentials) / 20
+    assert (_sizes(state).min() >= 7, _sizes(state).max()) == (True, 20)
+
+
+def test_stars_are_on_no_more_lists_than_others_and_nobody_is_left_without():
+    appeal = np.random.default_rng(0).normal(size=600)
+    people = [
+        (woman, man)[n % 2](viewer_vector=[1], profile_vector=[own]) for n, own in enumerate(appeal)
+    ]
+    sizes = _sizes(prepare(_market(people, cap=20), None).state)
+    assert (sizes.max(), sizes[appeal < -1].mean() > 15, sizes.min() >= 7) == (20, True, True)
+
+
+def test_hidden_accounts_take_no_place_on_anybody_s_list():
+    people = [woman()] * 20 + [man()] * 20 + [man(hidden=True)] * 200
+    state = prepare(_market(people, cap=20), None).state
+    for _ in range(2):
+        pairs = state.potentials
+        assert len(pairs[pairs.b < 40]) == 20 * 20
+        assert _sizes(state)[40:].tolist() == [15] * 200
+        state = prepare(after(state), None).state
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)

@@ -61,12 +61,12 @@ def job(how):
 )
 def test_the_best_plan_so_far_survives(how, why):
     with SolverSupervisor(Config(solver_seconds=8 if how == "hangs" else 120)) as solver:
-        plan, trouble = solver.plan(job(how), lambda: None)
+        plan, trouble = solver.plan(job(how))
     assert plan.objective == 2
     assert why in trouble
 
 
 def test_a_policy_that_behaves_has_the_last_word():
     with SolverSupervisor(Config()) as solver:
-        plan, trouble = solver.plan(job("not"), lambda: None)
+        plan, trouble = solver.plan(job("not"))
     assert (plan.objective, trouble) == (3, None)

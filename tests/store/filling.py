@@ -22,6 +22,7 @@ RELEASED = Path(__file__).with_name("released")
 
 def fill(api):
     drawn = Town(api, "dh-int", potentials="preferences").join("w0", "m0", "m1", age=30)
+    ok(api.patch(drawn.at("w0"), json={"profile_vector": [0.5, -1]}))
     design = {"markets": [drawn.name], "arms": ["dh-int"] * 2, "periods": 1, "washout_periods": 0}
     ok(api.post("/admin/experiments", json=design))
     simulated = ok(api.post("/admin/experiment-simulations", json=design))

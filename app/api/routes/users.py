@@ -26,9 +26,12 @@ from app.api.schemas.users import (
     UserInput,
     UserPage,
     UsersUpserted,
+    VectorsInput,
+    VectorsUpserted,
 )
 from app.services import users
 from app.services.users import Member
+from app.store.vectors import UserVectors
 from requite.errors import InvalidInput
 from requite.model.fields import MAX_ID_LENGTH
 
@@ -57,7 +60,7 @@ def _same_id(given: str | None, user_id: str) -> None:
 
 @backend.put("/users/{id}", response_model=User)
 def put_user(call: Call, user_id: UserId, body: UserInput) -> Any:
-    """Create a user or replace their profile. `paused` and `hidden` are left alone unless given."""
+    """Create a user or replace their profile. `paused`, `hidden` and vectors stay unless given."""
     _same_id(body.id, user_id)
     return users.put(call.backend, Member(user_id, body.market, body))
 
@@ -116,3 +119,11 @@ def upsert_users(
     members = [Member(user.id, user.market, user) for user in body]
     created = users.put_all(call.backend, members, dry_run=dry_run)
     return UsersUpserted(created=created, updated=len(members) - created)
+
+
+@bulk.post("/markets/{market}/vectors")
+def upsert_vectors(call: Call, market: MarketName, body: Bulk[VectorsInput]) -> VectorsUpserted:
+    """Replace the vectors of users in the market, all or nothing. Their profiles stay."""
+    given = [UserVectors(one.id, one.viewer_vector, one.profile_vector) for one in body]
+    users.put_vectors(call.backend, market, given)
+    return VectorsUpserted(upserted=len(given))

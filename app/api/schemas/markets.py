@@ -136,7 +136,7 @@ class Run(Job):
     fallback: str | None = Field(description="Why the policy's own plan was not published.")
     warnings: list[str] = Field(description="Sentences on what looks wrong, with cause and cure.")
     summary: RunSummary | None
-    fit: FitReport | None = Field(description="Null where the like model is not needed.")
+    fit: FitReport | None = Field(description="Null where there were no swipes to learn from.")
 
     @classmethod
     def of(cls, run: runs.Run) -> Self:

@@ -9,6 +9,7 @@ from app.api.schemas.common import Page, example
 from app.services.event_types import Event
 from requite.model.fields import BatchSize, Checked, Id
 from requite.model.profile import Profile
+from requite.model.vectors import Vector
 
 _USER = {
     "market": "houston",
@@ -52,6 +53,20 @@ class UserPage(Page[User]): ...
 class UsersUpserted(BaseModel):
     created: int
     updated: int
+
+
+class VectorsInput(Checked):
+    """A vector that is not given stays as it is, and `[]` removes one."""
+
+    model_config = example({"id": "u17", "profile_vector": [0.12, -0.4, 0.33]})
+
+    id: Id
+    viewer_vector: Vector | None = None
+    profile_vector: Vector | None = None
+
+
+class VectorsUpserted(BaseModel):
+    upserted: int
 
 
 class Move(Checked):

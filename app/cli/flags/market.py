@@ -12,6 +12,7 @@ from requite.files.folder import MarketFolder
 from requite.model.diagnosis import require_gender
 from requite.model.fields import validated
 from requite.model.settings import MarketSettings, PolicyChoice
+from requite.night.scorer import with_scorer
 from requite.policies.options import options_model
 from requite.policies.registry import choice_of, class_of
 
@@ -33,6 +34,7 @@ class Overrides:
     initiators: str | None
     simultaneous: bool | None
     order: str | None
+    scorer: str | None
     option: Sequence[str]
 
     def apply(self, folder: MarketFolder, **more: Any) -> MarketFolder:
@@ -46,7 +48,8 @@ class Overrides:
             order=self.order,
             **more,
         )
-        return replace(folder, settings=validated(MarketSettings, dict(folder.settings) | changes))
+        settings = validated(MarketSettings, dict(folder.settings) | changes)
+        return replace(folder, settings=with_scorer(settings, self.scorer))
 
     def policies(self, names: Sequence[str], folder: MarketFolder) -> list[PolicyChoice]:
         """Those named, or else the folder's. An option goes to each of them that has it."""
@@ -93,5 +96,6 @@ market_options = bundle(
             "help": "Of the profiles in a batch.  [default: shuffled]",
         },
     ),
+    ("--scorer", {"help": "Your own like model: a name, or module:Class."}),
     ("--option", {"multiple": True, "metavar": "NAME=VALUE", "help": "An option of the policy."}),
 )

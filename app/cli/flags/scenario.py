@@ -24,6 +24,7 @@ class ScenarioFlags:
     people_gamma: float | None
     noise: float
     unknown_chances: bool
+    built_in_model: bool
     stop_halfway: float
     like_everyone: float
     waves: int | None
@@ -44,6 +45,7 @@ class ScenarioFlags:
             usual = (Scenario.open() if self.open or comings else Scenario()).lasting(self.periods)
         values = dict(usual) | {"noise": self.noise, "knows_chances": not self.unknown_chances}
         values |= {"stop_halfway": self.stop_halfway, "like_everyone": self.like_everyone}
+        values["built_in_model"] = self.built_in_model
         if self.inbox_depth is not None and not self.inbox:
             raise InvalidInput("--inbox-depth needs --inbox, the share of people who have one")
         values |= only_given(
@@ -92,6 +94,7 @@ scenario_options = bundle(
     ("--people-gamma", {"type": float, "help": "The true strength, if not the policy's."}),
     ("--noise", {"default": 0.0, "help": "Error in the policy's chances, as an SD of the logit."}),
     ("--unknown-chances", {"is_flag": True, "help": "The platform must learn all chances."}),
+    ("--built-in-model", {"is_flag": True, "help": "The platform gets no vectors and no scorer."}),
     ("--stop-halfway", {"default": 0.0, "help": "The chance that a visit ends halfway."}),
     ("--like-everyone", {"default": 0.0, "help": "The share of accounts that like everyone."}),
     ("--waves", {"type": int, "help": "People come in this many turns a day.  [default: 1]"}),
