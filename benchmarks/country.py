@@ -27,6 +27,7 @@ from tests.stack import Stack
 
 LEAVE_CHANCE, LOGIN_CHANCE = 0.03, 0.6
 FETCHES_PER_TRANSACTION, EVALUATIONS_PER_TRANSACTION = 1000, 10_000
+VECTORS_PER_REQUEST = 3000
 JOINERS = 20
 
 
@@ -74,6 +75,20 @@ def play_day(
             evaluations.record_all(connection, swipes[start:][:EVALUATIONS_PER_TRANSACTION], None)
 
 
+def send_vectors(service: Service, ids: list[str], appeal: np.ndarray, length: int) -> None:
+    """They know each user's appeal, and otherwise hold noise."""
+    rng = np.random.default_rng(0)
+    for start in range(0, len(ids), VECTORS_PER_REQUEST):
+        part = slice(start, start + VECTORS_PER_REQUEST)
+        mine, theirs = rng.normal(0, 0.3, (2, len(ids[part]), length)).round(4)
+        mine[:, 0], theirs[:, 0] = 1, appeal[part]
+        rows = [
+            {"id": id_, "viewer_vector": sought, "profile_vector": offered}
+            for id_, sought, offered in zip(ids[part], mine.tolist(), theirs.tolist(), strict=True)
+        ]
+        service.call("POST", path("markets", "bench", "vectors"), rows)
+
+
 def joiners(service: Service, profiles: list[dict[str, object]]) -> float:
     """The median seconds until someone who joins by day has a batch."""
     seconds = []
@@ -83,13 +98,15 @@ def joiners(service: Service, profiles: list[dict[str, object]]) -> float:
     return statistics.median(seconds)
 
 
-def nights(users: int, periods: int) -> None:
+def nights(users: int, periods: int, vector_length: int) -> None:
     folder, rng = generate_country(users), np.random.default_rng(0)
     appeal, last = rng.normal(0, 1.5, users), rng.geometric(LEAVE_CHANCE, users)
     with live("--concurrency", "1") as (stack, service):
         configure(service, "bench", folder.settings.model_copy(update={"plan_at": None}), None)
         Upload(service, "bench", folder.ids).users(folder.profiles)
         ids = [id_ for (id_,) in stack.sql("SELECT id FROM users ORDER BY key")]
+        if vector_length:
+            send_vectors(service, ids, appeal, vector_length)
         for period in range(1, periods + 1):
             service.call("POST", f"{market_route('bench')}/runs", {"period": period})
             run, peak = run_with_peak_memory(stack, service, period)
@@ -112,9 +129,10 @@ def nights(users: int, periods: int) -> None:
 @click.command()
 @click.option("--users", default=15_000, show_default=True)
 @click.option("--periods", default=10, show_default=True)
+@click.option("--vectors", "vector_length", default=0, help="Give users vectors of this length.")
 @click.option("--commands", "by_command", is_flag=True)
-def main(users: int, periods: int, by_command: bool) -> None:
-    commands(users) if by_command else nights(users, periods)
+def main(users: int, periods: int, vector_length: int, by_command: bool) -> None:
+    commands(users) if by_command else nights(users, periods, vector_length)
 
 
 if __name__ == "__main__":

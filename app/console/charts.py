@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 from app.console.market_view import Period
-from requite.likes.report import FitReport
+from requite.likes.report import Measures
 
 _MOST_STEPS = 5  # of an axis of values
 _MOST_DATES = 4  # as many as fit on a phone
@@ -176,12 +176,12 @@ def of_periods(periods: Sequence[Period], timezone: str) -> list[Chart]:
     ]
 
 
-def of_calibration(fit: FitReport) -> Chart:
+def of_calibration(fit: Measures, title: str = "Calibration") -> Chart:
     bins = fit.calibration
     axis = Axis.covering([1], least_step=0.01)
     xs = [axis.place(part.predicted) for part in bins]
     return Chart(
-        "Calibration",
+        title,
         "Held-out swipes, grouped by the model's chance. The closer the lines, the better.",
         series={
             "Liked": [Point(axis.place(b.predicted), 100 - axis.place(b.observed)) for b in bins],

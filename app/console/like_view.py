@@ -6,7 +6,9 @@ from typing import NamedTuple
 from app.services.backend import Backend
 from app.store import runs
 from app.store.markets import Market
+from requite.likes.blend import Blend
 from requite.likes.features import PAPER
+from requite.likes.model import ANSWER, PRIOR_ANSWER
 from requite.likes.report import FitReport
 
 # A quiet period holds out a handful of swipes, which say less than an older test does.
@@ -34,7 +36,10 @@ _MEANINGS = {
     "distance": "The distance between the two, as log((1 + km) / 16)",
     "same_race": "The two have the same race",
     "same_religion": "The two have the same religion",
+    "answer": "The profile has already liked the viewer",
+    "vectors": "Each standard deviation of the dot product of your vectors",
 }
+_PRIORS = PAPER | {ANSWER: PRIOR_ANSWER, "vectors": Blend().weight_of_vectors}
 
 
 def _meaning(term: str) -> str:
@@ -55,7 +60,7 @@ class Coefficient(NamedTuple):
     term: str
     meaning: str
     value: float
-    prior: float | None  # the paper's, from which the fit starts
+    prior: float | None  # from which the fit starts
 
 
 @dataclass(frozen=True)
@@ -71,7 +76,9 @@ class LikeView:
             *(term for term in _MEANINGS if term in values),
             *sorted(values.keys() - _MEANINGS),
         ]
-        return [Coefficient(term, _meaning(term), values[term], PAPER.get(term)) for term in terms]
+        return [
+            Coefficient(term, _meaning(term), values[term], _PRIORS.get(term)) for term in terms
+        ]
 
 
 def read(backend: Backend, market: Market) -> LikeView | None:

@@ -1,8 +1,8 @@
 """How the app's vectors enter the like model: as a blend with what the built-in model says.
 
-    logit = w₀ + w₁ · viewer's part + w₂ · profile's part + w₃ · pair's part + w₄ · z
+    logit = w₀ + w₁ · viewer's part + w₂ · profile's part + w₃ · pair's part + w₄ · answer + w₅ · z
 
-The three parts add up to the built-in logit, and z is the dot product in standard deviations of the
+The four parts add up to the built-in logit, and z is the dot product in standard deviations of the
 market's own. So vectors that know everything replace the built-in model, vectors that know only
 tastes add to it, and vectors that know nothing are left out.
 
@@ -23,8 +23,8 @@ from requite.model.arrays import Bools, Chances, Floats, Ints, arc_keys, split_k
 from requite.model.users import LONG_AGO, Users
 
 # The prior: the built-in model as it is, and half a logit for a standard deviation of the vectors.
-_PRIOR_WEIGHTS = np.array([0, 1, 1, 1, 0.5])
-_PRIOR_PRECISION = np.diag(np.array([1, 0.3, 0.3, 0.3, 0.5]) ** -2)
+_PRIOR_WEIGHTS = np.array([0, 1, 1, 1, 1, 0.5])
+_PRIOR_PRECISION = np.diag(np.array([1, 0.3, 0.3, 0.3, 0.5, 0.5]) ** -2)
 _SWIPES_REMEMBERED = 2000  # all earlier nights together count for at most so many
 _STEPS = 6
 _PAIRS_SAMPLED = 50_000
@@ -80,6 +80,10 @@ class Blend:
     scales: dict[int, Scale] = field(default_factory=dict)  # as of the last run
 
     @property
+    def weight_of_answers(self) -> float:
+        return float(self.weights[-2])
+
+    @property
     def weight_of_vectors(self) -> float:
         return float(self.weights[-1])
 
@@ -108,7 +112,7 @@ class Blend:
         return z
 
     def logits(self, parts: Chances, z: Chances) -> Chances:
-        """`parts` has a row for each of the three. Where z is NaN, this is the built-in logit."""
+        """`parts` has a row for each of the four. Where z is NaN, this is the built-in logit."""
         start, *of_parts, of_z = self.weights.tolist()
         blended = start + sum(w * part for w, part in zip(of_parts, parts, strict=True)) + of_z * z
         return np.where(np.isnan(z), parts.sum(axis=0), blended)

@@ -29,19 +29,18 @@ def _held_out(state: State, rows: Examples, previous: LikeModel) -> Bools:
     return (draws < _HELD_OUT_SHARE) & (rows.period > previous.last_period)
 
 
-def _at_the_time(model: LikeModel, state: State, rows: Examples) -> Floats:
-    """What the logit of each swipe had from its viewer's history, and from being an answer."""
-    history = model.gamma(state.settings.history) * rows.exposure.astype(np.float64)
-    return history + model.answer_bonus * rows.answer
+def _history(model: LikeModel, state: State, rows: Examples) -> Floats:
+    """What each swipe's logit had from its viewer's past."""
+    return model.gamma(state.settings.history) * rows.exposure.astype(np.float64)
 
 
 def _predictions(
     model: LikeModel, state: State, rows: Examples, z: Chances | None = None
 ) -> Floats:
     """Of the built-in model alone, unless the swipes' `z` is given."""
-    parts = Predictor(model, state.users).parts(rows.viewer, rows.profile)
+    parts = Predictor(model, state.users).parts(rows.viewer, rows.profile, rows.answer)
     logits = parts.sum(axis=0) if z is None else model.blend.logits(parts, z)
-    return expit(logits.clip(-MAX_LOGIT, MAX_LOGIT) + _at_the_time(model, state, rows))
+    return expit(logits.clip(-MAX_LOGIT, MAX_LOGIT) + _history(model, state, rows))
 
 
 def _is_clearly_worse(new: Floats, old: Floats, liked: Bools) -> bool:
@@ -66,8 +65,8 @@ def _blended(
 ) -> LikeModel:
     """With the previous model's blend, once that has learnt from these swipes."""
     rows, z = rows[~np.isnan(z)], z[~np.isnan(z)]
-    parts = Predictor(previous, state.users).parts(rows.viewer, rows.profile)
-    offset = _at_the_time(previous, state, rows)
+    parts = Predictor(previous, state.users).parts(rows.viewer, rows.profile, rows.answer)
+    offset = _history(previous, state, rows)
     blend = previous.blend.after(parts, z, offset, rows.liked)
     last_period = int(rows.period.max(initial=blend.last_period))
     return replace(model, blend=replace(blend, last_period=last_period))
@@ -106,7 +105,7 @@ def refit(
         )
 
     built_in, in_force = old if keep else new, _predictions(tested, state, test, z[held_out])
-    history = model.gamma(state.settings.history) * test.exposure
+    history = _history(model, state, test)
     scored = score(test.viewer, test.profile) if score and len(test) else None
     sources: dict[Source, Floats | None] = {
         "vectors": np.where(np.isnan(z[held_out]), np.nan, in_force),

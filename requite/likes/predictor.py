@@ -31,26 +31,35 @@ class Predictor:
         self._centre, self._spread = model.blend.scale_for(users)
         self.uses_vectors = not np.isnan(self._spread).all()
 
-    def parts(self, viewer: Ints, profile: Ints) -> Chances:
-        """The built-in logit, in three rows: the viewer's part, the profile's and the pair's."""
+    @property
+    def answer_bonus(self) -> float:
+        """What most pairs' logits gain once the profile has liked the viewer."""
+        is_blended = np.isnan(self._spread).mean() < 0.5 if self.uses_vectors else False
+        return self.model.answer_bonus * (self.model.blend.weight_of_answers if is_blended else 1)
+
+    def parts(self, viewer: Ints, profile: Ints, answering: Bools) -> Chances:
+        """The built-in logit in four rows: of the viewer, the profile, the pair and an answer."""
         of_pair = np.zeros(len(viewer), np.float32)
         for name, term in self._features.terms(viewer, profile):
             if name not in _OF_ONE_USER:
                 of_pair += self.model.coefficients.get(name, 0.0) * term
-        return np.stack([self._as_viewer[viewer], self._as_profile[profile], of_pair])
+        of_answer = np.float32(self.model.answer_bonus) * answering
+        return np.stack([self._as_viewer[viewer], self._as_profile[profile], of_pair, of_answer])
 
     def chances(self, viewer: Ints, profile: Ints, answering: bool | Bools = False) -> Chances:
         """Each viewer's history-free chance of liking the profile."""
-        chances = np.zeros(len(viewer), np.float32)
-        chances += self.model.answer_bonus * np.asarray(answering, np.float32)
+        chances, answers = (
+            np.empty(len(viewer), np.float32),
+            np.broadcast_to(answering, len(viewer)),
+        )
         for start in range(0, len(viewer), _PAIRS_PER_CHUNK):
             part = slice(start, start + _PAIRS_PER_CHUNK)
-            logit = chances[part] + self._logits(viewer[part], profile[part])
+            logit = self._logits(viewer[part], profile[part], answers[part])
             chances[part] = expit(np.clip(logit, -MAX_LOGIT, MAX_LOGIT))
         return chances
 
-    def _logits(self, viewer: Ints, profile: Ints) -> Chances:
-        parts = self.parts(viewer, profile)
+    def _logits(self, viewer: Ints, profile: Ints, answering: Bools) -> Chances:
+        parts = self.parts(viewer, profile, answering)
         if not self.uses_vectors:
             return parts.sum(axis=0)
         z = (self._vectors.dots(viewer, profile) - self._centre[viewer]) / self._spread[viewer]
@@ -65,7 +74,7 @@ class Predictor:
         if not self.uses_vectors:
             return as_viewer + as_profile
         vectors, spread = self._vectors, self._spread[viewers, None]
-        start, of_viewer, of_profile, _, of_z = self.model.blend.weights.tolist()
+        start, of_viewer, of_profile, *_, of_z = self.model.blend.weights.tolist()
         logits = np.nan_to_num(vectors.viewer[viewers] / spread) @ vectors.profile[profiles].T
         logits -= self._centre[viewers, None] / spread
         logits.clip(-MOST_Z, MOST_Z, out=logits)

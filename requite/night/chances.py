@@ -54,7 +54,7 @@ class Likes:
     @property
     def answer_bonus(self) -> float:
         """A scorer's chances are taken as they are, like posted ones."""
-        return 0.0 if self._is_scored else self._model.answer_bonus
+        return 0.0 if self._is_scored else self._predictor.answer_bonus
 
     @property
     def has_learnt(self) -> bool:

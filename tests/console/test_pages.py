@@ -102,8 +102,10 @@ def test_a_quiet_period_leaves_the_last_test_and_the_coefficients(operator, serv
         )
 
     bins = [{"count": 90, "predicted": 0.25, "observed": 0.3}]
+    own, built_in = ({"auc": auc, "log_loss": 0.5, "calibration": bins} for auc in (0.83, 0.64))
+    beside = {"source": "scorer", "held_out": 80, "own": own, "built_in": built_in}
     for fit in (
-        fitted(0.8, 90, auc=0.71, calibration=bins),
+        fitted(0.8, 90, auc=0.71, calibration=bins, comparisons=[beside]),
         fitted(0.9, 0, calibration=[]),
         fitted(0.9, 90, auc=0.99, calibration=bins, is_quiet=True),
     ):
@@ -112,6 +114,7 @@ def test_a_quiet_period_leaves_the_last_test_and_the_coefficients(operator, serv
     page = operator.read(url_of(town, "model"))
     assert "Its test in period 1" in page
     assert "AUC 0.71" in page
+    assert "Your scorer 0.83 0.500 The built-in model alone 0.64 0.500" in page
     assert "90 swipes 30% 25%" in page
     assert "score +0.900 +0.832" in page
     assert f"share a value of {MARKUP} shared|{MARKUP} +0.500" in page

@@ -59,19 +59,23 @@ def contains(new, old):
     return new == old
 
 
-@pytest.mark.parametrize("revision", schema.revisions())
-def test_a_filled_database_of_each_release_opens_whole(stack, revision):
+def restore(stack, revision):
     stack.sql("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
     with closing(Database(stack.database_url)) as db, db.transaction() as connection:
         schema.migrate(connection, revision)
-    restore = [
+    command = [
         binaries() / "psql",
         "-qv",
         "ON_ERROR_STOP=1",
         "-f",
         RELEASED / revision / "data.sql",
     ]
-    subprocess.run([*restore, stack.database_url], check=True, capture_output=True)
+    subprocess.run([*command, stack.database_url], check=True, capture_output=True)
+
+
+@pytest.mark.parametrize("revision", schema.revisions())
+def test_a_filled_database_of_each_release_opens_whole(stack, revision):
+    restore(stack, revision)
     migrate(stack.database_url)
 
     stack.start("worker")
@@ -90,3 +94,24 @@ def test_a_filled_database_of_each_release_opens_whole(stack, revision):
     town.match("w0", "m0")
     (new,) = ok(api.get("/matches", params={"after": recorded["/matches"]["next"]}))["items"]
     assert new["market"] == town.name
+
+
+def test_likes_that_missed_each_other_become_a_match(stack):
+    restore(stack, "0004")
+    ((user, liker, id_),) = stack.sql("""SELECT user_key, profile_key, id
+        FROM backlogs JOIN users ON key = user_key WHERE sees_likes""")
+    stack.sql("INSERT INTO backlogs VALUES (%s, %s)", liker, user)
+    stack.sql(
+        """INSERT INTO evaluations (user_key, profile_key, market_key, period, recorded_period,
+            was_potential, liked, historical, answer, matched)
+        SELECT profile_key, user_key, market_key, period, period, true, true, false, false, false
+        FROM evaluations WHERE user_key = %s AND profile_key = %s""",
+        liker,
+        user,
+    )
+    migrate(stack.database_url)
+    api = stack.serve()
+    assert ok(api.get(f"/users/{id_}/backlog"))["items"] == []
+    assert len(ok(api.get(f"/users/{id_}/matches"))["items"]) == 1
+    assert id_ in ok(api.get("/matches"))["items"][-1].values()
+    assert stack.sql("SELECT matches FROM users WHERE key = %s", user) == [(1,)]

@@ -29,5 +29,4 @@ def overview(visit: Visit, market: str) -> Response:
 def like_model(visit: Visit, market: str) -> Response:
     state = diagnosis.of_market(visit.backend, market)
     view = like_view.read(visit.backend, state.health.market)
-    chart = charts.of_calibration(view.tested.report) if view else None
-    return visit.page("market/model", state=state, view=view, chart=chart)
+    return visit.page("market/model", state=state, view=view, calibration=charts.of_calibration)

@@ -29,6 +29,8 @@ NET_SHARE = 0.5  # see `Premiums`: a pair that is passed over today can mostly s
 # Near the best plan, this much for a first match costs no matches that we could measure, and it
 # keeps the share of people with one from falling.
 LEAST_FAIRNESS = 0.15
+# Learnt chances leave more people without one. This costs them about 2% of the matches.
+LEAST_FAIRNESS_IF_LEARNT = 0.25
 _LEAST_SLOTS = 0.1  # since we divide by them
 _ORDER_OF_TURNS = 1  # sets these draws apart from others of the same seed and period
 
@@ -57,8 +59,9 @@ def plan_live(
     snapshot: Snapshot, carry: Carry, *, fill: bool, fairness: float = 0, history_cost: bool = False
 ) -> Plan:
     """With `history_cost`, a match is charged for the later likes that it costs its users."""
+    least = LEAST_FAIRNESS_IF_LEARNT if snapshot.chances_are_learnt else LEAST_FAIRNESS
     premiums = Premiums.of(
-        snapshot, fairness=max(fairness, LEAST_FAIRNESS), net_share=NET_SHARE * history_cost
+        snapshot, fairness=max(fairness, least), net_share=NET_SHARE * history_cost
     )
     everyone, pairs = Prospects.of(snapshot), LivePairs.of(snapshot)
     unknown = np.full(snapshot.user_count, np.nan)

@@ -31,11 +31,18 @@ class Premiums:
     net_share: float
     recent_matches: Ints
     never_matched: Bools
+    chances_are_learnt: bool
 
     @classmethod
     def of(cls, snapshot: Snapshot, *, fairness: float, net_share: float) -> Self:
-        never_matched = snapshot.activity.matches == 0
-        return cls(snapshot.history, fairness, net_share, snapshot.recent_matches, never_matched)
+        return cls(
+            snapshot.history,
+            fairness,
+            net_share,
+            snapshot.recent_matches,
+            never_matched=snapshot.activity.matches == 0,
+            chances_are_learnt=snapshot.chances_are_learnt,
+        )
 
     def among(self, users: NDArray[np.intp]) -> Self:
         return replace(
@@ -52,8 +59,11 @@ class Premiums:
 
     def first_match(self, matches: Floats) -> Floats:
         """For those who have never had a match, as far as the forecast leaves them without one."""
-        # exp(−matches) is the chance that a Poisson number of later matches is 0.
-        return self.fairness * FIRST_MATCH_BONUS * self.never_matched * np.exp(-matches)
+        # The number of later matches is Poisson. With learnt chances its mean is itself a guess,
+        # above all for a newcomer, which makes it geometric. So newcomers are shown early and
+        # widely, and the like model gets to know them sooner.
+        none_later = 1 / (1 + matches) if self.chances_are_learnt else np.exp(-matches)
+        return self.fairness * FIRST_MATCH_BONUS * self.never_matched * none_later
 
     def _chance_of_crossing(self, matches: Floats) -> Floats:
         """That a Poisson number of matches takes a user who is under the threshold over it."""
