@@ -1,62 +1,68 @@
-"""What liking everyone earns, and how soon it is found.
+"""What liking more buys, and how soon those who like everyone are found.
 
-python -m benchmarks.spam [--share 0.03]
+python -m benchmarks.spam [--policy dh-int --policy recent]
 """
 
 from collections import Counter
-from collections.abc import Sequence
 
 import click
 import numpy as np
+from scipy.special import expit
 
-from requite.market.local import LocalPlatform
-from requite.market.platform import Evaluation
-from requite.model.settings import PolicyChoice
-from requite.simulation.draws import Draws, Purpose
-from requite.simulation.generator import generate
-from requite.simulation.loop import simulate
-from requite.simulation.scenario import Scenario
+import requite
 
-_PERIODS, _STRETCH = 21, 7
+_SIDE, _KEEN, _PERIODS = 300, 10, 14
+_RATES = (0.4, 0.5, 0.6, 0.75, 6 / 7, 1)
+# Of the logit of an ordinary like: its mean, and the spreads by viewer and by profile.
+_USUAL, _GENEROSITY, _APPEAL = -1, 0.8, 1
 
 
-class _Watched(LocalPlatform):
-    """Counts each user's shows and matches, and who was taken for spam, by period."""
+def play(policy: str, rate: float) -> tuple[float, int, int]:
+    """The keen men's shows against another man's, and how many of each kind are taken for spam.
 
-    latest: "_Watched"
+    The men come first each day, so that their likes are there when the women's batches are picked.
+    """
+    draws = np.random.default_rng(0)
+    men, women = ([f"{side}{n:03}" for n in range(_SIDE)] for side in "mw")
+    generosity, appeal = (
+        dict(zip(men + women, draws.normal(0, spread, 2 * _SIDE), strict=True))
+        for spread in (_GENEROSITY, _APPEAL)
+    )
+    step = _SIDE // _KEEN
+    keen = set(sorted(men, key=appeal.__getitem__)[step // 2 :: step])  # of every appeal
 
-    def __enter__(self) -> "_Watched":
-        _Watched.latest, self.periods = self, []
-        return self
+    def decision(user: str, profile: str) -> str:
+        chance = rate if user in keen else expit(_USUAL + generosity[user] + appeal[profile])
+        return "like" if draws.random() < chance else "dislike"
 
-    def evaluate(self, evaluations: Sequence[Evaluation]) -> None:
-        before = self.state.activity.matches
-        found = self.last_run().spam.likes_everyone
-        super().evaluate(evaluations)
-        shown = Counter(one.profile_id for one in evaluations)
-        shows = np.array([shown[id_] for id_ in self.state.users.ids])
-        self.periods.append((shows, self.state.activity.matches - before, found))
+    market = requite.Market({"potentials": "preferences"}, policy=policy)
+    market.add_users([{"id": man, "gender": "man", "seeking": "woman"} for man in men])
+    market.add_users([{"id": woman, "gender": "woman", "seeking": "man"} for woman in women])
+    shows: Counter[str] = Counter()
+    for _ in range(_PERIODS):
+        market.plan()
+        for side in (men, women):
+            seen = [(user, one) for user, batch in market.batches(side).items() for one in batch]
+            shows.update(profile for _, profile in seen)
+            market.evaluate(
+                [{"user_id": u, "profile_id": p, "decision": decision(u, p)} for u, p in seen]
+            )
+    is_keen, shown = np.isin(men, list(keen)), np.array([shows[man] for man in men])
+    found = market._platform.last_run().spam.likes_everyone
+    keen_found = int(found[:_SIDE][is_keen].sum())
+    return shown[is_keen].mean() / shown[~is_keen].mean(), keen_found, found.sum() - keen_found
 
 
 @click.command()
-@click.option("--share", default=0.03, help="Of the accounts, like everyone.")
-@click.option("--policy", default="dh-int")
-def main(share: float, policy: str) -> None:
-    folder = generate(0.5, pairs_per_woman=170)
-    scenario = Scenario(periods=_PERIODS, sees_horizon=False, like_everyone=share)
-    simulate(folder, PolicyChoice(name=policy), scenario, open_platform=_Watched)
-    is_spam = Draws(folder.ids, 0, 0).for_users(Purpose.SPAM) < share
-    print(f"{is_spam.sum()} of {len(is_spam):,} accounts like everyone")
-    for start in range(0, _PERIODS, _STRETCH):
-        shows, matches, found = np.swapaxes(_Watched.latest.periods[start : start + _STRETCH], 0, 1)
-        shown, matched = (
-            counts[:, is_spam].mean() / counts[:, ~is_spam].mean() for counts in (shows, matches)
-        )
-        print(
-            f"periods {start + 1} to {start + _STRETCH}: {shown:.2f} times another user's shows, "
-            f"{matched:.2f} times their matches; by then {found[-1, is_spam].sum()} are found, "
-            f"and {found[-1, ~is_spam].sum()} others are taken for spam"
-        )
+@click.option("--policy", "policies", multiple=True, default=["dh-int", "recent"])
+def main(policies: tuple[str, ...]) -> None:
+    for policy in policies:
+        for rate in _RATES:
+            shown, found, others = play(policy, rate)
+            print(
+                f"{policy}, liking {rate:.0%}: {shown:.2f} times another man's shows; "
+                f"{found} of the {_KEEN} are taken for spam, and {others} others"
+            )
 
 
 if __name__ == "__main__":

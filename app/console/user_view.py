@@ -180,5 +180,7 @@ def _why_idle(around: Neighbourhood, shown: set[str], policy: str) -> Iterator[s
             counts.append(f"{count} {cause}")
         free &= passes
     if free.any():
-        counts.append(f"{free.sum()} that {policy} held back, that like everyone, or that are new")
+        counts.append(
+            f"{free.sum()} that {policy} held back, that like very freely, or that are new"
+        )
     yield f"the batch is short. The user's other potentials: {'; '.join(counts)}"

@@ -199,7 +199,7 @@ def _publish(
         planned, sizes = published.with_batch, prepared.state.batch_sizes()
         batches.write(connection, market_key, period, keys, planned, sizes, published.batches)
         short_lists.write(connection, market_key, period, keys, lists, night.read_at)
-        markets.begin_period(connection, market_key, period, keys[prepared.spam.likes_everyone])
+        markets.begin_period(connection, market_key, period, keys[prepared.spam.comes_last])
         feed.add_publication(connection, market_key, period)
         for name, carry in for_later_runs.items():
             carries.write(connection, market_key, night.run.id, name, carry, keys)

@@ -97,9 +97,9 @@ def set_policy(connection: Connection, key: int, policy: PolicyChoice) -> None:
     query.execute(connection, sql, key=key, policy=query.jsonb(policy.model_dump()))
 
 
-def begin_period(connection: Connection, key: int, period: int, likes_everyone: Ints) -> None:
-    sql = "UPDATE markets SET period = %(period)s, likes_everyone = %(spam)s WHERE key = %(key)s"
-    query.execute(connection, sql, key=key, period=period, spam=likes_everyone)
+def begin_period(connection: Connection, key: int, period: int, comes_last: Ints) -> None:
+    sql = "UPDATE markets SET period = %(period)s, comes_last = %(last)s WHERE key = %(key)s"
+    query.execute(connection, sql, key=key, period=period, last=comes_last)
 
 
 def set_schedule(

@@ -104,7 +104,7 @@ markets = Table(
     Column("next_run_at", _Time),
     Column("last_run_date", Date),
     Column("created_at", _Time, nullable=False, server_default=func.now()),
-    Column("likes_everyone", ARRAY(Integer)),  # the keys of such accounts, as of the last run
+    Column("comes_last", ARRAY(Integer)),  # the keys of `Spam.comes_last`, as of the last run
 )
 
 users = Table(

@@ -13,7 +13,7 @@ down_revision = "0004"
 
 def upgrade() -> None:
     op.execute("""
-        ALTER TABLE markets ADD COLUMN likes_everyone integer[];
+        ALTER TABLE markets ADD COLUMN comes_last integer[];
         ALTER TABLE backlogs ADD COLUMN since timestamptz;
         CREATE TABLE short_lists (
             user_key integer,

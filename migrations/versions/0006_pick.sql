@@ -16,6 +16,7 @@ DECLARE
     is_shuffled CONSTANT boolean :=
         NOT me.sees_likes AND market.settings ->> 'order' IS DISTINCT FROM 'best_first';
     least_chance CONSTANT real := 1e-9;  -- Postgres refuses a product that is too small to hold
+    most_batches_liked CONSTANT integer := 2;
     picked batches :=
         (me.key, list.period, market.key, '{}', '{}', '{}', '{}', NULL, cardinality(list.lots));
     late record;
@@ -28,18 +29,25 @@ BEGIN
             WHERE b.user_key = waiting.profile_key AND b.market_key = market.key
               AND b.period BETWEEN list.period - 1 AND list.period AND me.key = ANY (b.profiles)
             ORDER BY b.period DESC LIMIT 1
-        ), waiting.chance, 0.5) AS chance
-        FROM backlogs waiting
+        ), waiting.chance, 0.5) AS chance,
+        waiting.profile_key = ANY (market.comes_last) OR (
+            SELECT count(*) FROM backlogs sent
+            WHERE sent.profile_key = waiting.profile_key AND sent.since >= list.made_at
+        ) > most_batches_liked * coalesce(
+            liker.batch_size, (market.settings -> 'batch_size')::integer) AS comes_last
+        FROM backlogs waiting,
+            LATERAL (SELECT id, batch_size FROM users WHERE key = waiting.profile_key OFFSET 0) AS liker
         WHERE waiting.user_key = me.key AND waiting.since >= list.made_at
           AND list.late_like_weight > 0
-        ORDER BY (SELECT id FROM users WHERE key = waiting.profile_key)
+        ORDER BY (row_number() OVER (ORDER BY liker.id) - 1
+                  + floor(list.lots[1] * count(*) OVER ())::integer) % count(*) OVER ()
     LOOP
         CONTINUE WHEN late.chance = 0;
         place := coalesce(array_position(list.profiles, late.key), cardinality(list.profiles) + 1);
         list.profiles[place] := late.key;
         list.like_chances[place] := coalesce(list.like_chances[place], late.chance);
         list.worths[place] := greatest(list.worths[place], CASE
-            WHEN late.key = ANY (market.likes_everyone) THEN '-Infinity'
+            WHEN late.comes_last THEN '-Infinity'
             ELSE list.late_like_weight * greatest(list.like_chances[place], least_chance) END);
     END LOOP;
 

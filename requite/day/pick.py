@@ -12,11 +12,12 @@ from requite.day.visibility import Obstacle, obstacles
 from requite.model.arrays import Bools, Ints, Keys, arc_keys, locate, place_in_group
 from requite.model.batches import Batches, Reason
 from requite.model.settings import MarketSettings
-from requite.model.short_lists import Owners, ShortLists
-from requite.model.state import LIVE, State
+from requite.model.short_lists import ShortLists
+from requite.model.state import LIVE, Backlog, State
 
 _UNKNOWN_CHANCE = 0.5  # of liking back someone whom no batch showed, and no chance was supplied for
 _LEAST_CHANCE = np.float32(1e-9)  # Postgres refuses a product that is too small to hold
+_MOST_BATCHES_LIKED = 2  # in a day. No run has yet seen such a flood, so the pick itself must.
 
 
 class Picked(NamedTuple):
@@ -25,14 +26,15 @@ class Picked(NamedTuple):
 
 
 def pick(
-    state: State, lists: ShortLists, *, served: Batches, likes_everyone: Bools, arrivals: Ints
+    state: State, lists: ShortLists, *, served: Batches, comes_last: Bools, arrivals: Ints
 ) -> Picked:
     """For all the owners of `lists`, who come in the order of `arrivals`.
 
-    `served` holds the batches that there are already in this period.
+    `served` holds the batches that there are already in this period. The late likes of a user who
+    `comes_last`, or who is sending a flood of them, take only places that would stay empty.
     """
     count, owners = len(state.users), lists.owners
-    offers = _best_first(state, lists, served, likes_everyone)
+    offers = _best_first(state, lists, served, comes_last)
     size = np.bincount(lists.lots.viewer, minlength=count)
     if depends_on_order(state.settings):
         offers = offers[_within_design(state, offers, size, served, arrivals)]
@@ -52,9 +54,10 @@ def depends_on_order(settings: MarketSettings) -> bool:
     return not settings.simultaneous or settings.initiators is not None
 
 
-def _best_first(state: State, lists: ShortLists, served: Batches, likes_everyone: Bools) -> Batches:
+def _best_first(state: State, lists: ShortLists, served: Batches, comes_last: Bools) -> Batches:
     """By viewer, each profile that they may see now, once."""
-    late, values = _late_likes(state, lists.owners, served), lists.values
+    today = _likes_of_today(state)
+    late, values = _late_likes(today, lists, served), lists.values
     order = np.argsort(lists.shows.keys)
     is_listed, at = locate(late.keys, lists.shows.keys[order])
     rows = len(values) + np.cumsum(~is_listed) - 1
@@ -64,7 +67,8 @@ def _best_first(state: State, lists: ShortLists, served: Batches, likes_everyone
 
     weight = lists.owners.late_like_weight[np.searchsorted(lists.owners.user, late.viewer)]
     worth = weight * np.maximum(offers.like_chance[rows], _LEAST_CHANCE)
-    worth[likes_everyone[late.profile]] = -np.inf  # they come only where a place would stay empty
+    sent = np.bincount(today.profile, minlength=len(comes_last))
+    worth[(comes_last | (sent > _MOST_BATCHES_LIKED * state.batch_sizes()))[late.profile]] = -np.inf
     values[rows] = np.maximum(values[rows], worth)
     offers = offers[np.lexsort((-values, offers.viewer))]
     in_the_way = obstacles(state, offers.viewer, offers.profile, dislikes_before=state.period + 1)
@@ -74,16 +78,25 @@ def _best_first(state: State, lists: ShortLists, served: Batches, likes_everyone
     return offers
 
 
-def _late_likes(state: State, owners: Owners, served: Batches) -> Batches:
-    """The waiting likes of this period, as shows.
-
-    The chance of liking back was worked out along with the liker's batch, if that is where they
-    saw the owner.
-    """
-    log, takes_late_likes = state.evaluations, owners.user[owners.late_like_weight > 0]
+def _likes_of_today(state: State) -> Backlog:
+    """Those that still wait."""
+    log, likes = state.evaluations, state.backlog
     today = log[log.liked & (log.period == state.period) & (log.imported_in == LIVE)]
-    likes = state.backlog[np.isin(state.backlog.viewer, takes_late_likes)]
-    likes = likes[locate(arc_keys(likes.profile, likes.viewer), today.keys)[0]]
+    return likes[locate(arc_keys(likes.profile, likes.viewer), today.keys)[0]]
+
+
+def _late_likes(today: Backlog, lists: ShortLists, served: Batches) -> Batches:
+    """The likes of `today` that the lists take, as shows, in the order that settles their ties.
+
+    That is the order of the likers' ids, from a start that is drawn by the list's first lot. The
+    chance of liking back was worked out along with the liker's batch, if that is where they saw
+    the owner.
+    """
+    owners, lots = lists.owners, lists.lots
+    likes = today[np.isin(today.viewer, owners.user[owners.late_like_weight > 0])]
+    count = np.bincount(likes.viewer)[likes.viewer]
+    start = np.floor(lots.lot[np.searchsorted(lots.viewer, likes.viewer)] * count)
+    likes = likes[np.lexsort(((place_in_group(likes.viewer) + start) % count, likes.viewer))]
 
     chance, served = np.nan_to_num(likes.chance, nan=_UNKNOWN_CHANCE), served.ordered()
     was_served, at = locate(arc_keys(likes.profile, likes.viewer), served.keys)

@@ -100,8 +100,8 @@ class Day:
         return turn
 
     def _pick(self, state: State, lists: ShortLists, arrivals: Ints, last_run: LastRun) -> Picked:
-        spam = last_run.spam.likes_everyone
-        return pick(state, lists, served=self.batches, likes_everyone=spam, arrivals=arrivals)
+        last = last_run.spam.comes_last
+        return pick(state, lists, served=self.batches, comes_last=last, arrivals=arrivals)
 
     def _add(self, shows: Batches) -> None:
         both = Batches.joined([self.batches, shows])

@@ -97,9 +97,10 @@ def prepare(
     known = likes.given_to(in_play) if likes else in_play
     spam, tally, habits = Spam.unknown(len(state.users)), last_run.tally, None
     if state.settings.horizon is None:  # a market with an end is planned as the paper has it
-        spam, tally = find_spam(state, last_run.spam), tally.after(in_play)
+        spam = find_spam(known, last_run.spam, is_priced=last_run.answer_prices is not None)
+        tally = tally.after(in_play)
         habits = fit_habits(tally, state)
-    snapshot = withhold(Snapshot.of(known, attendance, habits), state.resting(), spam)
+    snapshot = withhold(Snapshot.of(known, attendance, habits), state, spam)
     if likes and _lacks_most_chances(in_play):
         snapshot = replace(snapshot, chances_are_learnt=True, answer_bonus=likes.answer_bonus)
     of_hidden = _batches_of_hidden(known, attendance, spam)
@@ -139,6 +140,6 @@ def _batches_of_hidden(state: State, attendance: Attendance, spam: Spam) -> Batc
         answer_prices=np.zeros(len(hidden)),
         weights=np.ones(len(hidden)),
         resting=state.resting(),
-        likes_everyone=spam.likes_everyone,
+        comes_last=spam.comes_last,
     )
     return arrange(snapshot, shows_of(best.viewer, best.profile), best.value)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from requite.model.arrays import Bools, Chances, Floats, Ints, locate, place_in_group
+from requite.model.arrays import Bools, Chances, Floats, Ints, locate, place_in_group, uniforms
 from requite.model.plan import Ranking
 from requite.model.snapshot import Snapshot
 from requite.model.state import Resting
@@ -19,13 +19,13 @@ def best_at_prices(
     answer_prices: Floats,
     weights: Floats,
     resting: Resting,
-    likes_everyone: Bools,
+    comes_last: Bools,
 ) -> Ranking:
     """Each user's best profiles, for as many `places` as they have.
 
     An answer is worth its like chance, if the liker is still here. An opening is worth the chance
     of a like, times the chance that the other comes again, times their chance of liking back less
-    the price of that slot, times their weight. Profiles that rest, and accounts that like everyone,
+    the price of that slot, times their weight. Profiles that rest, and those marked `comes_last`,
     come only when there is nobody else.
     """
     attendance, pairs, backlog = snapshot.attendance, snapshot.potentials, snapshot.backlog
@@ -46,9 +46,11 @@ def best_at_prices(
     )
     shows = shows[(places[shows.viewer] > 0) & ~shows.follows]
     rests = locate(shows.keys, resting.keys)[0]
-    shows.score[rests | likes_everyone[shows.profile]] -= _LAST_RESORT
-    # The service ranks only the few users who bear on the choice, so ties may depend on a rank
-    # only through its order.
-    shows = shows[np.lexsort((shows.profile, -shows.score, shows.viewer))]
+    shows.score[rests | comes_last[shows.profile]] -= _LAST_RESORT
+    # The service ranks only the few users who bear on the choice, so a lot may depend on a rank
+    # only through its order. The count gives users with other candidates other lots.
+    lots = uniforms(snapshot.seed, snapshot.period, len(shows), np.arange(len(shows)))
+    shows = shows.ordered()
+    shows = shows[np.lexsort((lots, -shows.score, shows.viewer))]
     best = shows[place_in_group(shows.viewer) < places[shows.viewer]]
     return Ranking(best.viewer, best.profile, best.score)

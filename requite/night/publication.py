@@ -1,6 +1,6 @@
 """From a plan to what a run publishes: a batch or a short list for everyone who takes part."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from requite.model.short_lists import Lots, Owners, ShortLists
 from requite.model.snapshot import Snapshot
 from requite.night.period import Prepared
 from requite.policies.shared.fill import likes_anyone
+from requite.policies.shared.picking import Candidates, best_of, idle_slots
+from requite.policies.shared.ranking import LOWEST
 
 _SHUFFLE = 2  # sets these draws apart from others of the same seed and period
 _LEAST_WEIGHT = 1e-20  # of a late like: times the least chance, it must still fit 32 bits
@@ -24,23 +26,47 @@ class Publication:
 
 
 def publication_of(prepared: Prepared, plan: Plan) -> Publication:
-    snapshot, active = prepared.snapshot, prepared.state.active()
-    lists = _short_lists(snapshot, plan)
+    snapshot, ranking = _with_held_likes(prepared, plan)
+    lists, active = _short_lists(snapshot, plan, ranking), prepared.state.active()
     active[lists.owners.user] = False
-    planned = Batches.of() if plan.at_fetch else _as_planned(snapshot, plan)
+    planned = Batches.of()
+    if plan.at_fetch is None:
+        planned = arrange(snapshot, _shows_in(ranking, plan.shows), ranking.value)
     both = Batches.joined([planned, prepared.of_hidden])
     with_batch = np.flatnonzero(active).astype(np.int32)
     return Publication(lists, both[np.argsort(both.viewer, kind="stable")], with_batch)
 
 
-def _as_planned(snapshot: Snapshot, plan: Plan) -> Batches:
-    if plan.ranking is None:
-        return arrange(snapshot, plan.shows)
-    return arrange(snapshot, _shows_in(plan.ranking, plan.shows), plan.ranking.value)
+def _with_held_likes(prepared: Prepared, plan: Plan) -> tuple[Snapshot, Ranking]:
+    """The plan's ranking, and behind it the likes that were withheld as beyond their likers' quota.
+
+    They take the places that would stay empty. A list that was cut has none, since a search follows
+    if it runs out.
+    """
+    snapshot, held = prepared.snapshot, prepared.backlog
+    held = held[(prepared.spam.restraint * snapshot.batch_size > 0)[held.profile]]
+    held = held[~snapshot.may_show(held.viewer, held.profile) & (held.chance > 0)]
+    at_fetch = plan.at_fetch
+    places = (
+        snapshot.batch_size * ~at_fetch.is_cut if at_fetch else idle_slots(snapshot, plan.shows)
+    )
+    answers = Candidates(held.viewer, held.profile, held.chance, np.zeros(len(held), bool))
+    held = held[best_of(snapshot, answers, places * likes_anyone(snapshot))]
+
+    ranking = _by_match_chance(snapshot, plan.shows) if plan.ranking is None else plan.ranking
+    last = Ranking(held.viewer, held.profile, np.full(len(held), LOWEST))
+    both = Ranking.joined([ranking, last])
+    with_held = replace(snapshot, backlog=snapshot.backlog.plus(held))
+    return with_held, both[np.argsort(both.viewer, kind="stable")]
 
 
-def _short_lists(snapshot: Snapshot, plan: Plan) -> ShortLists:
-    if plan.at_fetch is None or plan.ranking is None:
+def _by_match_chance(snapshot: Snapshot, shows: Shows) -> Ranking:
+    batches = describe(snapshot, shows)
+    return Ranking(shows.viewer, shows.profile, batches.like_chance * batches.back_chance)
+
+
+def _short_lists(snapshot: Snapshot, plan: Plan, ranking: Ranking) -> ShortLists:
+    if plan.at_fetch is None:
         return ShortLists.none()
     users = np.flatnonzero(snapshot.batch_size)
     weights, is_cut = plan.at_fetch
@@ -51,8 +77,8 @@ def _short_lists(snapshot: Snapshot, plan: Plan) -> ShortLists:
     return ShortLists(
         Owners.of(users, weights[users], is_cut[users]),
         Lots.of(viewer, lots),
-        describe(snapshot, _shows_in(plan.ranking, plan.shows), plan.shows),
-        plan.ranking.value,
+        describe(snapshot, _shows_in(ranking, plan.shows), plan.shows),
+        ranking.value,
     )
 
 

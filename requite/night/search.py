@@ -63,7 +63,7 @@ def search(around: Surroundings, last_run: LastRun, count: int) -> tuple[ShortLi
         answer_prices=np.zeros(len(is_me)) if prices is None else prices,
         weights=_KEPT_WHEN_CROWDED ** (around.times_added / state.batch_sizes()),
         resting=state.resting(),
-        likes_everyone=last_run.spam.likes_everyone,
+        comes_last=last_run.spam.comes_last,
     )
     # The service ranks only the few users who bear on the search, so no lot may depend on a rank.
     lots = uniforms(snapshot.seed, snapshot.period, np.arange(count))

@@ -7,58 +7,64 @@ him from seeing her.
 import numpy as np
 
 from requite.likes.spam import Spam
-from requite.model.arrays import Bools, Floats, Keys, locate, pair_keys, place_in_group, uniforms
+from requite.model.arrays import Floats, Keys, locate, pair_keys, place_in_group, uniforms
 from requite.model.snapshot import Snapshot
-from requite.model.state import Backlog, Resting
+from requite.model.state import REST_PERIODS, Backlog, Resting, State
 
-_MATCHES_OF_PRIOR, _VISITS_OF_PRIOR = 3, 10  # stand in while a market has had few visits
-
-
-def withhold(snapshot: Snapshot, resting: Resting, spam: Spam) -> Snapshot:
-    snapshot = snapshot.without(_beyond_quota(snapshot, resting, spam))
-    return snapshot.without(_still_resting(snapshot, resting))
+_TIES = 3  # sets these draws apart from others of the same seed and period
 
 
-def _beyond_quota(snapshot: Snapshot, resting: Resting, spam: Spam) -> Keys:
-    """The shows of accounts that like everyone, but for a few.
-
-    Whoever likes such an account has a match with it. So it is shown only until it can expect half
-    the matches that others of its gender make in a visit, and to at most half a batch's worth of
-    people. They are the likeliest to come and like it, first among those whom it has liked.
-    """
-    is_spam, pairs, backlog = spam.likes_everyone, snapshot.potentials, snapshot.backlog
-    if not is_spam.any():
-        return np.zeros(0, np.int64)
-    of_a, of_b, liked = pairs[is_spam[pairs.a]], pairs[is_spam[pairs.b]], is_spam[backlog.profile]
-    shows = Backlog.joined(
-        [
-            backlog[liked],
-            Backlog(of_a.b, of_a.a, of_a.b_likes_a),
-            Backlog(of_b.a, of_b.b, of_b.a_likes_b),
-        ]
+def withhold(snapshot: Snapshot, state: State, spam: Spam) -> Snapshot:
+    """`state` is the one that the snapshot was taken of."""
+    resting = state.resting()
+    likes, openings = _beyond_quota(snapshot, resting, spam.restraint / _shares(snapshot, state))
+    # The publication adds these likes behind all else. In a plan they would come first.
+    snapshot = snapshot.without(likes.keys)
+    # The openings wait as if they had just been passed over, and so are the last to come back.
+    held = Resting(
+        openings.viewer, openings.profile, np.full_like(openings.viewer, snapshot.period)
     )
-    is_opening = np.arange(len(shows)) >= liked.sum()
-    promise = shows.chance * snapshot.attendance.visit_chance[shows.viewer]
+    return snapshot.without(_still_resting(snapshot, resting.updated(held.ordered())))
+
+
+def _shares(snapshot: Snapshot, state: State) -> Floats:
+    """For each user: in how many fetched batches a period those of their gender have lately been.
+
+    One more user, who was shown as often as a batch is long, stands in while there were none.
+    """
+    gender, shows = snapshot.users.gender, state.fetched
+    shows = shows[(shows.period > state.period - REST_PERIODS) & (shows.profile >= 0)]
+    here = np.bincount(gender, snapshot.attendance.here_chance * (snapshot.batch_size > 0))
+    shown = np.bincount(gender[shows.profile], minlength=len(here))
+    periods = len(np.unique(shows.period))
+    return ((shown + state.settings.batch_size) / (here * periods + 1))[gender]
+
+
+def _beyond_quota(snapshot: Snapshot, resting: Resting, cost: Floats) -> tuple[Backlog, Backlog]:
+    """The waiting likes and the openings that would show a user more than 1 / `cost` times.
+
+    A show counts by the chance that its viewer comes. Those within the quota are the likeliest to
+    be liked, first among the people whom the user has liked.
+    """
+    pairs, backlog, has_quota = snapshot.potentials, snapshot.backlog, cost > 0
+    of_a, of_b = pairs[has_quota[pairs.a]], pairs[has_quota[pairs.b]]
+    likes = backlog[has_quota[backlog.profile]]
+    shows = Backlog.joined(
+        [likes, Backlog(of_a.b, of_a.a, of_a.b_likes_a), Backlog(of_b.a, of_b.b, of_b.a_likes_b)]
+    )
+    is_opening = np.arange(len(shows)) >= len(likes)
     rests = locate(shows.keys, resting.keys)[0]
-    order = np.lexsort((-promise, is_opening, rests, shows.profile))
-    shows, promise = shows[order], promise[order]
+    ties = uniforms(snapshot.seed, snapshot.period, _TIES, shows.viewer, shows.profile)
+    order = np.lexsort((ties, -shows.chance, is_opening, rests, shows.profile))
+    shows, is_opening = shows[order], is_opening[order]
 
-    place, before = place_in_group(shows.profile), np.cumsum(promise) - promise
-    before -= before[np.arange(len(shows)) - place]
-    # The show that would pass the allowance is made by lot, so that it is met on average.
+    visits = snapshot.attendance.visit_chance[shows.viewer]
+    before = np.cumsum(visits) - visits
+    before -= before[np.arange(len(shows)) - place_in_group(shows.profile)]
+    # The show that would pass the quota is made by lot, so that it is met on average.
     lots = uniforms(snapshot.seed, snapshot.period, shows.profile)
-    allowance = _usual_matches(snapshot, ~is_spam) / 2
-    is_beyond = before + lots * promise >= allowance[shows.profile]
-    return shows[is_beyond | (place >= snapshot.batch_size[shows.profile] / 2)].keys
-
-
-def _usual_matches(snapshot: Snapshot, among: Bools) -> Floats:
-    """For each user: the matches that these others of their gender have made in a visit."""
-    gender, activity = snapshot.users.gender, snapshot.activity
-    # Imported matches came without visits.
-    matches = np.minimum(activity.matches, activity.visits * snapshot.batch_size)
-    made, came = (np.bincount(gender, counts * among) for counts in (matches, activity.visits))
-    return ((made + _MATCHES_OF_PRIOR) / (came + _VISITS_OF_PRIOR))[gender]
+    is_beyond = (before + lots * visits) * cost[shows.profile] >= 1
+    return shows[is_beyond & ~is_opening], shows[is_beyond & is_opening]
 
 
 def _still_resting(snapshot: Snapshot, resting: Resting) -> Keys:

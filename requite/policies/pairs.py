@@ -132,7 +132,7 @@ class Pairs:
 
     An open pair has two rows, one for each of its users as the viewer. A waiting like has one.
     Closed and blocked pairs have none, and nor do people who are paused, hidden or idle. A profile
-    that rests, or is held back as spam, lacks the row in which it would be seen.
+    that rests, or is held back for liking very freely, lacks the row in which it would be seen.
 
     >>> import requite
     >>> class Peek(requite.Ranker):

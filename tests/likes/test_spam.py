@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from scipy.special import expit
 
 from requite.likes.spam import find_spam
@@ -71,3 +72,28 @@ def test_a_small_market_with_much_spam():
     liked = (viewer < 3) | (np.random.default_rng(0).random(len(viewer)) < 0.3)
     state = replace(state_of([man()] * 12 + [woman()] * 20), period=1)
     assert flagged(evaluate(state, viewer, profile + 12, liked)) == [0, 1, 2]
+
+
+@pytest.mark.parametrize("in_the_same_period", [False, True])
+def test_two_dislikes_clear_an_account_but_not_its_restraint(in_the_same_period):
+    profiles = (np.arange(SIDE)[:, None] + np.arange(40)) % SIDE
+    state = swiped(lambda m, w: np.where(m == 0, 1, 0.2), profiles)
+    found = [find_spam(state)]
+    state = replace(state, period=state.period + (not in_the_same_period))
+    for profile in (2 * SIDE - 1, 2 * SIDE - 2):
+        state = evaluate(state, np.int32([0]), np.int32([profile]), np.array([False]))
+        found.append(find_spam(state, found[-1]))
+    assert [spam.likes_everyone[0] for spam in found] == [True, True, False]
+    assert found[-1].comes_last[0]
+
+
+def test_restraint_is_a_slope_that_leaves_most_people_alone():
+    """Man n likes the first n of his 30 profiles, up to all. The other men like about 30%."""
+    profiles = (np.arange(SIDE)[:, None] * 7 + np.arange(30)) % SIDE
+    state = swiped(lambda m, w: np.where(m <= 30, (w - 7 * m) % SIDE < m, 0.3), profiles)
+    restraint = find_spam(state, is_priced=True).restraint
+    assert not restraint[:12].any()
+    assert np.diff(restraint[:31]).min() >= 0
+    assert np.diff(restraint[:31]).max() < 0.75
+    assert (restraint[20:31].min() > 0.5, restraint[30]) == (True, 2)
+    assert np.mean(restraint[31:SIDE] > 0) < 0.05

@@ -1,4 +1,4 @@
-"""Rest for profiles that were passed over, and the quota of accounts that like everyone."""
+"""Rest for profiles that were passed over, and the quota of those who like very freely."""
 
 from collections import Counter
 from dataclasses import replace
@@ -76,25 +76,82 @@ def test_with_too_few_others_the_longest_rested_come_back():
     assert not any(day & before for day, before in zip(days[1:], days, strict=False))
 
 
-def spammers_share(policy, **settings):
-    """Of the women's slots on days 6 to 9, where 2 of 40 men like everyone and the rest 25%."""
-    town, draws, shows = platform(policy, 40, 40, 0.25, **settings), np.random.default_rng(0), []
-    ids, spammers = list(town.state.users.ids), ("m000", "m001")
-    for day in range(1, 10):
+def shows_bought(policy, rate, *, side="m", browses=0, foretold=False, **settings):
+    """How many times another's shows 3 users get on days 2 to 8, who like at this rate.
+
+    They are among 100 a side who like 25%, and swipe before the other side comes. Each also
+    `browses` so many profiles a day. If their rate is `foretold`, the supplied chances have it
+    from their first swipe on.
+    """
+    town, draws = platform(policy, 100, 100, 0.25, **settings), np.random.default_rng(0)
+    ids, pairs = town.state.users.ids, town.state.potentials
+    theirs, others = (ids[:100], ids[100:]) if side == "m" else (ids[100:], ids[:100])
+    keen, shows = theirs[10::30], Counter()
+    for day in range(1, 9):
         town.run(day)
-        seen = [(u, p) for u, batch in zip(ids, town.batches(ids), strict=True) for p in batch]
-        town.evaluate([(u, p, u in spammers or draws.random() < 0.25) for u, p in seen])
-        shows += [p in spammers for u, p in seen if u.startswith("w") and day > 5]
-    return np.mean(shows)
+        for users in (theirs, others):
+            seen = [(u, p) for u, ps in zip(users, town.batches(users), strict=True) for p in ps]
+            shows.update(profile for _, profile in seen if day > 1)
+            if users is theirs:
+                seen += [(u, p) for u in keen for p in draws.choice(others, browses).tolist()]
+            town.evaluate([(u, p, draws.random() < (rate if u in keen else 0.25)) for u, p in seen])
+        if foretold:
+            has_swiped = np.isin(np.arange(len(ids)), town.state.evaluations.viewer)
+            chances = np.where(np.isin(ids, keen) & has_swiped, rate, 0.25)
+            town.supply(Potentials.of(pairs.a, pairs.b, chances[pairs.a], chances[pairs.b]))
+    return np.mean([shows[u] for u in keen]) / np.mean([shows[u] for u in theirs if u not in keen])
 
 
-@pytest.mark.parametrize("policy", ["recent", "dh-int", "dh-plus"])
-def test_liking_everyone_does_not_pay(policy):
-    assert 0 < spammers_share(policy) < 2 / 40
+@pytest.mark.parametrize("rate", [0.4, 0.6, 6 / 7, 1])
+@pytest.mark.parametrize("policy", ["greedy", "recent", "dh-int"])
+def test_liking_more_buys_at_most_twice_the_shows_and_costs_no_cliff(policy, rate):
+    assert 0.25 < shows_bought(policy, rate, foretold=True) < 2
+
+
+@pytest.mark.parametrize(
+    ("policy", "how"),
+    [
+        ("dh-plus", {"side": "w", "foretold": True}),
+        ("tu", {"foretold": True, "simultaneous": False}),
+        ("dht", {"foretold": True}),
+        ("recent", {"initiators": "woman", "foretold": True}),
+        ("recent", {"browses": 30}),
+        ("dh-int", {"browses": 30}),
+    ],
+)
+@pytest.mark.parametrize("rate", [0.3, 6 / 7])
+def test_nor_does_it_in_other_ways(policy, how, rate):
+    assert shows_bought(policy, rate, **how) < 2
 
 
 def test_a_market_with_a_horizon_is_left_as_the_paper_has_it():
-    assert spammers_share("recent", horizon=30) > 2 / 40
+    assert shows_bought("recent", 1, foretold=True, horizon=30) > 2
+
+
+@pytest.mark.parametrize("design", [{}, {"simultaneous": False}, {"initiators": "man"}])
+@pytest.mark.parametrize("policy", ["greedy", "recent", "dh-int", "dht", "dh"])
+def test_a_like_beyond_the_quota_comes_last_but_comes(policy, design):
+    """m000 has liked all 30 women. m001 has liked the first 6, and all else is closed."""
+    town = platform(policy, 30, 20, 0.5, order="best_first", **design)
+    men, women = town.state.users.ids[:20], town.state.users.ids[20:]
+    likes = {("m000", w) for w in women} | {("m001", w) for w in women[:6]}
+    town.evaluate([(m, w, (m, w) in likes) for m in men for w in women])
+    town.run(1)
+    assert town.last_run().spam.likes_everyone[0]
+    batches = town.batches(women)
+    assert all("m000" in batch for batch in batches)
+    # His quota is a show or two, and only there may he lead.
+    assert sum(batch == ["m001", "m000"] for batch in batches) >= 4
+
+
+def test_an_opening_beyond_the_quota_comes_where_there_is_nobody_else():
+    town = platform("greedy", 40, 20, 0.5)
+    men, women = town.state.users.ids[:20], town.state.users.ids[20:]
+    town.evaluate([(m, w, False) for m in men[1:] for w in women])
+    town.evaluate([("m000", w, True) for w in women[:20]])
+    town.run(1)
+    assert town.last_run().spam.comes_last[0]
+    assert town.batches(women) == [["m000"]] * 40
 
 
 def test_hidden_users_take_nobodys_slots():

@@ -174,9 +174,10 @@ def test_potentials_and_refill_act_on_a_batch_that_was_fetched(api):
 def test_by_default_a_new_likes_place_does_not_betray_it(api):
     town = Town(api, "dh-int").populate(30, 5)
     town.run()
-    town.join("m-new")
-    ok(api.post("/evaluations/bulk", json=[town.evaluation("m-new", w) for w in town.women]))
-    places = [batch.index("m-new") for w in town.women if "m-new" in (batch := town.sees(w))]
+    liker = {woman: f"m-new{n // 5}" for n, woman in enumerate(town.women)}
+    town.join(*set(liker.values()))
+    ok(api.post("/evaluations/bulk", json=[town.evaluation(m, w) for w, m in liker.items()]))
+    places = [batch.index(m) for w, m in liker.items() if m in (batch := town.sees(w))]
     assert set(places) == {0, 1, 2}
 
 

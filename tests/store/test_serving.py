@@ -62,3 +62,39 @@ def test_days_of_changes_give_the_same_batches_over_http_and_in_process(api, see
                 market.evaluate([{"user_id": name, "profile_id": batch[0], "decision": decision}])
         assert town.stats() == market.stats()
     assert served > 40
+
+
+def test_floods_ties_and_held_likes_give_the_same_batches_over_http_and_in_process(api):
+    women, men = ([f"{side}{n:02}" for n in range(20)] for side in "wm")
+    settings = {"potentials": "supplied", "batch_size": 2}
+    town = Town(api, "recent", **settings).join(*women, *men)
+    market = requite.Market(settings, policy="recent")
+    market.add_users([{"id": w, "gender": "woman", "seeking": "man"} for w in women])
+    market.add_users([{"id": m, "gender": "man", "seeking": "woman"} for m in men])
+    pairs = [(w, m, 0.5, 0.5) for w in women for m in men]
+    ok(town.supply(*pairs))
+    names = ("user_a", "user_b", "a_likes_b", "b_likes_a")
+    market.add_potentials([dict(zip(names, pair, strict=True)) for pair in pairs])
+
+    def day(*swipes):
+        """What the women see, who come after these swipes."""
+        town.run()
+        market.plan()
+        ok(api.post("/evaluations/bulk", json=[town.evaluation(*swipe) for swipe in swipes]))
+        market.evaluate([{"user_id": u, "profile_id": p, "decision": d} for u, p, d in swipes])
+        batches = {woman: town.sees(woman) for woman in women}
+        assert market.batches(women) == batches
+        return list(batches.values())
+
+    # m00 floods. The next six like the same four women, so that their likes tie.
+    flood = [("m00", w, "like") for w in women[:18]]
+    batches = day(*flood, *((m, w, "like") for m in men[1:7] for w in women[:4]))
+    assert sum("m00" in batch for batch in batches) < 6
+    assert all(set(batch) < set(men[:7]) for batch in batches[:4])
+
+    # Now he is known. Only the two women who have nobody else left are sure to see him.
+    batches = day(
+        ("m00", "w18", "like"), *((m, w, "dislike") for m in men[1:] for w in women[16:18])
+    )
+    assert batches[16:18] == [["m00"]] * 2
+    assert sum("m00" in batch for batch in batches) < 6

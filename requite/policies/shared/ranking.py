@@ -8,7 +8,7 @@ from requite.model.short_lists import list_length
 from requite.model.snapshot import Snapshot
 from requite.policies.shared.picking import Candidates, best_of
 
-_LOWEST = np.finfo(np.float32).min
+LOWEST = np.finfo(np.float32).min
 
 
 def shortened(
@@ -33,7 +33,7 @@ def ranked(candidates: Candidates, shows: Shows) -> Ranking:
     """The `shows` first, so that they are the batch if nothing happens, and then the others."""
     candidates = candidates.ordered()
     is_scored, at = locate(shows.keys, candidates.keys)
-    values = np.full(len(shows), _LOWEST)
+    values = np.full(len(shows), LOWEST)
     values[is_scored] = candidates.score[at[is_scored]]
     spare = np.ones(len(candidates), bool)
     spare[at[is_scored]] = False
