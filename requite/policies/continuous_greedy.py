@@ -7,7 +7,7 @@ opener's best openings, judged by like chance × what a sure like would add to t
 
 import numpy as np
 
-from requite.model.arrays import Floats, Keys, place_in_group
+from requite.model.arrays import Floats, Keys, place_in_group, uniforms
 from requite.model.plan import Carry, Plan
 from requite.model.settings import MarketSettings
 from requite.model.snapshot import Snapshot
@@ -55,9 +55,10 @@ def _ascend(
     for viewer, chance in zip(waiting.viewer.tolist(), waiting.score.tolist(), strict=True):
         inboxes[viewer].add(chance, 1.0)
     times_chosen = np.zeros(len(openings))
+    by_lot = np.argsort(uniforms(snapshot.seed, snapshot.period, openings.keys))  # for the ties
     for _ in range(STEPS):
         gains = openings.score * gains_in(inboxes, openings.profile, worth)
-        order = np.argsort(descending_keys(openings.viewer, gains), kind="stable")
+        order = by_lot[np.argsort(descending_keys(openings.viewer, gains)[by_lot], kind="stable")]
         opener = openings.viewer[order]
         for at in order[place_in_group(opener) < slots[opener]].tolist():
             inbox, step = inboxes[openings.profile[at]], openings.score.item(at) / STEPS

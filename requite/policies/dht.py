@@ -5,11 +5,14 @@ become a schedule, which is kept in the carry and worked off period by period. T
 program spend early slots on answers that cannot exist yet, so DHT has no guarantee.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
-from requite.model.arrays import Bools, Ints, locate, pair_keys
+from requite.model.arrays import Bools, Chances, Ints, Keys, locate, pair_keys, uniforms
 from requite.model.plan import Carry, Plan, Shows
 from requite.model.snapshot import Snapshot
+from requite.model.state import Rows
 from requite.policies.base import Fill, Policy, Report
 from requite.policies.shared.fill import filled
 from requite.policies.shared.picking import shows_of
@@ -37,7 +40,14 @@ class DHT(Policy):
         return Plan(shows, carry.numbers["objective"], carry.numbers["bound"], prices, carry)
 
     def _solve(self, snapshot: Snapshot, program: Program) -> Solution:
-        return solve_for(snapshot, program)
+        """Of equal pairs the solver takes the first, so it is given them numbered by lot."""
+        pair_count = len(snapshot.potentials) + len(snapshot.backlog)
+        lots = uniforms(snapshot.seed, snapshot.period, np.arange(pair_count))
+        drawn = np.argsort(lots).astype(np.int32)
+        ways = replace(program.ways, pair=np.argsort(drawn).astype(np.int32)[program.ways.pair])
+        ways = ways[np.argsort(ways.pair, kind="stable")]
+        found = solve_for(snapshot, Program(ways, program.capacity))
+        return replace(found, ways=replace(found.ways, pair=drawn[found.ways.pair]))
 
     def _schedule(self, snapshot: Snapshot) -> Carry:
         """Openings, the likeliest to be liked back first, and mutual shows, the best first.
@@ -54,10 +64,11 @@ class DHT(Policy):
         at = locate(pair_keys(opens.viewer, opens.profile), snapshot.potentials.keys)[1]
         a_answers, b_answers = snapshot.answer_chances
         liked_back = np.where(opens.viewer < opens.profile, b_answers[at], a_answers[at])
-        opens = opens[np.argsort(-liked_back, kind="stable")]
+        opens = opens[_best_first(snapshot, opens, liked_back)]
 
         ways = ways[ways.kind == Kind.MUTUAL]
-        mutuals = snapshot.potentials[ways.pair[np.argsort(-ways.value, kind="stable")]]
+        mutuals = snapshot.potentials[ways.pair]
+        mutuals = mutuals[_best_first(snapshot, mutuals, ways.value)]
         return Carry(
             users={
                 "prices": solution.prices[pools(snapshot, 1)[0]],
@@ -76,6 +87,11 @@ class DHT(Policy):
                 "bound": solution.bound,
             },
         )
+
+
+def _best_first(snapshot: Snapshot, pairs: Rows, values: Chances) -> Keys:
+    """Their order. Ties are drawn by lot."""
+    return np.lexsort((uniforms(snapshot.seed, snapshot.period, pairs.keys), -values))
 
 
 def _has_potentials(snapshot: Snapshot) -> Bools:
@@ -121,7 +137,7 @@ def _todays_part(snapshot: Snapshot, openings: Ints, mutuals: Ints) -> Shows:
     openings = openings[snapshot.may_show(*openings.T)]
     mutuals = mutuals[snapshot.may_show(*mutuals.T) & snapshot.may_show(*mutuals.T[::-1])]
     chances = snapshot.backlog_chances
-    waiting = backlog[np.argsort(-chances, kind="stable")[: np.count_nonzero(chances)]]
+    waiting = backlog[_best_first(snapshot, backlog, chances)[: np.count_nonzero(chances)]]
 
     both_ways = np.stack([mutuals, mutuals[:, ::-1]], axis=1).reshape(-1, 2)
     queue = np.concatenate([openings, both_ways, np.stack([waiting.viewer, waiting.profile], 1)])

@@ -60,12 +60,12 @@ class Ranker(Policy):
         plan = self._uncertified(snapshot, pick(snapshot, candidates))
         is_planned = is_shown(candidates.viewer, candidates.profile, plan.shows)
         if weight is None:
-            return replace(plan, ranking=ranked(candidates[is_planned], plan.shows))
+            return replace(plan, ranking=ranked(snapshot, candidates[is_planned], plan.shows))
         listed, is_cut = shortened(
             snapshot, candidates, is_answer=pairs.waiting[scores > -np.inf], is_planned=is_planned
         )
         at_fetch = AtFetch(np.full(snapshot.user_count, weight), is_cut)
-        return replace(plan, ranking=ranked(listed, plan.shows), at_fetch=at_fetch)
+        return replace(plan, ranking=ranked(snapshot, listed, plan.shows), at_fetch=at_fetch)
 
 
 def only_positive(scores: NDArray[Any]) -> NDArray[Any]:

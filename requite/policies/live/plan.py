@@ -103,9 +103,9 @@ def _filled_and_ranked(
     shows = with_fillers(snapshot, shows, candidates[is_spare])
     if snapshot.horizon:
         return shows, ranked(
-            candidates[is_shown(candidates.viewer, candidates.profile, shows)], shows
+            snapshot, candidates[is_shown(candidates.viewer, candidates.profile, shows)], shows
         )
-    return shows, ranked(candidates[is_planned | is_spare], shows)
+    return shows, ranked(snapshot, candidates[is_planned | is_spare], shows)
 
 
 def _plan_part(

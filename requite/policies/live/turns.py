@@ -9,6 +9,8 @@ value. The second sum is the cost of a queue: forecast prices suit the next few 
 and would let everyone open to the same few people on the same day.
 
 Users take turns, in an order drawn by lot, and each picks their best shows given all the others'.
+Of equal shows a user takes the first that they meet. So each starts as far into their own shows as
+their turn is into the order, which spreads alike users' choices evenly.
 
 1. In the first rounds they *bid*. Each has a price for their own last slot, and values a pair as
    if its other user will join in or give way, whichever is worth more at that user's price. That
@@ -74,6 +76,7 @@ class _Game(NamedTuple):
     batch_size: Ints
     queues: Queues
     simultaneous: bool
+    skipped: Keys  # how many of their rows each user's turn looks at last
 
 
 class _Board(NamedTuple):
@@ -110,7 +113,8 @@ def take_turns(
         best_place=np.zeros(places, np.int64),
         best_value=np.zeros(places),
     )
-    game = _Game(rows, gains, batch_size, queues, simultaneous)
+    skipped = np.diff(rows.starts) * np.argsort(order) // users
+    game = _Game(rows, gains, batch_size, queues, simultaneous, skipped)
 
     def play(*rounds: int) -> tuple[float, float]:
         """The objective and its bound."""
@@ -174,7 +178,9 @@ def _turn(game: _Game, board: _Board, user: int, how: int) -> int:
         best_place[rank], best_value[rank] = -1, 0.0
     own_toll = game.queues.steepness[user] * max(_past_room(game, board, user), 0)
 
-    for place in range(rows.starts[user], rows.starts[user + 1]):
+    start, end, skipped = rows.starts[user], rows.starts[user + 1], game.skipped[user]
+    for step in range(start + skipped, end + skipped):
+        place = step if step < end else step - (end - start)
         row, other = rows.row[place], rows.profile[place]
         if picks and board.shown[row]:
             board.shown[row] = False

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from requite.model.arrays import Bools, locate
+from requite.model.arrays import Bools, locate, uniforms
 from requite.model.plan import Ranking, Shows
 from requite.model.short_lists import list_length
 from requite.model.snapshot import Snapshot
@@ -29,7 +29,7 @@ def shortened(
     return candidates[keep], is_cut
 
 
-def ranked(candidates: Candidates, shows: Shows) -> Ranking:
+def ranked(snapshot: Snapshot, candidates: Candidates, shows: Shows) -> Ranking:
     """The `shows` first, so that they are the batch if nothing happens, and then the others."""
     candidates = candidates.ordered()
     is_scored, at = locate(shows.keys, candidates.keys)
@@ -39,7 +39,7 @@ def ranked(candidates: Candidates, shows: Shows) -> Ranking:
     spare[at[is_scored]] = False
     others = candidates[spare]
 
-    weakest = np.full(1 + max(shows.viewer.max(initial=0), others.viewer.max(initial=0)), np.inf)
+    weakest = np.full(snapshot.user_count, np.inf)
     np.minimum.at(weakest, shows.viewer, values)
     both = Ranking.joined(
         [
@@ -49,4 +49,5 @@ def ranked(candidates: Candidates, shows: Shows) -> Ranking:
     )
     is_spare = np.arange(len(both)) >= len(shows)
     both.value[is_spare] = np.minimum(others.score, weakest[others.viewer])
-    return both[np.lexsort((-np.append(values, others.score), is_spare, both.viewer))]
+    lots = uniforms(snapshot.seed, snapshot.period, both.viewer, both.profile)  # as in `best_of`
+    return both[np.lexsort((lots, -np.append(values, others.score), is_spare, both.viewer))]
