@@ -119,7 +119,10 @@ def _plan_part(
     fill: bool,
 ) -> _PartPlan:
     ranks = part.users.astype(np.int32)
-    ahead, premium = _look_ahead(users, pairs, yesterday, premiums)
+    # A forecast of someone's matches is less sure if they may not read a show, and far less with
+    # learnt chances. Newcomers are then shown early and widely, and so are known sooner.
+    doubt = np.maximum(1 - users.reach, snapshot.chances_are_learnt)
+    ahead, premium = _look_ahead(users, pairs, yesterday, premiums, doubt)
     users = users._replace(premium=premium)
     gains = gains_at(users, pairs, ahead.prices)
     order = np.argsort(uniforms(snapshot.seed, snapshot.period, _ORDER_OF_TURNS, ranks))
@@ -144,7 +147,7 @@ def _plan_part(
 
 
 def _look_ahead(
-    users: Prospects, pairs: LivePairs, yesterday: _Kept, premiums: Premiums
+    users: Prospects, pairs: LivePairs, yesterday: _Kept, premiums: Premiums, doubt: Floats
 ) -> tuple[Forecast, Floats]:
     """The forecast, and each user's premium in the light of it."""
     prices, premium = np.nan_to_num(yesterday.slot_price), yesterday.premium
@@ -155,7 +158,7 @@ def _look_ahead(
         ahead = forecast(users._replace(premium=np.nan_to_num(premium)), pairs, prices, slot_worth)
         prices, slot_worth = ahead.prices, ahead.slot_worth
         matches, sensitivity = periods * ahead.matches, periods * ahead.sensitivity
-        latest = premiums.first_match(matches) + premiums.pickiness(matches, sensitivity)
+        latest = premiums.first_match(matches, doubt) + premiums.pickiness(matches, sensitivity)
         # Half way to the latest, since a forecast overreacts to the premiums it was given.
         premium = np.where(np.isnan(premium), latest, (premium + latest) / 2)
     return ahead, premium

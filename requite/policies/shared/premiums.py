@@ -14,6 +14,7 @@ THRESHOLD_COST = 0.3  # of a match, for a user who is sure to cross the threshol
 FIRST_MATCH_BONUS = 4.0  # in matches, at a fairness of 1
 # Whatever the premiums say, a match stays worth having, and never outweighs twenty others.
 LEAST_WORTH, MOST_WORTH = 0.05, 20.0
+_LEAST_DOUBT = 1e-9  # since we divide by it
 
 
 @dataclass(frozen=True)
@@ -31,18 +32,11 @@ class Premiums:
     net_share: float
     recent_matches: Ints
     never_matched: Bools
-    chances_are_learnt: bool
 
     @classmethod
     def of(cls, snapshot: Snapshot, *, fairness: float, net_share: float) -> Self:
-        return cls(
-            snapshot.history,
-            fairness,
-            net_share,
-            snapshot.recent_matches,
-            never_matched=snapshot.activity.matches == 0,
-            chances_are_learnt=snapshot.chances_are_learnt,
-        )
+        never_matched = snapshot.activity.matches == 0
+        return cls(snapshot.history, fairness, net_share, snapshot.recent_matches, never_matched)
 
     def among(self, users: NDArray[np.intp]) -> Self:
         return replace(
@@ -57,12 +51,14 @@ class Premiums:
             return -THRESHOLD_COST * self._chance_of_crossing(matches)
         return np.zeros(len(matches))
 
-    def first_match(self, matches: Floats) -> Floats:
-        """For those who have never had a match, as far as the forecast leaves them without one."""
-        # The number of later matches is Poisson. With learnt chances its mean is itself a guess,
-        # above all for a newcomer, which makes it geometric. So newcomers are shown early and
-        # widely, and the like model gets to know them sooner.
-        none_later = 1 / (1 + matches) if self.chances_are_learnt else np.exp(-matches)
+    def first_match(self, matches: Floats, doubt: Floats | float = 0) -> Floats:
+        """For those who have never had a match, as far as the forecast leaves them without one.
+
+        Their later matches are a Poisson number, whose mean is itself a guess: its variance is
+        `doubt` · matches². The chance of none is then a negative binomial's.
+        """
+        doubt = np.maximum(doubt, _LEAST_DOUBT)
+        none_later = np.exp(-np.log1p(doubt * matches) / doubt)
         return self.fairness * FIRST_MATCH_BONUS * self.never_matched * none_later
 
     def _chance_of_crossing(self, matches: Floats) -> Floats:
