@@ -52,10 +52,7 @@ def command(
             if warning not in folder.notes:
                 click.echo(warning, err=True)
     if out:
-        # Everyone comes and nobody swipes. Initiators come first, to be seen in return.
-        leading = folder.settings.initiators
-        visitors = sorted(folder.ids, key=lambda id_: folder.profiles[id_].gender != leading)
-        batches = sorted(zip(visitors, platform.batches(visitors), strict=True))
+        batches = zip(folder.ids, platform.batches(folder.ids), strict=True)  # nobody swipes
         shows = ([escape(user), escape(profile)] for user, batch in batches for profile in batch)
         write_csv(out, ["user_id", "profile_id"], shows)
 

@@ -33,12 +33,15 @@ class RemotePlatform:
         self.route = market_route(self.market)
         self._folder, self._policy = folder, policy
         self._own_ids: dict[str, str] = {}
+        self._initiators: set[str] = set()
 
     def _id(self, own: str) -> str:
         return f"{self.market}-{own}"[:MAX_ID_LENGTH]
 
     def _prefixed(self, profiles: Mapping[str, Profile]) -> dict[str, Profile]:
-        for own in profiles:
+        for own, profile in profiles.items():
+            if profile.gender == self._folder.settings.initiators:
+                self._initiators.add(own)
             if self._own_ids.setdefault(self._id(own), own) != own:
                 raise Conflict(f"id {own!r} is too long to stay distinct behind a replay's prefix")
         return {self._id(own): profile for own, profile in profiles.items()}
@@ -86,7 +89,9 @@ class RemotePlatform:
             return [self._own_ids[profile["id"]] for profile in batch["profiles"]]
 
         at_once = 1 if depends_on_order(self._folder.settings) else _CALLS_AT_ONCE
-        return list(overlapped(fetch, ids, at_once))
+        in_turn = sorted(ids, key=lambda own: own not in self._initiators)  # as `LocalPlatform`
+        served = dict(zip(in_turn, overlapped(fetch, in_turn, at_once), strict=True))
+        return [served[own] for own in ids]
 
     def _body(self, evaluation: Evaluation) -> dict[str, Any]:
         return {

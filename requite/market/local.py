@@ -138,7 +138,10 @@ class LocalPlatform:
 
     def batches(self, ids: Sequence[str]) -> Sequence[Sequence[str]]:
         users, names = self._ranks(ids), self.state.users.ids
-        self.state, served = self._day.serve(self.state, users, self.last_run())
+        # Of those who come together, initiators fetch first, so that they can be seen in return.
+        follows = ~self.state.users.with_gender(self.state.settings.initiators)[users]
+        in_turn = users[np.argsort(follows, kind="stable")]
+        self.state, served = self._day.serve(self.state, in_turn, self.last_run())
         shown = [names[profile] for profile in served.profile.tolist()]
         starts, ends = np.searchsorted(served.viewer, [users, users + 1]).tolist()
         return [shown[start:end] for start, end in zip(starts, ends, strict=True)]

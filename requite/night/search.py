@@ -4,6 +4,7 @@ That is for someone whom the run passed by or whose list ran out, and for whatev
 batch later. The pick then takes from it, as from any other.
 """
 
+import zlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -65,8 +66,10 @@ def search(around: Surroundings, last_run: LastRun, count: int) -> tuple[ShortLi
         resting=state.resting(),
         comes_last=last_run.spam.comes_last,
     )
-    # The service ranks only the few users who bear on the search, so no lot may depend on a rank.
-    lots = uniforms(snapshot.seed, snapshot.period, np.arange(count))
+    # The service ranks only the few users who bear on the search, so no lot may depend on a rank,
+    # nor on the prefix that a replay gives to ids. The values keep a user from working it out.
+    own = zlib.crc32(state.users.ids[me].rpartition("-")[2].encode() + best.value.tobytes())
+    lots = uniforms(snapshot.seed, snapshot.period, own, np.arange(count))
     short_list = ShortLists(
         Owners.of([me], [0], [False]),  # it knows of every like, so none is late
         Lots.of(np.full(count, me), lots),

@@ -27,7 +27,8 @@ class Ranker(Policy):
 
     Set `late_like_weight` to have each batch picked when it is first fetched, in a market without
     a horizon. Pairs that have closed since the night then give way to the next best, and a like
-    that has come since scores that weight times the viewer's chance of liking back.
+    that has come since scores that weight times the viewer's chance of liking back,
+    even if `score` had ruled out opening that pair.
 
     >>> import requite
     >>> class Mine(requite.Ranker):
@@ -64,6 +65,8 @@ class Ranker(Policy):
         listed, is_cut = shortened(
             snapshot, candidates, is_answer=pairs.waiting[scores > -np.inf], is_planned=is_planned
         )
+        # The search for a list that has run out knows nothing of the shows that `score` rules out.
+        is_cut[pairs.viewer.index[scores == -np.inf]] = False
         at_fetch = AtFetch(np.full(snapshot.user_count, weight), is_cut)
         return replace(plan, ranking=ranked(snapshot, listed, plan.shows), at_fetch=at_fetch)
 

@@ -190,3 +190,14 @@ def test_a_run_names_best_first_once_a_shuffled_markets_people_skim(api):
     assert "best_first" in warning
     ok(api.patch(town.route, json={"order": "best_first"}))
     assert town.run()["warnings"] == []
+
+
+def test_nor_does_its_place_in_a_joiners_batch(api):
+    town = Town(api, "dh-int", name="joiners-town")
+    town.prefix = "joiners-"
+    town.populate(1, 4).run()
+    joiners = [f"w-new{n}" for n in range(15)]
+    town.join(*joiners)
+    ok(town.supply(*((woman, man) for woman in joiners for man in town.men)))
+    ok(api.post("/evaluations/bulk", json=[town.evaluation("m0", woman) for woman in joiners]))
+    assert {town.sees(woman).index("m0") for woman in joiners} == {0, 1, 2}
