@@ -25,8 +25,8 @@ def create(config: Config) -> Celery:
         worker_disable_prefetch=True,
         worker_prefetch_multiplier=0,
         task_ignore_result=True,
-        # A task that hangs would renew its lease for ever.
-        task_time_limit=config.solver_seconds + _SECONDS_BESIDE_SOLVER,
+        # A task that hangs would renew its lease for ever. Scorer and policy have a deadline each.
+        task_time_limit=2 * config.solver_seconds + _SECONDS_BESIDE_SOLVER,
         worker_max_memory_per_child=1_000_000,  # KiB: a large market's memory is given back
         worker_proc_alive_timeout=120,  # a fresh process must first import NumPy and the solvers
         broker_connection_retry_on_startup=True,

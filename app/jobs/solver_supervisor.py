@@ -39,7 +39,7 @@ _idle: list[Process] = []  # at most one, as a worker's process does a run at a 
 
 
 def _end(process: Process) -> None:
-    process.kill()
+    processes.stop(process, signal.SIGKILL)
     with contextlib.suppress(BrokenPipeError):
         process.__exit__(None, None, None)
 
@@ -134,8 +134,8 @@ class SolverSupervisor:
                 talk.join(_WATCH_SECONDS)
         finally:
             if talk.is_alive() or self._trouble:
-                process.kill()
-                process.wait()
+                # With any processes of its own, which would keep the pipe open.
+                processes.stop(process, signal.SIGKILL)
             talk.join()
         return self._best, self._trouble and (stopped or self._trouble)
 

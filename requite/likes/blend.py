@@ -29,7 +29,6 @@ _SWIPES_REMEMBERED = 2000  # all earlier nights together count for at most so ma
 _STEPS = 6
 _PAIRS_SAMPLED = 50_000
 MOST_Z = 5.0  # one stray vector makes no certainty
-_LEAST_USUAL_Z = 0.1  # a day's swipes that are nearer to the centre were on another scale
 _VIEWERS, _PROFILES = range(2)  # what a draw is for
 
 
@@ -44,10 +43,13 @@ def scales_of(users: Users) -> dict[int, Scale]:
     """By length. Vectors whose dot products never vary have none."""
     scales = {}
     for length in users.vectors.lengths():
-        if len(dots := _sample_of_dots(users, length)):
-            dots = dots.clip(*np.quantile(dots, [0.01, 0.99]))
-            if dots.std() > 1e-6 * abs(dots.mean()):  # beyond the rounding of 32 bits
-                scales[length] = Scale(float(dots.mean()), float(dots.std()))
+        if not len(dots := _sample_of_dots(users, length)):
+            continue
+        # Without the extremes, unless the vectors are so sparse that nothing else differs.
+        for kept in (dots.clip(*np.quantile(dots, [0.01, 0.99])), dots):
+            if kept.std() > 1e-6 * abs(kept.mean()):  # beyond the rounding of 32 bits
+                scales[length] = Scale(float(kept.mean()), float(kept.std()))
+                break
     return scales
 
 
@@ -69,6 +71,11 @@ def _sample_of_dots(users: Users, length: int) -> Floats:
     ]
     may_meet = np.array(is_sought, bool)[mix] & (viewer != profile)
     return vectors.dots(viewer[may_meet], profile[may_meet]).astype(np.float64)
+
+
+def _oddness(z: Floats) -> int:
+    """By how many powers of ten these are larger or smaller than the swipes' usual."""
+    return abs(round(np.log10(np.abs(z).mean() + 1e-30)))
 
 
 @dataclass(frozen=True)
@@ -98,17 +105,14 @@ class Blend:
     def z_of_swipes(self, dots: Chances, lengths: Ints, tonight: Mapping[int, Scale]) -> Chances:
         """For swipes since the last run. `lengths` are of their viewers' vectors now.
 
-        Vectors that were replaced in between had one of the two nights' scales, if either fits.
+        Vectors that were replaced in between had one of the two nights' scales.
         """
         z = np.full(len(dots), np.nan, np.float32)
         for length in np.intersect1d(list(tonight), lengths[~np.isnan(dots)]).astype(int).tolist():
             rows = (lengths == length) & ~np.isnan(dots)
-            for scale in (self.scales.get(length, tonight[length]), tonight[length]):
-                found = (dots[rows].astype(np.float64) - scale.centre) / scale.spread
-                # Stray vectors are few, so they hardly move a median.
-                if _LEAST_USUAL_Z < np.median(np.abs(found)) < MOST_Z:
-                    z[rows] = found.clip(-MOST_Z, MOST_Z)
-                    break
+            either = self.scales.get(length, tonight[length]), tonight[length]
+            found = [(dots[rows].astype(np.float64) - centre) / spread for centre, spread in either]
+            z[rows] = min(found, key=_oddness).clip(-MOST_Z, MOST_Z)
         return z
 
     def logits(self, parts: Chances, z: Chances) -> Chances:

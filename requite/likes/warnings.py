@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from requite.likes.model import LikeModel
 from requite.model.state import State
 
 _LENGTHS_LISTED = 5
@@ -12,10 +13,17 @@ _LENGTHS_LISTED = 5
 _MANY, _OVERLONG = 0.2, 1.5
 
 
-def own_model_warnings(state: State, scorer_failure: str | None) -> Iterator[str]:
+def own_model_warnings(
+    state: State, model: LikeModel | None, scorer_failure: str | None
+) -> Iterator[str]:
     if scorer_failure:
         yield f"The built-in like model took over, because {scorer_failure}."
     yield from _mixed_vectors(state)
+    if model and not model.blend.scales and np.count_nonzero(state.users.vectors.viewer_length) > 2:
+        yield (
+            "The users' vectors are not used, because their dot products are missing, too near to "
+            "0 or all alike. Each user needs a `profile_vector` of their own."
+        )
     if state.settings.potentials == "preferences":
         yield from _growing_lists(state)
 

@@ -24,7 +24,6 @@ from requite.night.checked import checked_plan
 from requite.night.last_run import LastRun
 from requite.night.period import prepare
 from requite.night.publication import publication_of
-from requite.night.scorer import asking
 from requite.policies.registry import build_policy
 
 
@@ -39,8 +38,6 @@ class LocalPlatform:
         self._profiles = {} if isinstance(start, State) else start.profiles
         self._rank = {id_: rank for rank, id_ in enumerate(self.state.users.ids)}
         self._choice, self._policy = policy, build_policy(policy, self.state.settings)
-        scorer = self.state.settings.scorer
-        self._ask = asking(scorer) if scorer else None
         self._carry = Carry()  # the policy's
         self._left = dict(left)
         made = Blocks.of() if isinstance(start, State) else start.blocks
@@ -115,7 +112,7 @@ class LocalPlatform:
 
     def run(self, period: int, *, with_fit: bool = False) -> Run:
         started = time.perf_counter()
-        prepared = prepare(self.state, self.last_run(), ask=self._ask)
+        prepared = prepare(self.state, self.last_run())
         snapshot = prepared.snapshot
         plan = checked_plan(self._policy, snapshot, self._carry)
         self._carry, self._left = plan.carry, self._left | prepared.left_by(plan).to_carries()

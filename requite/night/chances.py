@@ -48,26 +48,28 @@ class Likes:
         self._predictor = Predictor(model, state.users)
 
     @property
-    def _is_scored(self) -> bool:
+    def is_scored(self) -> bool:
         return self._scoring is not None and not self._scoring.failure
 
     @property
     def answer_bonus(self) -> float:
         """A scorer's chances are taken as they are, like posted ones."""
-        return 0.0 if self._is_scored else self._predictor.answer_bonus
+        return 0.0 if self.is_scored else self._predictor.answer_bonus
 
     @property
     def has_learnt(self) -> bool:
         """Whether it has more to go by than the paper's coefficients."""
-        return self._is_scored or self._predictor.uses_vectors or self._model.is_fitted
+        return self.is_scored or self._predictor.uses_vectors or self._model.is_fitted
 
     def chances(self, viewer: Ints, profile: Ints, answering: bool | Bools = False) -> Chances:
         scored = self._scoring(viewer, profile) if self._scoring and len(viewer) else None
         return self._predictor.chances(viewer, profile, answering) if scored is None else scored
 
     def rough_logits(self, viewers: Ints, profiles: Ints) -> Matrix | None:
-        """None under a scorer, whose tastes the built-in model may know nothing of."""
-        return None if self._is_scored else self._predictor.rough_logits(viewers, profiles)
+        """Without vectors, the built-in model may know nothing of what a scorer sees."""
+        if self.is_scored and not self._predictor.uses_vectors:
+            return None
+        return self._predictor.rough_logits(viewers, profiles)
 
     def filled(
         self, posted: Chances, viewer: Ints, profile: Ints, answering: bool | Bools = False

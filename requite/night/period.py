@@ -44,7 +44,7 @@ class Prepared:
     scorer_failure: str | None
 
     def warnings(self, plan: Plan) -> list[str]:
-        about_own_model = own_model_warnings(self.state, self.scorer_failure)
+        about_own_model = own_model_warnings(self.state, self.model, self.scorer_failure)
         return [*about_own_model, *warnings_of(self.state, self.snapshot, plan.shows)]
 
     def fit_report(self) -> FitReport | None:

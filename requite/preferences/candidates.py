@@ -28,6 +28,10 @@ class Judge(Protocol):
     @property
     def has_learnt(self) -> bool: ...
 
+    @property
+    def is_scored(self) -> bool:
+        """Whether its `chances` are a team's scorer's."""
+
     def chances(self, viewer: Ints, profile: Ints) -> Chances: ...
 
     def rough_logits(self, viewers: Ints, profiles: Ints) -> Matrix | None:

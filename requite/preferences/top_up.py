@@ -41,6 +41,7 @@ Decided = Callable[[Ints], Keys]
 # has a turn each night.
 _NIGHTS_BETWEEN_TURNS = 8
 _SHARE_OF_CANDIDATES = 0.5  # of a full list, for each search
+_CANDIDATES_OF_A_SCORER = 2_000_000  # a night, if that is more: only it knows which are good
 _FEW_USERS = 1000  # so few that searching for all of them costs nothing
 _TURN, _ORDER, _START, _CHOICE, _KEEP = range(5)  # what a draw is for
 
@@ -208,10 +209,13 @@ class _Night:
     def choose(self, users: Bools, caps: Ints, least: Ints, judge: Judge, among: Bools) -> None:
         if not len(listed := loops.listed_pairs(self._lists)):
             return
-        values = log_match_chances(judge, listed)
+        values, is_scored = log_match_chances(judge, listed), judge.is_scored
         usual = usual_values(listed, values, len(caps))
         count = max(int(_SHARE_OF_CANDIDATES * self._lists.partners.shape[1]), 1)
+        count = max(count, is_scored * _CANDIDATES_OF_A_SCORER // int(users.sum()))
         found = np.unique(self._candidates(users, among, count, judge, usual))
         keys, values = np.append(listed, found), np.append(values, log_match_chances(judge, found))
+        if judge.is_scored != is_scored:  # the scorer failed in between, so these are of two models
+            return
         choose(self._lists, caps, least, keys, values, usual, len(listed), self._lots)
         self._barred.marked_by[:] = -1  # some whom it marks have left their searcher's list

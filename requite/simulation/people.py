@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from requite.day.visibility import Obstacle, in_sight, obstacles
+from requite.errors import InvalidInput
 from requite.files.folder import Decisions
 from requite.likes.fit import refit
 from requite.likes.model import LikeModel
@@ -57,6 +58,12 @@ class People:
             model, scorer = refit(start, last_model)[0], start.settings.scorer
             self._scoring = Scoring(asking(scorer), start) if scorer else None
             self._likes = Likes(start, model, self._scoring)
+            is_untested = model.blend.scales and not model.blend.swipes
+            if scenario.built_in_model and is_untested and not scorer:
+                raise InvalidInput(
+                    "the vectors have not been tested on any swipe, so their gain would be a mere "
+                    "assumption. In Python, plan the market and record some swipes first"
+                )
             history = history.model_copy(update={"gamma": model.gamma(history)})
         settings = start.settings.model_copy(update={"history": scenario.people_history or history})
         self.state = replace(start, settings=settings)

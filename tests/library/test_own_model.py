@@ -64,8 +64,11 @@ def test_vectors_help_at_any_scale_and_the_run_shows_it(built_in, scale):
     assert [one["source"] for one in last.fit["comparisons"]] == ["vectors"]
 
 
-def test_random_vectors_get_no_weight(built_in):
-    quality, last = play(NOISE)
+@pytest.mark.parametrize(
+    "noise", [NOISE, np.eye(40)[np.arange(USERS) // 10]], ids=["dense", "sparse"]
+)
+def test_random_vectors_get_no_weight(built_in, noise):
+    quality, last = play(noise)
     assert abs(last.fit["coefficients"]["vectors"]) < 0.15
     assert quality > 0.9 * built_in
 
@@ -97,6 +100,15 @@ def test_mixed_lengths_and_missing_vectors_fall_back_with_a_warning():
     assert any("different lengths: 6 (134 users), 7 (134" in one for one in last.warnings)
 
 
+def test_useless_and_untested_vectors_are_named():
+    market = requite.Market()
+    market.add_users(people(TASTES)[:20])
+    with pytest.raises(requite.InvalidInput, match="not been tested"):
+        requite.simulate(market, built_in_model=True)
+    market.add_users(people(np.ones_like(TASTES))[:20])
+    assert "vectors are not used" in market.plan().warnings[0]
+
+
 def test_a_joiner_gains_from_their_vector_at_once():
     market = requite.Market({"batch_size": 5})
     market.add_users(people(TASTES)[1:])
@@ -107,7 +119,7 @@ def test_a_joiner_gains_from_their_vector_at_once():
 
 def test_a_scorer_chooses_the_potentials_and_is_tested(built_in):
     quality, last = play(scorer=Knowing())
-    assert quality > 1.4 * built_in
+    assert quality > 1.5 * built_in
     (test,) = last.fit["comparisons"]
     assert (test["source"], last.warnings) == ("scorer", [])
     assert test["own"]["log_loss"] < test["built_in"]["log_loss"]

@@ -111,6 +111,7 @@ SCORERS = """
 
     class Hangs(requite.Scorer):
         def like_chances(self, viewer, profile):
+            os.fork()  # as a pool of processes would
             time.sleep(600)
 
     class Crashes(requite.Scorer):
