@@ -29,7 +29,7 @@ class Measures(Checked):
 Source = Literal["vectors", "scorer", "posted"]
 
 
-class Comparison(Checked):
+class ModelComparison(Checked):
     """The app's own model beside the built-in one, on the held-out evaluations that it covers."""
 
     source: Source = Field(
@@ -54,7 +54,7 @@ class FitReport(Measures):
         description="No evaluation has come since the last fit. The measures then rest on old "
         "ones, which are easier to predict, and the rival is the prior.",
     )
-    comparisons: list[Comparison] = Field(default_factory=list)
+    comparisons: list[ModelComparison] = Field(default_factory=list)
 
 
 def auc(chances: Floats, liked: Bools) -> float | None:
@@ -92,10 +92,10 @@ def measured(chances: Floats, liked: Bools) -> Measures:
 
 def compared(
     sources: Mapping[Source, Floats | None], built_in: Floats, liked: Bools
-) -> list[Comparison]:
+) -> list[ModelComparison]:
     """A source's chances are NaN where it has none."""
     return [
-        Comparison(
+        ModelComparison(
             source=source,
             held_out=int(known.sum()),
             own=measured(chances[known], liked[known]),
