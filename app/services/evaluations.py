@@ -1,7 +1,7 @@
 """Recording likes and dislikes."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -12,6 +12,8 @@ from app.store.evaluations import UNDATED, NewEvaluation, Outcome
 from app.store.fast_lane import FastLane
 from requite.errors import Conflict, Forbidden, InvalidInput, RequiteError
 from requite.model.dynamics import days_back
+
+_PER_TRANSACTION = 1000  # of a list. Live swipes wait meanwhile for the users that these name.
 
 
 class Evaluation(NamedTuple):
@@ -107,10 +109,12 @@ async def record(
 
 def record_all(
     backend: Backend, listed: Sequence[Evaluation], request_key: str | None
-) -> list[Recorded | RequiteError]:
-    """In order and in one transaction. One that is refused does not stop the others."""
+) -> Iterator[Recorded | RequiteError]:
+    """In order, each result once it is committed. One that is refused does not stop the others."""
     zones = _timezones(backend, listed)
-    dated = [_dated(evaluation, zones) for evaluation in listed]
-    with backend.db.transaction() as connection:
-        outcomes = evaluations.record_all(connection, dated, request_key)
-    return [_result(*pair) for pair in zip(listed, outcomes, strict=True)]
+    for start in range(0, len(listed), _PER_TRANSACTION):
+        some = listed[start : start + _PER_TRANSACTION]
+        dated = [_dated(evaluation, zones) for evaluation in some]
+        with backend.db.transaction() as connection:
+            outcomes = evaluations.record_all(connection, dated, request_key)
+        yield from (_result(*pair) for pair in zip(some, outcomes, strict=True))

@@ -25,6 +25,7 @@ from app.store import (
     feed,
     locks,
     markets,
+    past,
     potentials,
     runs,
     short_lists,
@@ -46,7 +47,7 @@ from requite.night.publication import Publication, publication_of
 from requite.policies.registry import build_policy
 
 # Evaluations wait while their users are locked, so potentials are stored a few at a time.
-_PAIRS_PER_TRANSACTION = 50_000
+_PAIRS_PER_TRANSACTION = 2000
 _WRITERS = 2  # Postgres keeps up indexes on one processor a connection
 
 log = logging.getLogger("requite.worker")
@@ -121,7 +122,8 @@ def _prepare(
     last_run = carries.last_run(connection, market.key, ranks)
     on_read()
     ask = solver.asking(market.settings.scorer) if market.settings.scorer else None
-    return prepare(market_state, last_run, partial(state.decided, connection, ranks), ask), ranks
+    decided = partial(past.decided, connection, ranks, market_state.active())
+    return prepare(market_state, last_run, decided, ask), ranks
 
 
 def _read(backend: Backend, lease: Lease, solver: SolverSupervisor, watch: _Stopwatch) -> _Night:
@@ -156,6 +158,7 @@ def _store_potentials(lease: Lease, night: _Night) -> None:
     def locked(pairs: Potentials) -> Iterator[Connection]:
         """One user of each pair is enough to keep its evaluations out."""
         with lease.transaction() as connection:
+            potentials.skip_the_disk(connection)
             locks.prevent_removal(connection, market_key)
             users.lock_keys(connection, np.unique(pairs.a), market_key)
             yield connection

@@ -62,6 +62,14 @@ def supply(connection: Connection, market_key: int, pairs: Potentials) -> int:
     )
 
 
+def skip_the_disk(connection: Connection) -> None:
+    """For a run's drawn pairs: their users' locks end without a wait for the disk.
+
+    The run's publication does wait, and so brings all that came before it to the disk too.
+    """
+    query.execute(connection, "SET LOCAL synchronous_commit = off")
+
+
 def add(connection: Connection, market_key: int, pairs: Potentials, present: Ints) -> None:
     """Open drawn pairs, unless they are known by now or one of their keys is not `present`.
 
@@ -69,13 +77,21 @@ def add(connection: Connection, market_key: int, pairs: Potentials, present: Int
     that is there, so those are looked for first, at the lower users, whose locks keep them so.
     """
     pairs = pairs[np.isin(pairs.a, present) & np.isin(pairs.b, present)]
+    # Evaluations are looked up by the pair, so a long past keeps the locks no longer.
     sql = """SELECT low_key AS low, high_key AS high FROM potentials
             WHERE market_key = %(market)s AND low_key = ANY (%(lows)s)
-        UNION ALL SELECT user_key, profile_key FROM evaluations WHERE user_key = ANY (%(lows)s)
-        UNION ALL
-        SELECT profile_key, user_key FROM evaluations WHERE profile_key = ANY (%(lows)s)"""
+        UNION ALL SELECT least(viewer, profile), greatest(viewer, profile)
+        FROM unnest(%(viewers)s, %(profiles)s) AS way (viewer, profile), LATERAL (
+            SELECT FROM evaluations WHERE user_key = viewer AND profile_key = profile OFFSET 0
+        ) AS evaluated"""
     known = query.arrays(
-        connection, ["low", "high"], sql, market=market_key, lows=np.unique(pairs.a)
+        connection,
+        ["low", "high"],
+        sql,
+        market=market_key,
+        lows=np.unique(pairs.a),
+        viewers=np.append(pairs.a, pairs.b),
+        profiles=np.append(pairs.b, pairs.a),
     )
     new = pairs[~np.isin(pairs.keys, arc_keys(*known))]
     market = np.full(len(new), market_key, np.int32)

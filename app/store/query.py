@@ -18,6 +18,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
+import numpy as np
 import orjson
 import psycopg
 from numpy.typing import NDArray
@@ -28,6 +29,8 @@ from sqlalchemy import Connection
 from app.store.arrays import dump_rows, load_array
 
 Row = TypeVar("Row")
+
+_CELLS_PER_READ = 60_000_000  # of 8 bytes each, and a value or a row can have 1 GB
 
 
 def jsonb(value: object) -> Jsonb | None:
@@ -107,13 +110,25 @@ def arrays(
 ) -> list[NDArray[Any]]:
     """The named columns as NumPy arrays. For millions of rows: there is no Python per row.
 
-    They must be `integer`, `real` or `boolean`, and never null. The rows come in any order.
+    They must be `integer`, `real` or `boolean`, and never null, and the first must be a user's
+    key. The rows come in any order. Too many for one answer are read in parts, by that key.
     """
     packed = ", ".join(f"array_send(array_agg({name}))" for name in names)
-    whole = f"SELECT {packed} FROM ({sql}) AS found"
-    with _run(connection, whole, parameters, binary=True) as cursor:
-        (row,) = cursor.fetchall()
-    return [load_array(data) for data in row]
+    most = _CELLS_PER_READ // len(names)
+
+    def read(parts: int, part: int) -> list[NDArray[Any]]:
+        where = f"WHERE mod({names[0]}, {parts}) = {part}" if parts > 1 else ""
+        some = f"SELECT * FROM ({sql}) AS whole {where} LIMIT {most}"
+        with _run(
+            connection, f"SELECT {packed} FROM ({some}) AS found", parameters, binary=True
+        ) as cursor:
+            found = [load_array(data) for data in cursor.fetchall()[0]]
+        if len(found[0]) < most:
+            return found
+        halves = [half for n in (part, part + parts) if len((half := read(2 * parts, n))[0])]
+        return [np.concatenate(column) for column in zip(*halves, strict=True)]
+
+    return read(1, 0)
 
 
 def copy_in(connection: Connection, table: str, /, **columns: NDArray[Any]) -> None:

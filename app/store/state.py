@@ -12,21 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from app.store import query, vectors
+from app.store import past, query, vectors
 from app.store.markets import Market
 from app.store.ranks import Ranks
-from requite.model.arrays import Ints, Keys, pair_keys
-from requite.model.state import (
-    LIVE,
-    LONG_AGO,
-    REST_PERIODS,
-    Backlog,
-    Evaluations,
-    Fetched,
-    Matches,
-    Potentials,
-    State,
-)
+from requite.model.arrays import Keys, pair_keys
+from requite.model.state import LONG_AGO, REST_PERIODS, Backlog, Fetched, Matches, Potentials, State
 from requite.model.users import COLUMNS, Activity, Users
 from requite.night.period import evaluations_needed
 
@@ -52,23 +42,12 @@ def read(connection: Connection, market: Market) -> tuple[State, Ranks]:
         blocked=read_pair_keys(connection, ranks, blocks, market=market.key),
         fetched=read_fetched(connection, ranks, market, market.period, "u.market_key = %(market)s"),
     )
-    log = _read_newest(connection, market.key, ranks, evaluations_needed(state))
+    log = past.newest(connection, market.key, ranks, state, evaluations_needed(state))
     state = replace(state, evaluations=log)
     # Matches bear on likes for a window of periods, so read that far behind the oldest like.
     oldest = int(log.period.min(initial=market.period + 1))
-    since = oldest - market.settings.history.window
+    since = max(oldest - market.settings.history.window, LONG_AGO + 1)  # undated ones bear on none
     return replace(state, matches=_read_matches(connection, market.key, ranks, since)), ranks
-
-
-def decided(connection: Connection, ranks: Ranks, users: Ints) -> Keys:
-    """`State.decided`, from all the evaluations ever made."""
-    sql = """SELECT user_key AS one, profile_key AS other FROM evaluations
-        WHERE {end} = ANY (%(keys)s)"""
-    made, received = (
-        read_pair_keys(connection, ranks, sql.format(end=end), keys=ranks.keys[users])
-        for end in ("user_key", "profile_key")
-    )
-    return np.union1d(made, received)
 
 
 def turn_off_jit(connection: Connection) -> None:
@@ -158,22 +137,6 @@ def _read_all_potentials(connection: Connection, market_key: int, ranks: Ranks) 
         for start, end in pairwise(edges)
     ]
     return read_potentials(connection, ranks, parts, market=market_key)
-
-
-def _read_newest(connection: Connection, market_key: int, ranks: Ranks, count: int) -> Evaluations:
-    """The newest whole periods that hold `count` evaluations."""
-    oldest_needed = """SELECT period FROM evaluations WHERE market_key = %(market)s
-        ORDER BY period DESC OFFSET %(newer)s LIMIT 1"""
-    since = query.value(connection, oldest_needed, market=market_key, newer=count - 1)
-    if since is None:
-        since = LONG_AGO
-    sql = f"""SELECT user_key AS one, profile_key AS other, liked, period, answer,
-            coalesce(chance, 'NaN') AS chance, coalesce(dot, 'NaN') AS dot,
-            CASE WHEN historical THEN recorded_period ELSE {LIVE} END AS imported_in
-        FROM evaluations WHERE market_key = %(market)s AND period >= %(since)s"""
-    more = ["liked", "period", "answer", "chance", "imported_in", "dot"]
-    found = _read_pairs(connection, ranks, more, sql, market=market_key, since=since)
-    return Evaluations.of(*found).ordered()
 
 
 def _read_matches(connection: Connection, market_key: int, ranks: Ranks, since: int) -> Matches:

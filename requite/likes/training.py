@@ -7,6 +7,9 @@ import numpy as np
 from requite.model.arrays import Bools, Chances, Ints, Keys, uniforms
 from requite.model.state import LIVE, LONG_AGO, Evaluations, Rows, State
 
+LOTS = 2**31
+"""Every lot is below this, so that it fits one of Postgres's integers."""
+
 
 def training_limit(user_count: int) -> int:
     """How many evaluations a fit uses at most: about a month's, in all but the largest markets."""
@@ -25,14 +28,26 @@ class Examples(Rows):
     dot: Chances
 
 
+def user_lots(state: State) -> Ints:
+    """A row for viewers and one for profiles. An evaluation's lot is the XOR of its two users'.
+
+    That is tabulation hashing, which the store can repeat in SQL to leave the rest unread.
+    """
+    draws = uniforms(state.settings.seed, np.arange(2)[:, None], np.arange(len(state.users)))
+    return (draws * LOTS).astype(np.int32)
+
+
 def newest(state: State, limit: int) -> Evaluations:
-    """The newest whole periods that reach the limit, thinned to it if the oldest is large."""
+    """At most so many: the newest periods, and of the oldest of those the lowest lots."""
     log = state.evaluations
     if len(log) <= limit:
         return log
-    log = log[log.period >= np.partition(log.period, -limit)[-limit]]
-    recency = log.period + uniforms(state.settings.seed, log.viewer, log.profile)
-    return log[np.sort(np.argsort(-recency, kind="stable")[:limit])]
+    oldest = np.partition(log.period, -limit)[-limit]
+    is_kept, last = log.period > oldest, np.flatnonzero(log.period == oldest)
+    of_viewers, of_profiles = user_lots(state)
+    lots = of_viewers[log.viewer[last]] ^ of_profiles[log.profile[last]]
+    is_kept[last[np.argsort(lots, kind="stable")[: limit - is_kept.sum()]]] = True
+    return log[is_kept]
 
 
 def without_bare_likes(log: Evaluations) -> Evaluations:

@@ -34,6 +34,33 @@ class Progress(NamedTuple):
     passed: Keys
 
 
+def barred_for(searchers: Bools, keys: Keys) -> Barred:
+    """From `pair_keys` in any order. A long past has many millions, so they are not sorted."""
+    ends = np.zeros(len(searchers) + 1, np.int64)
+    _count_barred(searchers, keys, ends)
+    starts = np.cumsum(ends)
+    others = np.empty(starts[-1], np.int32)
+    _deal_barred(searchers, keys, starts.copy(), others)
+    return Barred(others, starts, marked_by=np.full(len(searchers), -1, np.int32))
+
+
+@compiled
+def _count_barred(searchers: Bools, keys: Keys, ends: Keys) -> None:
+    for key in keys:
+        for user in (key >> 32, key & 0xFFFFFFFF):
+            ends[user + 1] += searchers[user]
+
+
+@compiled
+def _deal_barred(searchers: Bools, keys: Keys, places: Keys, others: Ints) -> None:
+    for key in keys:
+        low, high = key >> 32, key & 0xFFFFFFFF
+        for user, other in ((low, high), (high, low)):
+            if searchers[user]:
+                others[places[user]] = other
+                places[user] += 1
+
+
 def listed_pairs(lists: Lists) -> Keys:
     """Sorted `pair_keys`."""
     keys = np.empty(int(lists.sizes.sum(dtype=np.int64)) // 2, np.int64)

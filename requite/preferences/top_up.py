@@ -32,10 +32,11 @@ from requite.preferences import lists as loops
 from requite.preferences.candidates import Judge, candidates
 from requite.preferences.choosing import choose, log_match_chances, usual_values
 from requite.preferences.filters import compatible, filters_of
-from requite.preferences.lists import Barred, Lists, Progress
+from requite.preferences.lists import Lists, Progress
 from requite.preferences.rings import rings_for
 
 Decided = Callable[[Ints], Keys]
+"""As `State.decided`, but it may repeat pairs, in any order, and omit those with inactive users."""
 
 # Each search reads the user's past, and each change of a list is a write. So one user in this many
 # has a turn each night.
@@ -146,15 +147,7 @@ class _Night:
         self._start = (_lots(state, _START, self._rings.searcher.astype(np.int64)) * count).astype(
             int
         )
-
-        low, high = split_keys(barred)
-        owner, other = np.concatenate([low, high]), np.concatenate([high, low])
-        owner, other = owner[searchers[owner]], other[searchers[owner]]
-        self._barred = Barred(
-            others=other[np.argsort(owner, kind="stable")],
-            starts=np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=count))]),
-            marked_by=np.full(count, -1, np.int32),
-        )
+        self._barred = loops.barred_for(searchers, barred)
 
     def _from_the_start(self) -> Progress:
         return Progress(self._start, np.zeros(len(self._start), np.int64))

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from app.services import markets, pairs, users
 from app.services.users import Member
-from app.store import evaluations, state
+from app.store import evaluations, past, state
 from app.store import markets as stored_markets
 from app.store.evaluations import UNDATED, NewEvaluation
 from requite.model import dynamics
@@ -60,9 +60,9 @@ def test_store_and_core_agree_after_any_evaluations(service, joining_order, supp
     for period, decisions in enumerate(periods):
         core = replace(core, period=period)
         for (viewer, other), liked, back in decisions:
-            past = None if back is None else np.int32([LONG_AGO if back < 0 else period - back])
+            then = None if back is None else np.int32([LONG_AGO if back < 0 else period - back])
             core = dynamics.evaluate(
-                core, np.int32([viewer]), np.int32([other]), np.array([liked]), past
+                core, np.int32([viewer]), np.int32([other]), np.array([liked]), then
             )
         sent = [
             NewEvaluation(ids[a], ids[b], liked, None, back) for (a, b), liked, back in decisions
@@ -73,12 +73,14 @@ def test_store_and_core_agree_after_any_evaluations(service, joining_order, supp
 
     with backend.db.snapshot() as connection:
         stored, ranks = state.read(connection, stored_markets.get(connection, key))
-        some = np.int32([0, 3])
-        np.testing.assert_equal(state.decided(connection, ranks, some), core.decided(some))
+        for some in (np.int32([3]), np.int32([0, 3])):  # few and many are read in different ways
+            found = past.decided(connection, ranks, stored.active(), some)
+            np.testing.assert_equal(np.unique(found), core.decided(some))
     assert stored.users.ids == ids
     # The store keeps a disliked pair's chances, for an undo. The core has no use for them.
     log = core.evaluations
     was_disliked = np.isin(arc_keys(log.profile, log.viewer), log[~log.liked].keys)
     stored.evaluations.chance[was_disliked & np.isnan(log.chance)] = np.nan
+    core = replace(core, matches=core.matches[core.matches.period > LONG_AGO])
     for part in ("potentials", "backlog", "evaluations", "matches", "activity"):
         np.testing.assert_equal(columns(getattr(stored, part)), columns(getattr(core, part)), part)

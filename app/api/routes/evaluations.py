@@ -65,12 +65,13 @@ async def evaluate(call: Call, body: EvaluationInput) -> Response:
 @bulk.post("/evaluations/bulk", response_model=BulkResults, openapi_extra=_TAKES_KEY)
 def evaluate_in_bulk(call: Call, body: Bulk[EvaluationInput]) -> Any:
     """Record evaluations in order, with a result for each. One refusal stops no other."""
-    listed = [_evaluation(item) for item in body]
-    results = evaluations.record_all(call.backend, listed, idempotency.key_of(call))
-    items = [
-        {"status": status_of(result), "detail": str(result)}
-        if isinstance(result, RequiteError)
-        else {"status": _count(evaluation, result), "matched": result.matched}
-        for evaluation, result in zip(listed, results, strict=True)
-    ]
+    # A request that meets a lock is tried again, and goes on after what it has committed.
+    items = call.scope.setdefault("recorded_items", [])
+    rest = [_evaluation(item) for item in body[len(items) :]]
+    results = evaluations.record_all(call.backend, rest, idempotency.key_of(call))
+    for evaluation, result in zip(rest, results, strict=True):
+        if isinstance(result, RequiteError):
+            items.append({"status": status_of(result), "detail": str(result)})
+        else:
+            items.append({"status": _count(evaluation, result), "matched": result.matched})
     return {"items": items, "next": None}
