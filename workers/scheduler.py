@@ -8,7 +8,7 @@ from contextlib import closing
 from app.config import Config
 from app.jobs import presence, schedule
 from app.jobs.receiver import Receiver
-from app.services import events, webhook
+from app.services import events, pruning, webhook
 from app.services.backend import Backend
 from app.store.connections import lock_wait_seconds
 from app.store.database import Database
@@ -19,6 +19,7 @@ from requite.errors import Unavailable
 _SECONDS_BETWEEN_ROUNDS = 1
 _SECONDS_BETWEEN_LOOKS_FOR_EVENTS = 0.5
 _SECONDS_BETWEEN_TIDYING = 10
+_SECONDS_OF_PRUNING = 5  # at each tidying, so a long past takes a third of one connection's time
 _SECONDS_TO_FINISH = 2  # a delivery that takes longer is broken off, and sent again
 
 log = logging.getLogger("requite.scheduler")
@@ -36,7 +37,7 @@ def run(backend: Backend, stop: threading.Event, on_round: Callable[[], None]) -
     # With threads and connections of their own, these two can hold up no night.
     beside = [
         threading.Thread(target=loop, args=(backend.config, stop), daemon=True)
-        for loop in (_tidy_feed, _push_events)
+        for loop in (_tidy, _push_events)
     ]
     for thread in beside:
         thread.start()
@@ -45,7 +46,7 @@ def run(backend: Backend, stop: threading.Event, on_round: Callable[[], None]) -
         thread.join(_SECONDS_TO_FINISH)
 
 
-def _tidy_feed(config: Config, stop: threading.Event) -> None:
+def _tidy(config: Config, stop: threading.Event) -> None:
     # It may hold the feed's lock, so it must not wait long for the rows of a market being deleted.
     lock_wait_seconds.set(0.5)
 
@@ -57,6 +58,7 @@ def _tidy_feed(config: Config, stop: threading.Event) -> None:
                 pass
         except Locked:
             log.debug("the feed is busy, and is tidied next time")
+        pruning.prune(db, _SECONDS_OF_PRUNING)
 
     has_webhook = config.webhook_url is not None
     with closing(Database(config.required("database_url"), pool_size=1)) as db:

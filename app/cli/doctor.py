@@ -17,7 +17,7 @@ from app.jobs.dispatch import LARGE_QUEUE, SMALL_QUEUE
 from app.jobs.redis_url import RedisUrl
 from app.services import health, webhook
 from app.services.backend import Backend
-from app.store import schema, server
+from app.store import growth, schema, server
 from app.store.database import Database
 from app.store.fast_lane import FastLane
 from app.store.outages import DatabaseUnavailable
@@ -62,7 +62,27 @@ def _database(config: Config) -> list[Finding]:
         )
     if not found.durable:
         problems.append("a crash can lose acknowledged likes: set synchronous_commit = on")
-    return _findings(problems, f"Postgres {found.version}")
+    return _findings(problems, f"Postgres {found.version}") + ([] if problems else _growth(config))
+
+
+def _growth(config: Config) -> list[Finding]:
+    with _connection(config) as connection:
+        if schema.mismatch(schema.current_revision(connection)):
+            return []
+        found = growth.estimate(connection)
+    text = f"it holds {_amount(found.size)}"
+    if not (a_day := found.lasting_a_day + found.prunable_a_day):
+        return [Finding("ok", f"{text}; how fast it grows will show once a period has ended")]
+    text += f", and grows by about {_amount(a_day)} a day, or {_amount(365 * a_day)} a year"
+    if found.prunable_a_day:
+        text += f"; keep_periods would save up to {found.prunable_a_day / a_day:.0%} of that"
+    return [Finding("ok", text)]
+
+
+def _amount(size: float) -> str:
+    units = {"TB": 1e12, "GB": 1e9, "MB": 1e6}
+    unit = next((unit for unit in units if size >= units[unit]), "kB")
+    return f"{size / units.get(unit, 1e3):.1f} {unit}"
 
 
 def _pooler(config: Config) -> list[Finding]:

@@ -105,6 +105,14 @@ _SECTIONS = {
             "and your users' consent first.",
         ),
     },
+    "Storage": {
+        "keep_periods": Words(
+            "Periods of batches and runs to keep",
+            "Older ones are deleted for good, and leave the charts and exports. The last four "
+            "stay, and those of a running experiment. Swipes, matches and blocks always stay.",
+            empty="All",
+        ),
+    },
     "For trials": {
         "horizon": Words(
             "Last period",
@@ -117,6 +125,7 @@ _SECTIONS = {
 # The settings that do not wait for the next run.
 _SOONER = {
     **dict.fromkeys(("timezone", "plan_at", "horizon", "potentials", "refill"), "at once"),
+    "keep_periods": "at once",
     **dict.fromkeys(("initiators", "simultaneous", "order"), "on each batch yet to be picked"),
 }
 WORDS = {

@@ -20,6 +20,16 @@ def events(backend: Backend, market: str | None, after: int, limit: int) -> list
     return list(map(describe, _read(backend.db, market, after, limit, only_matches=False)))
 
 
+def is_pruned(backend: Backend, market: str | None, after: int) -> bool:
+    """Whether events after this cursor are gone. Ask after reading, or pruning could slip in."""
+    if not after:
+        return False  # a new reader has missed nothing
+    with backend.db.transaction() as connection:
+        if market is None:
+            return after < feed_progress.get(connection).pruned_to
+        return after < feed.last_pruned(connection, markets.get(connection, market).key)
+
+
 def new_matches(backend: Backend, market: str | None, after: int, limit: int) -> list[NewMatch]:
     return [
         NewMatch(one.position, matched_pair(one) | {"market": one.market, "at": one.matched_at})

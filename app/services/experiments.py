@@ -108,9 +108,9 @@ def _differences(before: BaseModel, after: BaseModel) -> Iterator[str]:
 
 def note_settings(connection: Connection, market: Market, settings: MarketSettings) -> None:
     """The locked market is getting these. Its experiment's result will name those that differ."""
-    changed = list(_differences(market.settings, settings))
+    changed = set(_differences(market.settings, settings)) - {"keep_periods"}  # it changes no plan
     if changed and (part := experiments.open_part(connection, market.key)):
-        experiments.add_changed_settings(connection, part, changed)
+        experiments.add_changed_settings(connection, part, sorted(changed))
 
 
 def _count(

@@ -3,7 +3,7 @@
 from app.jobs.schedule import queue_run
 from app.services import audit
 from app.services.backend import Backend
-from app.store import markets, runs
+from app.store import markets, prunings, runs
 from app.store.jobs import JobKind
 from app.store.runs import Run
 
@@ -20,6 +20,11 @@ def request(backend: Backend, actor: str, name: str, period: int) -> Run:
 def get(backend: Backend, id_: int) -> Run:
     with backend.db.transaction() as connection:
         return runs.get(connection, id_)
+
+
+def any_pruned(backend: Backend, name: str) -> bool:
+    with backend.db.transaction() as connection:
+        return prunings.kept_from(connection, markets.get(connection, name).key) > 1
 
 
 def latest(backend: Backend, name: str, before_period: int, limit: int) -> list[Run]:

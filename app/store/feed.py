@@ -171,13 +171,24 @@ def prune(connection: Connection, after: int, up_to: int) -> int:
     Those of matches stay, because `GET /matches` lists every match, however old.
     """
     sql = f"""WITH old AS (
-            SELECT key, type, position FROM feed_events
+            SELECT key, type, position, market_key FROM feed_events
             WHERE position > %(after)s AND position <= %(up_to)s
             ORDER BY position LIMIT {_AT_A_TIME}
         ), gone AS (
             DELETE FROM feed_events WHERE key IN (SELECT key FROM old WHERE type <> 'match.made')
+        ), noted AS (
+            INSERT INTO prunings (market_key, last_event)
+            SELECT key, (SELECT max(position) FROM old WHERE market_key = m.key) FROM markets m
+            WHERE key = ANY (ARRAY(SELECT market_key FROM old)) FOR KEY SHARE
+            ON CONFLICT (market_key) DO UPDATE SET last_event = excluded.last_event
         ) SELECT coalesce(max(position), %(after)s) FROM old"""
     return query.value(connection, sql, after=after, up_to=up_to)
+
+
+def last_pruned(connection: Connection, market_key: int) -> int:
+    """The position of the market's last event that was pruned, or 0."""
+    sql = "SELECT last_event FROM prunings WHERE market_key = %(market)s"
+    return query.value(connection, sql, market=market_key) or 0
 
 
 def prune_held(connection: Connection, age: timedelta) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import orjson
 from sqlalchemy import Connection
 
-from app.store import experiments, query, runs
+from app.store import experiments, prunings, query, runs
 from app.store.export import ROWS_PER_CHUNK
 from app.store.fragments import within_market
 from app.store.markets import Market
@@ -47,6 +47,7 @@ _SHOWS = f"""
             AND market_key = %(market)s AND pair.profile_key = ANY (profiles) OFFSET 0)
     ) AS happened
     LEFT JOIN (SELECT period, policy FROM runs WHERE market_key = %(market)s) AS runs USING (period)
+    WHERE period >= %(since)s
     ORDER BY period, user_id, place, profile_id"""
 _NO_EXPERIMENT = dict.fromkeys(("experiment", "arm", "block", "washout", "active_users"))
 
@@ -74,8 +75,9 @@ def _in_experiments(
     return found
 
 
-def _periods(connection: Connection, market: Market) -> list[str]:
-    published = runs.latest(connection, market.key, market.period + 1, market.period)
+def _periods(connection: Connection, market: Market, since: int) -> list[str]:
+    latest = runs.latest(connection, market.key, market.period + 1, market.period)
+    published = [run for run in latest if run.period >= since]
     in_experiments = _in_experiments(connection, market, published)
     rows = [
         {
@@ -92,11 +94,15 @@ def _periods(connection: Connection, market: Market) -> list[str]:
 
 
 def chunks(connection: Connection, market: Market) -> Generator[tuple[str, list[str]], None, None]:
-    """As `export.chunks`, of the tables in `requite.files.history`."""
-    yield "periods", _periods(connection, market)
+    """As `export.chunks`, of the tables in `requite.files.history`. Pruned periods are left out."""
+    kept_from = prunings.kept_from(connection, market.key)
+    since = kept_from if kept_from > 1 else 0  # swipes before the first run have period 0
+    yield "periods", _periods(connection, market, since)
     sql = f"SELECT CAST(row_to_json(exported) AS text) FROM ({_SHOWS}) AS exported"
     reasons = [reason.name.lower() for reason in Reason]
-    stream = query.stream(connection, ROWS_PER_CHUNK, sql, market=market.key, reasons=reasons)
+    stream = query.stream(
+        connection, ROWS_PER_CHUNK, sql, market=market.key, reasons=reasons, since=since
+    )
     with closing(stream) as parts:
         for part in parts:
             yield "shows", part

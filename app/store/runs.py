@@ -75,8 +75,11 @@ def in_force_and_next(connection: Connection) -> list[Run]:
 
 
 def count_fallbacks(connection: Connection) -> dict[int, int]:
-    """By market key."""
-    sql = "SELECT market_key, count(*) FROM runs WHERE fallback IS NOT NULL GROUP BY market_key"
+    """By market key. Pruned runs count too, since a counter must not fall."""
+    sql = """SELECT market_key, sum(fallbacks) AS count FROM (
+            SELECT market_key, fallbacks FROM prunings
+            UNION ALL SELECT market_key, 1 FROM runs WHERE fallback IS NOT NULL
+        ) AS fallen GROUP BY market_key"""
     found = query.columns(connection, sql)
     return dict(zip(found["market_key"], found["count"], strict=True))
 

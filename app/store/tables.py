@@ -198,7 +198,7 @@ short_lists = Table(
     _required("back_chances", ARRAY(REAL)),
 )
 
-# Old periods stay: they say which profiles a user's token may evaluate.
+# Old periods stay until they are pruned: they say which profiles a user's token may evaluate.
 batches = Table(
     "batches",
     metadata,
@@ -375,6 +375,17 @@ carries = Table(
     Column("name", Text, primary_key=True),
     Column("run_id", BigInteger, ForeignKey("runs.id", ondelete="CASCADE"), nullable=False),
     _required("data", LargeBinary),
+)
+
+# How far a market has been pruned. It has no row until something is.
+prunings = Table(
+    "prunings",
+    metadata,
+    _owner("market_key", "markets.key", primary_key=True),
+    _required("kept_from", Integer, "1"),  # the first period that has all its batches and its run
+    Column("next_user", Integer),  # the key at which a sweep goes on; null between sweeps
+    _required("fallbacks", Integer, "0"),  # among the pruned runs
+    _required("last_event", BigInteger, "0"),  # the position of its last pruned event
 )
 
 comparisons = Table(

@@ -43,6 +43,11 @@ class MarketSettings(Checked):
     idle_periods: Annotated[int, Field(ge=1, le=MAX_PERIOD), Numeric] | None = Field(
         30, description="Users away this long are left out until they return. Null: never."
     )
+    keep_periods: Annotated[int, Field(ge=1, le=MAX_PERIOD), Numeric] | None = Field(
+        None,
+        description="Batches and runs are deleted after this many periods, but the last four stay. "
+        "Swipes, matches and blocks are always kept. Null: keep everything.",
+    )
     use_race_and_religion: bool = Field(
         False, description="Whether the like model may use shared race and religion."
     )

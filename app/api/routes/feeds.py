@@ -18,7 +18,7 @@ ROUTERS = [backend]
 _Market = Annotated[Id | None, Query(description="Only this market's. Keep a cursor for each.")]
 
 
-@backend.get("/events", response_model=EventFeed)
+@backend.get("/events", response_model=EventFeed, response_model_exclude_unset=True)
 def read_events(
     call: Call, after: After = "", limit: Limit = DEFAULT_LIMIT, market: _Market = None
 ) -> Any:
@@ -26,7 +26,8 @@ def read_events(
     is_id = after.isascii() and after.isdigit()  # which no cursor is
     start = min(int(after), MAX_NUMBER) if is_id else number_after(after, 0)
     items = events.events(call.backend, market, start, limit)
-    return {"items": items, "next": cursor(items[-1].id) if items else None}
+    page = {"items": items, "next": cursor(items[-1].id) if items else None}
+    return page | {"pruned": True} if events.is_pruned(call.backend, market, start) else page
 
 
 @backend.get("/matches", response_model=MatchFeed)

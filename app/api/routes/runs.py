@@ -41,7 +41,8 @@ def list_runs(
     """Newest first."""
     before = min(number_after(after, MAX_NUMBER), MAX_PERIOD + 1)
     listed = runs.latest(call.backend, market, before, limit + 1)
-    return page([Run.of(run) for run in listed], limit, attrgetter("period"))
+    found = page([Run.of(run) for run in listed], limit, attrgetter("period"))
+    return found | {"pruned": found["next"] is None and runs.any_pruned(call.backend, market)}
 
 
 @admin.get("/admin/runs/{id}")

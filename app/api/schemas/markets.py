@@ -144,7 +144,8 @@ class Run(Job):
         return cls.model_validate(vars(run) | chosen)
 
 
-class RunPage(Page[Run]): ...
+class RunPage(Page[Run]):
+    pruned: bool = Field(description="Whether the list ends here because older runs were pruned.")
 
 
 class Comparison(Job):

@@ -197,6 +197,11 @@ class MatchFeed(BaseModel):
 class EventFeed(BaseModel):
     items: list[Event] = Field(description="Empty when there is nothing new.")
     next: str | None = Field(description="The next `after`. When null, keep the last one.")
+    pruned: bool = Field(
+        False,
+        description="There only if events after your cursor were pruned before you read them. The "
+        "page goes on with the oldest that is left. `GET /matches` still has every match.",
+    )
 
 
 class OwnBlock(BaseModel):
