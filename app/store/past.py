@@ -14,6 +14,7 @@ _USERS_PER_READ = 500
 # What users made lies together in the primary key, while what they received is scattered over the
 # table. From this share of searchers it is cheaper to go through what everyone present has made.
 _SHARE_TO_READ_BY_MAKER = 0.25
+_TOO_FEW_TO_THIN = 4  # a period with one in this many of the wanted evaluations is read whole
 _USERS_TO_ESTIMATE_FROM = 100
 _MARGIN = 1.2  # on that estimate, so that one read is nearly always enough
 
@@ -79,6 +80,8 @@ def newest(
 
     if oldest is None or not len(ranks.keys):
         return read("period >= %(oldest)s", oldest=LONG_AGO).ordered()
+    if not _has_more(connection, market_key, oldest, count // _TOO_FEW_TO_THIN):
+        return read("period >= %(oldest)s", oldest=oldest).ordered()
     newer = read("period > %(oldest)s", oldest=oldest)
     wanted, lots = count - len(newer), user_lots(state)
     share = _MARGIN * wanted / max(_estimate_size(connection, ranks, oldest), 1)
@@ -99,6 +102,12 @@ def newest(
             return newer.plus(drawn)
         share *= 2
     return newer.plus(read("period = %(oldest)s", oldest=oldest))
+
+
+def _has_more(connection: Connection, market_key: int, period: int, count: int) -> bool:
+    sql = """SELECT EXISTS (SELECT FROM evaluations
+        WHERE market_key = %(market)s AND period = %(period)s OFFSET %(count)s)"""
+    return query.value(connection, sql, market=market_key, period=period, count=count)
 
 
 def _estimate_size(connection: Connection, ranks: Ranks, period: int) -> float:

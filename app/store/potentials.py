@@ -78,6 +78,8 @@ def add(connection: Connection, market_key: int, pairs: Potentials, present: Int
     """
     pairs = pairs[np.isin(pairs.a, present) & np.isin(pairs.b, present)]
     # Evaluations are looked up by the pair, so a long past keeps the locks no longer.
+    lows = np.unique(pairs.a)
+    doubtful = pairs[np.isin(pairs.a, _with_a_past(connection, lows))]
     sql = """SELECT low_key AS low, high_key AS high FROM potentials
             WHERE market_key = %(market)s AND low_key = ANY (%(lows)s)
         UNION ALL SELECT least(viewer, profile), greatest(viewer, profile)
@@ -89,13 +91,21 @@ def add(connection: Connection, market_key: int, pairs: Potentials, present: Int
         ["low", "high"],
         sql,
         market=market_key,
-        lows=np.unique(pairs.a),
-        viewers=np.append(pairs.a, pairs.b),
-        profiles=np.append(pairs.b, pairs.a),
+        lows=lows,
+        viewers=np.append(doubtful.a, doubtful.b),
+        profiles=np.append(doubtful.b, doubtful.a),
     )
     new = pairs[~np.isin(pairs.keys, arc_keys(*known))]
     market = np.full(len(new), market_key, np.int32)
     query.copy_in(connection, "potentials", market_key=market, low_key=new.a, high_key=new.b)
+
+
+def _with_a_past(connection: Connection, keys: Ints) -> Ints:
+    """On a new market's first night that is nobody, which saves two look-ups for every pair."""
+    sql = """SELECT key FROM unnest(%(keys)s) AS key
+        WHERE EXISTS (SELECT FROM evaluations WHERE user_key = key OFFSET 0)
+           OR EXISTS (SELECT FROM evaluations WHERE profile_key = key OFFSET 0)"""
+    return query.arrays(connection, ["key"], sql, keys=keys)[0]
 
 
 def drop(connection: Connection, market_key: int, pairs: Potentials) -> None:
