@@ -100,7 +100,7 @@ def find_spam(state: State, previous: Spam | None = None, *, is_priced: bool = F
     The market `is_priced` if its policy puts a price on each user's slots.
     """
     count, gender = len(state.users), state.users.gender
-    log = without_bare_likes(newest(state, evidence_limit(count)))
+    log = without_bare_likes(newest(state, evidence_limit(int(state.active().sum()))))
     if not len(log):
         return Spam.unknown(count)
     latest = np.argsort(arc_keys(log.viewer, state.period - log.period), kind="stable")

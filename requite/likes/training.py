@@ -12,7 +12,10 @@ LOTS = 2**31
 
 
 def training_limit(user_count: int) -> int:
-    """How many evaluations a fit uses at most: about a month's, in all but the largest markets."""
+    """How many evaluations a fit uses at most: about a month's, in all but the largest markets.
+
+    Count only the active users. Those who have gone pile up with the years, and swipe no more.
+    """
     return min(max(100 * user_count, 100_000), 4_000_000)
 
 
@@ -72,7 +75,7 @@ def _recent_matches(state: State, log: Evaluations) -> Keys:
 
 
 def examples(state: State) -> Examples:
-    log = without_bare_likes(newest(state, training_limit(len(state.users))))
+    log = without_bare_likes(newest(state, training_limit(int(state.active().sum()))))
     history = state.settings.history
     matches = _recent_matches(state, log)
     if history.effect == "threshold":

@@ -61,9 +61,8 @@ class Prepared:
 
 def evaluations_needed(state: State) -> int:
     """How many of the market's latest evaluations `prepare` can use."""
-    if needs_like_model(state):
-        return training_limit(len(state.users))
-    return evidence_limit(len(state.users))
+    limit = training_limit if needs_like_model(state) else evidence_limit
+    return limit(int(state.active().sum()))
 
 
 def _lacks_most_chances(state: State) -> bool:

@@ -10,6 +10,8 @@ from app.services import planning
 from app.store import markets, past, potentials, query, state, users
 from requite.likes.training import newest
 from requite.model.state import LIVE, LONG_AGO, Potentials
+from requite.night.period import evaluations_needed
+from requite.simulation.country import generate_country
 from tests.stack import until
 from tests.town import Town, ok
 
@@ -78,6 +80,13 @@ def test_the_past_of_those_who_have_gone_is_left_out(service, old_town):
             expected = expected[active[expected >> 32] & active[expected & 0xFFFFFFFF]]
             found = past.decided(connection, ranks, active, asked)
             np.testing.assert_equal(np.unique(found), expected)
+
+
+def test_those_who_have_gone_do_not_deepen_the_reading():
+    market = generate_country(3000).state()
+    assert evaluations_needed(market) == 100 * 3000
+    market.activity.last_visit[:1200] = 40
+    assert evaluations_needed(replace(market, period=40)) == 100 * 1200
 
 
 def test_a_pair_that_was_decided_since_it_was_drawn_is_not_opened(service, api):
