@@ -14,6 +14,8 @@ from requite.day.visibility import Obstacle
 from requite.model.arrays import Ints
 from requite.model.batches import Batches
 
+_USERS_PER_WRITE = 100_000  # keeps the arrays of the largest batches below Postgres's 1 GB
+
 
 class Served(NamedTuple):
     body: str | None  # the batch as JSON; None if there is no such user
@@ -56,7 +58,6 @@ def write(
     Users who have left the market get none, and the caller keeps the others from leaving until the
     commit.
     """
-    firsts, lasts = slices_of(batches.viewer, planned)
     sql = """INSERT INTO batches
             (user_key, period, market_key, size, profiles, reasons, like_chances, back_chances)
         SELECT viewer, %(period)s, %(market)s, size,
@@ -68,20 +69,24 @@ def write(
             AS given (viewer, size, first, last)
         WHERE (SELECT market_key FROM users WHERE key = viewer) = %(market)s ORDER BY viewer
         ON CONFLICT DO NOTHING"""
-    query.execute(
-        connection,
-        sql,
-        market=market_key,
-        period=period,
-        viewers=keys[planned],
-        sizes=sizes[planned],
-        firsts=firsts,
-        lasts=lasts,
-        profiles=keys[batches.profile],
-        reasons=batches.reason,
-        like_chances=batches.like_chance,
-        back_chances=batches.back_chance,
-    )
+    for start in range(0, len(planned), _USERS_PER_WRITE):
+        viewers = planned[start : start + _USERS_PER_WRITE]
+        theirs = batches[np.isin(batches.viewer, viewers)]
+        firsts, lasts = slices_of(theirs.viewer, viewers)
+        query.execute(
+            connection,
+            sql,
+            market=market_key,
+            period=period,
+            viewers=keys[viewers],
+            sizes=sizes[viewers],
+            firsts=firsts,
+            lasts=lasts,
+            profiles=keys[theirs.profile],
+            reasons=theirs.reason,
+            like_chances=theirs.like_chance,
+            back_chances=theirs.back_chance,
+        )
 
 
 async def serve(lane: FastLane, user_id: str) -> Served:

@@ -14,7 +14,7 @@ _USERS_PER_READ = 500
 # What users made lies together in the primary key, while what they received is scattered over the
 # table. From this share of searchers it is cheaper to go through what everyone present has made.
 _SHARE_TO_READ_BY_MAKER = 0.25
-_TOO_FEW_TO_THIN = 4  # a period with one in this many of the wanted evaluations is read whole
+_TOO_FEW_TO_THIN = 4  # an import of under one in this many of those wanted is read whole
 _USERS_TO_ESTIMATE_FROM = 100
 _MARGIN = 1.2  # on that estimate, so that one read is nearly always enough
 
@@ -58,7 +58,9 @@ def _pasts(connection: Connection, keys: Ints, own_end: str, other_end: str) -> 
         FROM unnest(%(keys)s) AS key"""
     found = query.columns(connection, sql, keys=keys)
     others = list(map(load_array, found["others"]))
-    return np.repeat(np.int32(found["key"]), list(map(len, others))), np.concatenate(others)
+    return np.repeat(np.array(found["key"], np.int32), list(map(len, others))), np.concatenate(
+        others
+    )
 
 
 def newest(
@@ -80,7 +82,7 @@ def newest(
 
     if oldest is None or not len(ranks.keys):
         return read("period >= %(oldest)s", oldest=LONG_AGO).ordered()
-    if not _has_more(connection, market_key, oldest, count // _TOO_FEW_TO_THIN):
+    if not _has_more_imported(connection, market_key, oldest, count // _TOO_FEW_TO_THIN):
         return read("period >= %(oldest)s", oldest=oldest).ordered()
     newer = read("period > %(oldest)s", oldest=oldest)
     wanted, lots = count - len(newer), user_lots(state)
@@ -104,9 +106,9 @@ def newest(
     return newer.plus(read("period = %(oldest)s", oldest=oldest))
 
 
-def _has_more(connection: Connection, market_key: int, period: int, count: int) -> bool:
+def _has_more_imported(connection: Connection, market_key: int, period: int, count: int) -> bool:
     sql = """SELECT EXISTS (SELECT FROM evaluations
-        WHERE market_key = %(market)s AND period = %(period)s OFFSET %(count)s)"""
+        WHERE market_key = %(market)s AND period = %(period)s AND historical OFFSET %(count)s)"""
     return query.value(connection, sql, market=market_key, period=period, count=count)
 
 

@@ -9,14 +9,16 @@ from requite.model.state import Potentials
 
 # A pair that nobody has evaluated is opened. Known pairs get the new chances too, wherever those
 # are kept: in `potentials` while open, in `backlogs` while waiting, and beside the evaluation, for
-# an undo. An unknown chance arrives as NaN, and is stored as null.
+# an undo. An unknown chance arrives as NaN, and is stored as null. OFFSET 0 keeps the planner from
+# reading all evaluations into a hash while the users are locked.
 _UPSERT = """
 WITH pair AS MATERIALIZED (
     SELECT low, high,
         nullif(low_likes_high, 'NaN') AS low_likes_high,
         nullif(high_likes_low, 'NaN') AS high_likes_low,
-        EXISTS (SELECT FROM evaluations WHERE user_key = low AND profile_key = high)
-        OR EXISTS (SELECT FROM evaluations WHERE user_key = high AND profile_key = low) AS evaluated
+        EXISTS (SELECT FROM evaluations WHERE user_key = low AND profile_key = high OFFSET 0)
+        OR EXISTS (SELECT FROM evaluations WHERE user_key = high AND profile_key = low OFFSET 0)
+            AS evaluated
     FROM unnest(%(low)s, %(high)s, %(low_likes_high)s, %(high_likes_low)s)
         AS given (low, high, low_likes_high, high_likes_low)
 ), each_way AS MATERIALIZED (

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from app.services import planning
-from app.store import markets, past, potentials, query, state, users
+from app.store import batches, markets, past, potentials, query, state, users
 from requite.likes.training import newest
+from requite.model.batches import Batches
 from requite.model.state import LIVE, LONG_AGO, Potentials
 from requite.night.period import evaluations_needed
 from requite.simulation.country import generate_country
@@ -110,6 +111,25 @@ def test_more_rows_than_fit_one_value_are_read_in_parts(service, monkeypatch, st
     assert sorted(keys) == list(range(0, 100, step))
     assert flags.dtype == bool
     np.testing.assert_equal(flags, keys % 3 == 0)
+
+
+def test_batches_that_are_written_in_parts_are_the_same(service, api, monkeypatch):
+    town = Town(api).populate(4, 4)
+    town.run()
+    sql = "SELECT user_key, profiles FROM batches WHERE market_key = %s AND period = %s ORDER BY 1"
+    monkeypatch.setattr(batches, "_USERS_PER_WRITE", 3)
+    with service.backend.db.transaction() as connection:
+        market, whole, ranks = _read(connection, town)
+        rows = service.sql(sql, market.key, 1)
+        viewer, profile = (
+            ranks.of(np.int32(keys))
+            for keys in zip(*((user, key) for user, keys in rows for key in keys), strict=True)
+        )
+        shows = Batches.of(viewer, profile, *np.zeros((3, len(viewer))))
+        everyone = np.arange(8, dtype=np.int32)
+        batches.write(connection, market.key, 2, ranks.keys, everyone, whole.batch_sizes(), shows)
+    assert len(shows) == 8 * 3
+    assert service.sql(sql, market.key, 2) == rows
 
 
 def test_a_long_list_that_waits_holds_up_only_its_present_part(service, api):
