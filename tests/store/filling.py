@@ -11,7 +11,7 @@ from pathlib import Path
 
 from app.cli.embedded.postgres import binaries
 from app.client.service import path
-from app.services import events
+from app.services import events, pruning
 from app.store import schema
 from app.store.tables import metadata
 from tests.stack import Stack, until
@@ -79,6 +79,10 @@ def record():
     with tempfile.TemporaryDirectory() as scratch, Stack(Path(scratch)) as stack:
         stack.start("worker")
         fill(stack.serve())
+        aged = Town(stack.api, keep_periods=4).populate(1, 1)
+        for _ in range(5):
+            aged.run()
+        pruning.prune(stack.backend.db, seconds=60)
         events.prune(stack.backend.db, has_webhook=True)  # as a scheduler would
         lines = (
             f"{json.dumps(route)}: {json.dumps(said)}" for route, said in answers(stack.api).items()
