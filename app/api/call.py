@@ -48,6 +48,10 @@ class Call(Request):
     def by_user(self) -> bool:
         return self.caller.role is Role.USER
 
+    @property
+    def media_type(self) -> bytes:
+        return self.header(b"content-type").partition(b";")[0].strip().lower()
+
     def header(self, name: bytes) -> bytes:
         for key, value in self.scope["headers"]:
             if key == name:

@@ -4,9 +4,11 @@ import hmac
 import logging
 import time
 from enum import IntEnum
+from functools import cache
 from typing import Any, NamedTuple
 
 import jwt
+from jwt.algorithms import HMACAlgorithm
 from starlette.exceptions import HTTPException
 
 from app.api import token_settings
@@ -30,6 +32,24 @@ _REASONS: dict[type[Exception], str] = {
 }
 
 log = logging.getLogger("requite.api")
+
+
+class _Hs256(HMACAlgorithm):
+    """PyJWT makes sure that a secret is no public key, which takes a third of verifying a token.
+
+    This does so once for each secret, and not for each token.
+    """
+
+    def __init__(self) -> None:
+        super().__init__(HMACAlgorithm.SHA256)
+        self._prepared = cache(super().prepare_key)
+
+    def prepare_key(self, key: str | bytes) -> bytes:
+        return self._prepared(key)
+
+
+jwt.unregister_algorithm("HS256")
+jwt.register_algorithm("HS256", _Hs256())
 
 
 class Role(IntEnum):

@@ -10,6 +10,7 @@ from fastapi.routing import APIRoute
 from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
+from app.api import shortcut
 from app.api.call import MAX_BODY_BYTES, MAX_BULK_BYTES, Call
 from app.api.credentials import Role
 from app.api.waiting_room import WaitingRoom
@@ -23,7 +24,7 @@ class GuardedRoute(APIRoute):
     max_bytes: ClassVar[int]
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
+        handle = shortcut.to(self.endpoint, super().get_route_handler())
 
         async def guarded(request: Request) -> Response:
             call = Call(request.scope, request.receive)
@@ -80,8 +81,7 @@ def check_path(call: Call) -> None:
 async def _read_json(call: Call) -> None:
     """Done here because FastAPI turns a parser's errors into a bare 400."""
     if await call.body():
-        kind = call.header(b"content-type").partition(b";")[0].strip().lower()
-        if kind and not kind.endswith((b"/json", b"+json")):
+        if (kind := call.media_type) and not kind.endswith((b"/json", b"+json")):
             raise HTTPException(415, "send the body with `Content-Type: application/json`")
         await call.json()
 

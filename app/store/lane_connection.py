@@ -16,7 +16,7 @@ _SET_UP_TRANSACTION = f"""SELECT {assumptions.SET_FOR_TRANSACTION},
 
 
 class LaneConnection(BoundedAsyncConnection):
-    """A session of its own is set up once.
+    """A session of its own is set up once, and keeps its statements prepared.
 
     Behind a pooler, each statement may meet another session, and so checks that session itself.
     Once a check has failed, each gets a transaction, at the cost of three more round trips.
@@ -29,6 +29,8 @@ class LaneConnection(BoundedAsyncConnection):
         await self.set_isolation_level(assumptions.ISOLATION)
         greeted_by = self.info.backend_pid
         self._has_own_session = await self._first(_SET_UP_OWN_SESSION, [greeted_by]) is not None
+        if self._has_own_session:
+            self.prepare_threshold = 0  # each statement is parsed and planned only once
 
     async def row(self, sql: str, arguments: Sequence[Any]) -> tuple[Any, ...]:
         if self._has_own_session:

@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import Response
 
-from app.api import guard, idempotency
+from app.api import guard, idempotency, shortcut
 from app.api.call import Call
 from app.api.credentials import Role
 from app.api.schemas.common import UserId
@@ -17,6 +17,7 @@ ROUTERS = [mobile, backend]
 
 
 @mobile.get("/users/{id}/batch", response_model=Batch)
+@shortcut.reading(shortcut.id_in_path)
 async def get_batch(call: Call, user_id: UserId) -> Response:
     """Today's profiles, less those that the user has evaluated."""
     body = await batches.serve(call.backend, call.resources.batch_lane, user_id)

@@ -4,7 +4,7 @@ from typing import Any
 
 from fastapi import Response
 
-from app.api import guard, idempotency, metrics
+from app.api import guard, idempotency, metrics, shortcut
 from app.api.call import Call
 from app.api.credentials import Role
 from app.api.problems import status_of
@@ -44,6 +44,7 @@ def _count(evaluation: Evaluation, recorded: Recorded) -> int:
     responses={200: {"model": EvaluationResult, "description": "A repeat, with the first answer."}},
     openapi_extra=_TAKES_KEY,
 )
+@shortcut.reading(shortcut.body_as(EvaluationInput))
 async def evaluate(call: Call, body: EvaluationInput) -> Response:
     """Like or dislike a profile. The first decision stands, and retrying is safe."""
     if call.by_user and body.user_id != call.caller.name:

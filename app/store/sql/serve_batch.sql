@@ -39,16 +39,14 @@ DECLARE
     evaluated boolean := false;
     next_batch_at timestamptz;
 BEGIN
-    SELECT u AS me, m AS market, b AS batch INTO other
-    FROM users u JOIN markets m ON m.key = u.market_key
-    LEFT JOIN batches b ON b.user_key = u.key AND b.period = m.period AND b.market_key = m.key
-    WHERE u.id = asked;
+    -- Three lookups by key. As one join, planned while there were no batches, it would read them all.
+    SELECT * INTO me FROM users u WHERE u.id = asked;
     IF NOT FOUND THEN
         RETURN;
     END IF;
-    me := other.me;
-    market := other.market;
-    batch := other.batch;
+    SELECT * INTO market FROM markets m WHERE m.key = me.market_key;
+    SELECT * INTO batch FROM batches b
+    WHERE (b.user_key, b.period, b.market_key) = (me.key, market.period, market.key);
 
     IF NOT me.paused THEN
         IF visiting AND me.last_fetch < market.period THEN

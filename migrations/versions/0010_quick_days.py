@@ -1,0 +1,17 @@
+"""Look a user's batch up by its key, whatever the statistics say."""
+
+from pathlib import Path
+
+from alembic import op
+
+revision = "0010"
+down_revision = "0007"
+
+
+def upgrade() -> None:
+    # This revision's copies of the functions that it changes: see app/store/sql/README.md.
+    for file in sorted(Path(__file__).parent.glob(f"{revision}_*.sql")):
+        op.get_bind().exec_driver_sql(
+            file.read_text(encoding="utf-8"),
+            execution_options={"no_parameters": True},  # so that % is no placeholder
+        )
