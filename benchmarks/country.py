@@ -5,7 +5,6 @@ for some nights. By day its people come, swipe and leave as in a live market, bu
 database, since millions of requests would take hours.
 """
 
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -28,7 +27,6 @@ from tests.stack import Stack
 LEAVE_CHANCE, LOGIN_CHANCE = 0.03, 0.6
 FETCHES_PER_TRANSACTION, EVALUATIONS_PER_TRANSACTION = 1000, 10_000
 VECTORS_PER_REQUEST = 3000
-JOINERS = 20
 
 
 def commands(users: int) -> None:
@@ -89,15 +87,6 @@ def send_vectors(service: Service, ids: list[str], appeal: np.ndarray, length: i
         service.call("POST", path("markets", "bench", "vectors"), rows)
 
 
-def joiners(service: Service, profiles: list[dict[str, object]]) -> float:
-    """The median seconds until someone who joins by day has a batch."""
-    seconds = []
-    for number, profile in enumerate(profiles):
-        service.call("PUT", path("users", f"joiner-{number}"), profile | {"market": "bench"})
-        seconds.append(timed(service.call, "GET", path("users", f"joiner-{number}", "batch")))
-    return statistics.median(seconds)
-
-
 def nights(users: int, periods: int, vector_length: int) -> None:
     folder, rng = generate_country(users), np.random.default_rng(0)
     appeal, last = rng.normal(0, 1.5, users), rng.geometric(LEAVE_CHANCE, users)
@@ -122,8 +111,6 @@ def nights(users: int, periods: int, vector_length: int) -> None:
             )
             if period < periods:
                 play_day(stack, ids, period, appeal, last)
-        some = [folder.profiles[id_].model_dump() for id_ in folder.ids[:JOINERS]]
-        print(f"a joiner's first batch: {1000 * joiners(service, some):.0f} ms")
 
 
 @click.command()

@@ -1,10 +1,11 @@
 """What the use cases work with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 from app.config import Config
 from app.jobs.dispatch import Dispatcher
+from app.store.carry_cache import CarryCache
 from app.store.database import Database
 
 
@@ -13,6 +14,7 @@ class Backend:
     config: Config
     db: Database
     dispatcher: Dispatcher
+    carry_cache: CarryCache = field(default_factory=CarryCache)
 
     @classmethod
     def connect(cls, config: Config) -> Self:

@@ -17,7 +17,6 @@ from app.services.backend import Backend
 from app.store import (
     additions,
     batches,
-    carries,
     markets,
     neighbourhood,
     potentials,
@@ -70,7 +69,7 @@ def fill_due_places(backend: Backend, user_id: str) -> bool:
         market = markets.get(connection, user.market_key)
         if not (due := _due(connection, market, user)).total:
             return True  # perhaps another request has seen to it
-        found = _search(connection, market, user, due)
+        found = _search(backend, connection, market, user, due)
         if not len(found.short_list.shows):
             if market.settings.potentials == "preferences" and users.are_at_least(
                 connection, market.key, _USERS_OF_A_LARGE_MARKET
@@ -90,7 +89,8 @@ def add_more(backend: Backend, user_id: str, count: int, request_key: str | None
             if (earlier := additions.added_for(connection, user.key, request_key)) is not None:
                 return earlier
             market = markets.get(connection, user.market_key)
-            found = _search(connection, market, user, Due(count if _is_served(user) else 0))
+            due = Due(count if _is_served(user) else 0)
+            found = _search(backend, connection, market, user, due)
         if found.around.places + count > MAX_PROFILES_A_PERIOD:
             cause = f"a batch holds at most {MAX_PROFILES_A_PERIOD:,} profiles in a period"
             raise InvalidInput(f"count: {cause}, and has {found.around.places}", field="count")
@@ -118,9 +118,11 @@ def _due(connection: Connection, market: Market, user: User) -> Due:
     )
 
 
-def _search(connection: Connection, market: Market, user: User, due: Due) -> _Found:
+def _search(
+    backend: Backend, connection: Connection, market: Market, user: User, due: Due
+) -> _Found:
     around = neighbourhood.read(connection, market, user)
-    last_run = carries.last_run(connection, market.key, around.ranks)
+    last_run = backend.carry_cache.last_run(connection, market.key, around.ranks)
     return _Found(user, around, due, *search(around, last_run, due.total))
 
 

@@ -60,7 +60,9 @@ def forget_other_policies(connection: Connection, market_key: int, policy: Polic
 def read(connection: Connection, market_key: int, name: str) -> StoredCarry | None:
     sql = """SELECT c.data, r.policy FROM carries c JOIN runs r ON r.id = c.run_id
         WHERE c.market_key = %(market)s AND c.name = %(name)s"""
-    return query.first(connection, _unpack, sql, market=market_key, name=name)
+    # `columns` gets the bytes as they are, and not as twice as many hexadecimal digits.
+    found = query.columns(connection, sql, market=market_key, name=name)
+    return next(map(_unpack, found["data"], found["policy"]), None)
 
 
 def last_run(connection: Connection, market_key: int, ranks: Ranks) -> LastRun:
