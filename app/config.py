@@ -33,6 +33,7 @@ class Config(BaseSettings):
     cors_origins: str = ""
     webhook_url: SecretStr | None = None
     webhook_secret: SecretStr | None = None
+    webhook_concurrency: int = Field(1, ge=1, le=500)
 
     rate_limit: int = Field(600, ge=0)
     pool_size: int = Field(10, ge=1)

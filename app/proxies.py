@@ -22,6 +22,11 @@ _DEFAULT_PORTS = {"http": 80, "https": 443}
 
 def transport(kind: type[Transport], url: httpx.URL) -> Transport:
     """For requests to this URL's host. An error names the variable, but no password in it."""
+    return transports(kind, url, 1)[0]
+
+
+def transports(kind: type[Transport], url: httpx.URL, count: int) -> list[Transport]:
+    """Several, which share the trusted certificates, for those are slow to load."""
     given = getproxies()
     scheme = url.scheme if given.get(url.scheme) else "all"
     is_exempt = any(_covers(entry, url) for entry in given.get("no", "").replace(",", " ").split())
@@ -29,7 +34,8 @@ def transport(kind: type[Transport], url: httpx.URL) -> Transport:
     if proxy and "://" not in proxy:
         proxy = f"http://{proxy}"
     try:
-        return kind(proxy=proxy or None)
+        trusted = httpx.create_ssl_context()
+        return [kind(proxy=proxy or None, verify=trusted) for _ in range(count)]
     except OSError as error:
         raise InvalidInput(
             f"the certificates of SSL_CERT_FILE or SSL_CERT_DIR cannot be read: {error}"

@@ -4,6 +4,7 @@ import asyncio
 import base64
 import hmac
 import time
+from collections.abc import Sequence
 from contextlib import aclosing, suppress
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
@@ -79,11 +80,13 @@ def problems(config: Config) -> list[str]:
 class Receiver:
     """For one thread."""
 
-    def __init__(self, url: str, secret: str) -> None:
+    def __init__(self, url: str, secret: str, concurrency: int = 1) -> None:
+        self.concurrency = concurrency  # the most requests that it may get at once
         self._url, self._key = _url(url), _key(secret)
         # Only asyncio can bound a whole exchange. The timeouts of httpx start anew with each byte.
         self._loop = asyncio.Runner()
-        self._client: httpx.AsyncClient | None = None
+        # One for each connection, since a client's work for a request grows with its pool.
+        self._clients: list[httpx.AsyncClient] = []
 
     @classmethod
     def of(cls, config: Config) -> Self | None:
@@ -93,12 +96,26 @@ class Receiver:
             raise InvalidInput(
                 f"REQUITE_WEBHOOK_URL needs REQUITE_WEBHOOK_SECRET: {_MAKE_A_SECRET}"
             )
-        return cls(config.required("webhook_url"), config.required("webhook_secret"))
+        url, secret = config.required("webhook_url"), config.required("webhook_secret")
+        return cls(url, secret, config.webhook_concurrency)
 
     def send(self, id_: str, body: bytes) -> Failure | None:
         """Gives None if the receiver took it."""
+        return self.send_all([(id_, body)])[0]
+
+    def send_all(self, messages: Sequence[tuple[str, bytes]]) -> list[Failure | None]:
+        """`send` for up to `concurrency` of them, side by side."""
+
+        async def together() -> list[Failure | None]:
+            async with asyncio.TaskGroup() as group:
+                sent = [group.create_task(self._send(at, *one)) for at, one in enumerate(messages)]
+            return [task.result() for task in sent]
+
+        return self._loop.run(together())
+
+    async def _send(self, place: int, id_: str, body: bytes) -> Failure | None:
         try:
-            answer = self._loop.run(self._post(self._headers(id_, body), body))
+            answer = await self._post(self._client(place), self._headers(id_, body), body)
         except TimeoutError:
             return Failure(f"no answer came within {ANSWER_SECONDS} s")
         except (httpx.HTTPError, OSError, InvalidInput) as error:
@@ -121,15 +138,21 @@ class Receiver:
             "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
         }
 
-    async def _post(self, headers: dict[str, str], body: bytes) -> httpx.Response:
-        self._client = self._client or httpx.AsyncClient(
-            transport=proxies.transport(httpx.AsyncHTTPTransport, self._url),
-            timeout=None,
-            headers={"user-agent": "Requite"},
-        )
-        request = self._client.build_request("POST", self._url, headers=headers, content=body)
+    def _client(self, place: int) -> httpx.AsyncClient:
+        self._clients = self._clients or [
+            httpx.AsyncClient(transport=transport, timeout=None, headers={"user-agent": "Requite"})
+            for transport in proxies.transports(
+                httpx.AsyncHTTPTransport, self._url, self.concurrency
+            )
+        ]
+        return self._clients[place]
+
+    async def _post(
+        self, client: httpx.AsyncClient, headers: dict[str, str], body: bytes
+    ) -> httpx.Response:
+        request = client.build_request("POST", self._url, headers=headers, content=body)
         async with asyncio.timeout(ANSWER_SECONDS):
-            answer = await self._client.send(request, stream=True)
+            answer = await client.send(request, stream=True)
         # The body does not count, but once it is read the connection can be used again.
         with suppress(TimeoutError, httpx.HTTPError):
             async with aclosing(answer), asyncio.timeout(_BODY_SECONDS):
@@ -138,6 +161,6 @@ class Receiver:
         return answer
 
     def close(self) -> None:
-        if self._client:
-            self._loop.run(self._client.aclose())
+        for client in self._clients:
+            self._loop.run(client.aclose())
         self._loop.close()

@@ -37,8 +37,8 @@ def new_matches(backend: Backend, market: str | None, after: int, limit: int) ->
     ]
 
 
-def next_event(db: Database, after: int) -> Event | None:
-    return next(map(describe, _read(db, None, after, 1, only_matches=False)), None)
+def following(db: Database, after: int, limit: int) -> list[feed.Event]:
+    return _read(db, None, after, limit, only_matches=False)
 
 
 def _read(

@@ -150,15 +150,16 @@ def read(connection: Connection, selection: Selection, after: int, limit: int) -
     return page
 
 
-def longest_wait(connection: Connection, after: int) -> timedelta:
-    """The age of the first event that a reader with this cursor has yet to get."""
+def longest_wait(connection: Connection, after: int, got: list[int]) -> timedelta:
+    """The age of the first event after the cursor, but for the positions that its reader `got`."""
     query.execute(connection, _USE_INDEXES)
     first = f"SELECT e.at FROM feed_events e WHERE {_NOT_HELD}"
     sql = f"""SELECT greatest(now() - least(
-        ({first} AND e.position > %(after)s ORDER BY e.position LIMIT 1),
+        ({first} AND e.position > %(after)s AND e.position <> ALL (%(got)s)
+            ORDER BY e.position LIMIT 1),
         ({first} AND e.position IS NULL AND NOT e.set_aside ORDER BY e.key LIMIT 1)
     ), interval '0')"""
-    return query.value(connection, sql, after=after)
+    return query.value(connection, sql, after=after, got=got)
 
 
 def position_ago(connection: Connection, age: timedelta) -> int:

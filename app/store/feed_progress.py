@@ -1,6 +1,7 @@
 """How far the feed has been pruned and pushed. It is one row, which the first write makes."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -13,8 +14,9 @@ from app.store import query
 class Progress:
     pruned_to: int = 0  # a position
     has_webhook: bool = False  # as the schedulers say; other roles need not have the settings
-    delivered_to: int = 0  # the position of the last event that was delivered or skipped
-    failures: int = 0  # of deliveries since then
+    delivered_to: int = 0  # every event up to this position was delivered or skipped
+    delivered_ahead: list[int] = field(default_factory=list)  # and so were these later ones
+    failures: int = 0  # of deliveries, in a row
     may_deliver: bool = True  # False during the pause after a failure
     retry_at: datetime | None = None  # when that pause ends
     is_disabled: bool = False  # it never ends by itself
@@ -25,7 +27,7 @@ class Progress:
 
 
 def get(connection: Connection) -> Progress:
-    sql = """SELECT pruned_to, has_webhook, delivered_to, failures,
+    sql = """SELECT pruned_to, has_webhook, delivered_to, delivered_ahead, failures,
         coalesce(retry_at <= clock_timestamp(), true) AS may_deliver,
         nullif(retry_at, 'infinity') AS retry_at,
         coalesce(retry_at = 'infinity', false) AS is_disabled FROM feed_progress"""
@@ -47,11 +49,14 @@ def set_has_webhook(connection: Connection, has_webhook: bool) -> None:
     _update(connection, "has_webhook = %(has_webhook)s", has_webhook=has_webhook)
 
 
-def move_past(connection: Connection, position: int) -> None:
-    """The event was delivered or skipped. A disabled webhook stays so."""
+def move_past(connection: Connection, position: int, also: Sequence[int] = ()) -> None:
+    """The events up to it are done with, and `also` these. A disabled webhook stays so."""
     assignments = """delivered_to = %(position)s, failures = 0,
+        delivered_ahead = ARRAY(
+            SELECT later FROM unnest(delivered_ahead || CAST(%(also)s AS bigint[])) AS later
+            WHERE later > %(position)s),
         retry_at = CASE WHEN retry_at = 'infinity' THEN retry_at END"""
-    _update(connection, assignments, position=position)
+    _update(connection, assignments, position=position, also=list(also))
 
 
 def record_failure(connection: Connection, pause: timedelta) -> None:

@@ -310,6 +310,7 @@ feed_progress = Table(
     _required("delivered_to", BigInteger, "0"),
     _required("failures", Integer, "0"),
     Column("retry_at", _Time),
+    _required("delivered_ahead", ARRAY(BigInteger), "'{}'"),
 )
 
 # An unmatch is a block that nobody can lift.

@@ -1,4 +1,4 @@
-"""Look a user's batch up by its key, whatever the statistics say."""
+"""Let the webhook deliver ahead of its cursor, and always look a batch up by its key."""
 
 from pathlib import Path
 
@@ -9,6 +9,10 @@ down_revision = "0007"
 
 
 def upgrade() -> None:
+    op.execute(
+        "ALTER TABLE feed_progress ADD COLUMN delivered_ahead bigint[] NOT NULL DEFAULT '{}'"
+    )
+
     # This revision's copies of the functions that it changes: see app/store/sql/README.md.
     for file in sorted(Path(__file__).parent.glob(f"{revision}_*.sql")):
         op.get_bind().exec_driver_sql(

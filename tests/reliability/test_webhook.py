@@ -1,6 +1,7 @@
 """The webhook, against a receiver on loopback that checks it with the specification's library."""
 
 import base64
+import random
 import threading
 import time
 from contextlib import closing, suppress
@@ -13,6 +14,8 @@ from standardwebhooks import Webhook
 from app.config import Config
 from app.jobs import receiver
 from app.services import events, webhook
+from app.store import feed as stored_feed
+from app.store import markets
 from requite.errors import InvalidInput
 from tests.stack import until
 from tests.town import Town, ok, refused
@@ -42,11 +45,15 @@ class Handler(BaseHTTPRequestHandler):
         pass
 
 
+class Server(ThreadingHTTPServer):
+    request_queue_size = 64
+
+
 @pytest.fixture
 def app(monkeypatch):
     """The app's backend."""
     monkeypatch.setenv("no_proxy", "127.0.0.1")
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+    with Server(("127.0.0.1", 0), Handler) as server:
         server.tries, server.taken, server.status, server.promised_bytes = [], [], 204, 0
         server.refusals, server.retry_after = {}, None
         server.is_answering = threading.Event()
@@ -149,6 +156,122 @@ def test_a_receiver_is_obeyed_and_an_operator_can_skip_and_resume(stack, app, fa
     assert (deliver(), app.taken) == (True, [second, fourth])
     actions = [change["action"] for change in ok(api.get("/admin/changes"))["items"]]
     assert actions[:2] == ["resume webhook", "skip event"]
+
+
+@pytest.fixture
+def wide_end(app):
+    with closing(receiver.Receiver(app.url, SECRET, concurrency=4)) as made:
+        yield made
+
+
+def users_of(event):
+    return {value for name, value in event["data"].items() if name != "period"}
+
+
+def assert_each_users_order(tries, feed):
+    """A try may be repeated, but never after a later event of one of its users."""
+    for user in set().union(*map(users_of, feed)):
+        ids = [event["id"] for event in tries if user in users_of(event) or not users_of(event)]
+        assert ids == sorted(ids)
+
+
+@pytest.mark.drill
+def test_a_wave_is_sent_at_once_and_holds_no_user_twice(stack, app, wide_end):
+    town = Town(stack.serve()).populate(4, 4)
+    for one, other in [("w0", "m0"), ("w1", "m0"), ("w1", "m1"), ("w2", "m2"), ("w3", "m3")]:
+        ok(town.evaluate(one, other))
+    app.is_answering.clear()
+    sending = threading.Thread(target=webhook.deliver_next, args=(stack.backend.db, wide_end))
+    sending.start()
+    until(lambda: len(app.tries) == 3)
+    assert not webhook.deliver_next(stack.backend.db, wide_end)  # as a second scheduler
+    app.is_answering.set()
+    sending.join()
+    # The third shares no user with the wave, but one with the second, which has to wait.
+    assert sorted(map(town.brief, app.taken)) == ["like w0 m0", "like w2 m2", "like w3 m3"]
+    while webhook.deliver_next(stack.backend.db, wide_end):
+        pass
+    assert list(map(town.brief, app.taken[3:])) == ["like w1 m0", "like w1 m1"]
+    assert stack.sql("SELECT delivered_ahead FROM feed_progress") == [([],)]
+
+
+def test_failures_in_a_wave_are_obeyed_and_what_was_taken_is_not_sent_again(stack, app, wide_end):
+    def deliver():
+        return webhook.deliver_next(stack.backend.db, wide_end)
+
+    def state():
+        found = ok(api.get("/admin/webhook"))
+        return found["status"], found["next_event"]
+
+    def skip(event):
+        return api.post("/admin/webhook/skip", json={"event_id": event["id"]})
+
+    api = stack.serve()
+    town = Town(api).populate(6, 6)
+    for woman, man in zip(town.women, town.men, strict=True):
+        ok(town.evaluate(woman, man))
+    feed = ok(api.get("/events"))["items"]
+    events.prune(stack.backend.db, has_webhook=True)
+
+    app.refusals, app.retry_after = {feed[0]["id"]: 429, feed[2]["id"]: 500}, "3600"
+    assert (deliver(), deliver(), len(app.tries)) == (False, False, 4)
+    assert stack.sql("SELECT retry_at > now() + '50 min' FROM feed_progress") == [(True,)]
+    ok(api.post("/admin/webhook/resume"), 204)
+    stack.sql("UPDATE feed_progress SET failures = 1")  # as when the pause has ended by itself
+    assert (deliver(), app.tries[4:], state()) == (False, [feed[0]], ("failing", feed[0]))
+    refused(skip(feed[2]), 409, "not the next")
+    ok(skip(feed[0]), 204)
+    assert state() == ("ok", feed[2])
+
+    app.refusals[feed[5]["id"]] = 410  # it outranks the earlier event's failure
+    assert (deliver(), deliver(), state()) == (False, False, ("disabled", feed[2]))
+    ok(api.delete(town.at("w2")))
+    assert state() == ("disabled", feed[5])
+    ok(skip(feed[5]), 204)
+    assert (state(), lag(api)) == (("disabled", None), 0)
+    assert sorted(app.taken, key=feed.index) == [feed[1], feed[3], feed[4]]
+
+
+def test_no_mix_of_failures_and_widths_loses_repeats_or_reorders_an_event(stack, app):
+    draws, db = random.Random(0), stack.backend.db
+    town = Town(stack.serve()).populate(8, 8)
+    pairs = [(woman, man) for woman in town.women for man in town.men]
+    for count, pair in enumerate(draws.sample(pairs + [pair[::-1] for pair in pairs], 60)):
+        ok(town.evaluate(*pair))
+        if count % 25 == 10:
+            with db.transaction() as connection:
+                stored_feed.add_publication(connection, markets.get(connection, town.name).key, 1)
+    feed = ok(town.api.get("/events"))["items"]
+    with closing(receiver.Receiver(app.url, SECRET, concurrency=8)) as far_end:
+        for _ in range(3 * len(feed)):
+            far_end.concurrency = draws.choice([1, 3, 8])
+            app.refusals = {event["id"]: 503 for event in feed if draws.random() < 0.15}
+            if not webhook.deliver_next(db, far_end):
+                stack.sql("UPDATE feed_progress SET retry_at = now()")
+            if len(app.taken) >= len(feed):
+                break
+    assert sorted(app.taken, key=feed.index) == feed != app.taken
+    assert_each_users_order(app.tries, feed)
+
+
+@pytest.mark.drill
+def test_a_scheduler_killed_in_a_wave_loses_nothing_and_keeps_each_users_order(stack, app):
+    stack.settings |= {"webhook_url": app.url, "webhook_secret": SECRET, "webhook_concurrency": 8}
+    town = Town(stack.serve()).populate(6, 6)
+    for woman, man in zip(town.women, town.men, strict=True):
+        town.match(woman, man)
+    app.is_answering.clear()
+    first = stack.start("scheduler")
+    until(lambda: len(app.tries) == 6)
+    for _ in range(2):
+        stack.start("scheduler")
+    first.process.kill()
+    until(lambda: len(app.tries) == 12)  # the same wave again
+    app.is_answering.set()
+    until(lambda: lag(town.api) == 0)
+    feed = ok(town.api.get("/events"))["items"]
+    assert sorted(app.tries, key=feed.index) == sorted(feed + feed[::2], key=feed.index)
+    assert_each_users_order(app.tries, feed)
 
 
 @pytest.mark.drill
