@@ -1,6 +1,7 @@
 """What load balancers and container runtimes expect."""
 
 import http.client
+import json
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,20 @@ def test_a_405_lists_every_method(api, method, route, allowed):
     answer = api.request(method, route)
     refused(answer, 405)
     assert answer.headers["allow"] == allowed
+
+
+def test_a_swipe_is_read_alike_with_and_without_the_shortcut(api, town):
+    def post(kind, **more):
+        body = json.dumps(town.evaluation("w0", "m0") | more)
+        return api.post("/evaluations", content=body, headers={"Content-Type": kind})
+
+    for kind in ("application/json", "application/vnd.app+json"):  # only the first takes it
+        refused(post(kind, decision="love"), 422, "decision")
+        refused(post(kind, mood="good"), 422, "mood")
+        assert post(kind).json() == {"matched": False}
+    for body in ("", "null", "[]"):
+        headers = {"Content-Type": "application/json"}
+        refused(api.post("/evaluations", content=body, headers=headers), 422, "body")
 
 
 @pytest.mark.drill

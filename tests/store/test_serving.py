@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import requite
+from app.services import markets
+from requite.model.settings import MarketSettings
 from tests.town import Town, ok
 
 NAMES = [f"{side}{n}" for side in "wm" for n in range(7)]
@@ -98,3 +100,20 @@ def test_floods_ties_and_held_likes_give_the_same_batches_over_http_and_in_proce
     )
     assert batches[16:18] == [["m00"]] * 2
     assert sum("m00" in batch for batch in batches) < 6
+
+
+def test_a_fetch_reads_no_other_batch_though_it_was_planned_when_there_were_none(stack):
+    design = MarketSettings(plan_at=None)
+    key = markets.put(stack.backend, "test", "town", design).key
+    read = "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables WHERE relname = %s"
+    with stack.connection() as connection:
+        connection.execute(f"""INSERT INTO users
+            (id, market_key, first_period, awake_since, paused, sees_likes, gender, seeking)
+            SELECT n, {key}, 1, 0, false, false, 'man', '{{man}}' FROM generate_series(1, 500) n""")
+        connection.execute("VACUUM ANALYZE")
+        connection.execute("SELECT serve_batch('500', true, true)")
+        connection.execute("BEGIN")
+        connection.execute(f"""INSERT INTO batches
+            SELECT key, 0, {key}, '{{}}', '{{}}', '{{}}', '{{}}' FROM users""")
+        connection.execute("SELECT serve_batch('500', true, true)")
+        assert connection.execute(read, ["batches"]).fetchone() == (1,)
