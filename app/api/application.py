@@ -31,6 +31,7 @@ from app.config import Config
 from app.jobs.redis_url import RedisUrl
 from app.services.backend import Backend
 from app.store.fast_lane import FastLane
+from app.store.fetch_lane import FetchLane
 
 # Routes are matched in order, so the busy ones come first.
 _MODULES = (
@@ -59,7 +60,7 @@ def create(config: Config) -> FastAPI:
         async with lane() as batch_lane, lane() as evaluation_lane:
             resources = Resources(
                 backend,
-                batch_lane,
+                FetchLane(batch_lane),
                 evaluation_lane,
                 credentials,
                 rate_limit,

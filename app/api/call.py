@@ -14,6 +14,7 @@ from app.api.rate_limit import RateLimit
 from app.api.waiting_room import WaitingRoom
 from app.services.backend import Backend
 from app.store.fast_lane import FastLane
+from app.store.fetch_lane import FetchLane
 from requite.errors import InvalidInput
 
 MAX_BODY_BYTES = 64 * 2**10
@@ -24,7 +25,7 @@ MAX_BULK_VALUES = 2_000_000  # a value can take 100 bytes of memory for 3 of JSO
 @dataclass(frozen=True)
 class Resources:
     backend: Backend
-    batch_lane: FastLane
+    batch_lane: FetchLane
     evaluation_lane: FastLane  # apart, because evaluations wait for locks and batches never do
     credentials: Credentials
     rate_limit: RateLimit

@@ -9,7 +9,7 @@ from app.services import between_runs
 from app.services.backend import Backend
 from app.store import batches
 from app.store.batches import Served
-from app.store.fast_lane import FastLane
+from app.store.fetch_lane import FetchLane
 from requite.errors import NotFound
 
 
@@ -19,11 +19,11 @@ def _body(served: Served, user_id: str) -> str:
     return served.body
 
 
-async def serve(backend: Backend, lane: FastLane, user_id: str) -> str:
+async def serve(backend: Backend, lane: FetchLane, user_id: str) -> str:
     """The batch as JSON. Any of its places that are due are filled first."""
-    served = await batches.serve(lane, user_id)
+    served = await lane.serve(user_id)
     if served.has_gaps and await asyncio.to_thread(between_runs.fill_due_places, backend, user_id):
-        served = await batches.serve(lane, user_id)
+        served = await lane.serve(user_id)
     return _body(served, user_id)
 
 

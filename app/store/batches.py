@@ -7,7 +7,6 @@ import numpy as np
 from sqlalchemy import Connection
 
 from app.store import query
-from app.store.fast_lane import FastLane
 from app.store.fragments import not_blocked
 from requite.day.places import Places
 from requite.day.visibility import Obstacle
@@ -89,13 +88,8 @@ def write(
         )
 
 
-async def serve(lane: FastLane, user_id: str) -> Served:
-    """Counts as a visit, and as a fetch."""
-    return Served._make(await lane.row("SELECT * FROM serve_batch(%s, true, true)", (user_id,)))
-
-
 def look(connection: Connection, user_id: str, *, picking: bool = False) -> Served:
-    """What `serve` would give, without counting a visit. It writes nothing unless `picking`."""
+    """What a fetch would give, without counting a visit. It writes nothing unless `picking`."""
     sql = "SELECT * FROM serve_batch(%(id)s, visiting => false, picking => %(picking)s)"
     return query.one(connection, Served, sql, id=user_id, picking=picking)
 

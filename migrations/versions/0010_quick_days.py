@@ -1,4 +1,4 @@
-"""Let the webhook deliver ahead of its cursor, and always look a batch up by its key."""
+"""Let the webhook deliver ahead of its cursor, and make fetches cheaper."""
 
 from pathlib import Path
 
