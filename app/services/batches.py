@@ -29,10 +29,6 @@ async def serve(backend: Backend, lane: FetchLane, user_id: str) -> str:
 
 def add_more(backend: Backend, user_id: str, count: int, request_key: str | None) -> dict[str, Any]:
     """The batch as it is afterwards, and how many were `added`. It does not count as a visit."""
-    with backend.db.transaction() as connection:
-        has_gaps = batches.look(connection, user_id, picking=True).has_gaps
-    if has_gaps:
-        between_runs.fill_due_places(backend, user_id)
     added = between_runs.add_more(backend, user_id, count, request_key)
     with backend.db.transaction() as connection:
         return orjson.loads(_body(batches.look(connection, user_id), user_id)) | {"added": added}

@@ -82,8 +82,12 @@ def fill_due_places(backend: Backend, user_id: str) -> bool:
 
 
 def add_more(backend: Backend, user_id: str, count: int, request_key: str | None) -> int:
-    """How many profiles were added, now or by an earlier request with this key."""
+    """How many were added to today's batch, now or by an earlier request with this key."""
     for _ in range(_TRIES):
+        with backend.db.transaction() as connection:
+            has_gaps = batches.look(connection, user_id, picking=True).has_gaps
+        if has_gaps:
+            fill_due_places(backend, user_id)
         with backend.db.snapshot() as connection:
             user = users.get(connection, user_id)
             if (earlier := additions.added_for(connection, user.key, request_key)) is not None:
@@ -133,6 +137,8 @@ def _add_picks(connection: Connection, found: _Found) -> int | None:
     involved = keys[np.append(found.short_list.shows.profile, around.me)]
     present = users.lock_keys(connection, involved, market)
     if user.key not in present or markets.periods(connection, {market})[market] != period:
+        return None
+    if short_lists.waits(connection, market, period, user.key):  # a run has just published it
         return None
     batch = batches.profiles_of(connection, user.key, market, period)
     if (None if batch is None else len(batch)) != (around.places if around.is_planned else None):

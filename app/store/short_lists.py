@@ -79,6 +79,13 @@ def add_picks(
     return np.array(picked, np.int32)
 
 
+def waits(connection: Connection, market_key: int, period: int, user_key: int) -> bool:
+    """Whether the user has a list that is yet to be picked from."""
+    sql = """SELECT EXISTS (SELECT FROM short_lists
+        WHERE user_key = %(user)s AND period = %(period)s AND market_key = %(market)s)"""
+    return query.value(connection, sql, user=user_key, period=period, market=market_key)
+
+
 def drop_unused(connection: Connection, market_key: int, period: int, keys: Ints) -> None:
     """Those of these users from before this period: they did not come."""
     sql = """DELETE FROM short_lists

@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from app.services import between_runs
 from tests.stack import until
 from tests.town import Town, ok
 
@@ -201,3 +202,14 @@ def test_nor_does_its_place_in_a_joiners_batch(api):
     ok(town.supply(*((woman, man) for woman in joiners for man in town.men)))
     ok(api.post("/evaluations/bulk", json=[town.evaluation("m0", woman) for woman in joiners]))
     assert {town.sees(woman).index("m0") for woman in joiners} == {0, 1, 2}
+
+
+def test_a_search_that_a_publication_overtakes_leaves_the_batch_to_the_short_list(api, service):
+    town = Town(api, "dh-int").populate(6, 6)
+    town.run()
+    between_runs.fill_due_places(service.backend, town.id("w0"))  # as if due in the last period
+    assert not service.sql(
+        "SELECT FROM batches JOIN users ON key = user_key WHERE id = %s", town.id("w0")
+    )
+    assert between_runs.add_more(service.backend, town.id("w0"), 1, None) == 1
+    assert len(town.sees("w0")) == 4
