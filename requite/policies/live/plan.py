@@ -27,10 +27,9 @@ ROOM, STEEPNESS = 0.8, 0.12
 INBOX_ROOM = 0.5  # the share of the likes that a user answers in their inbox that count as room
 NET_SHARE = 0.5  # see `Premiums`: a pair that is passed over today can mostly still match later
 # Near the best plan, this much for a first match costs no matches that we could measure, and it
-# keeps the share of people with one from falling.
-LEAST_FAIRNESS = 0.15
-# Learnt chances leave more people without one. This costs them about 2% of the matches.
-LEAST_FAIRNESS_IF_LEARNT = 0.25
+# keeps the share of people with one from falling. That takes more for someone whose shows go
+# unread, and with learnt chances, where it costs about 2% of the matches.
+LEAST_FAIRNESS, MORE_IF_UNREAD, MORE_IF_LEARNT = 0.15, 0.3, 0.1
 _LEAST_SLOTS = 0.1  # since we divide by them
 _ORDER_OF_TURNS = 1  # sets these draws apart from others of the same seed and period
 
@@ -59,11 +58,16 @@ def plan_live(
     snapshot: Snapshot, carry: Carry, *, fill: bool, fairness: float = 0, history_cost: bool = False
 ) -> Plan:
     """With `history_cost`, a match is charged for the later likes that it costs its users."""
-    least = LEAST_FAIRNESS_IF_LEARNT if snapshot.chances_are_learnt else LEAST_FAIRNESS
-    premiums = Premiums.of(
-        snapshot, fairness=max(fairness, least), net_share=NET_SHARE * history_cost
-    )
     everyone, pairs = Prospects.of(snapshot), LivePairs.of(snapshot)
+    unread, learnt = 1 - everyone.reach, snapshot.chances_are_learnt
+    least = LEAST_FAIRNESS + np.maximum(MORE_IF_UNREAD * unread, MORE_IF_LEARNT * learnt)
+    premiums = Premiums.of(
+        snapshot,
+        fairness=np.maximum(fairness, least),
+        net_share=NET_SHARE * history_cost,
+        # So with learnt chances newcomers are shown early and widely, and are known sooner.
+        doubt=np.maximum(unread, learnt),
+    )
     unknown = np.full(snapshot.user_count, np.nan)
     yesterday = _Kept(*(carry.users.get(name, unknown) for name in _Kept._fields))
     parts = LivePart.all_of(pairs, snapshot.user_count)
@@ -119,10 +123,7 @@ def _plan_part(
     fill: bool,
 ) -> _PartPlan:
     ranks = part.users.astype(np.int32)
-    # A forecast of someone's matches is less sure if they may not read a show, and far less with
-    # learnt chances. Newcomers are then shown early and widely, and so are known sooner.
-    doubt = np.maximum(1 - users.reach, snapshot.chances_are_learnt)
-    ahead, premium = _look_ahead(users, pairs, yesterday, premiums, doubt)
+    ahead, premium = _look_ahead(users, pairs, yesterday, premiums)
     users = users._replace(premium=premium)
     gains = gains_at(users, pairs, ahead.prices)
     order = np.argsort(uniforms(snapshot.seed, snapshot.period, _ORDER_OF_TURNS, ranks))
@@ -147,7 +148,7 @@ def _plan_part(
 
 
 def _look_ahead(
-    users: Prospects, pairs: LivePairs, yesterday: _Kept, premiums: Premiums, doubt: Floats
+    users: Prospects, pairs: LivePairs, yesterday: _Kept, premiums: Premiums
 ) -> tuple[Forecast, Floats]:
     """The forecast, and each user's premium in the light of it."""
     prices, premium = np.nan_to_num(yesterday.slot_price), yesterday.premium
@@ -158,7 +159,7 @@ def _look_ahead(
         ahead = forecast(users._replace(premium=np.nan_to_num(premium)), pairs, prices, slot_worth)
         prices, slot_worth = ahead.prices, ahead.slot_worth
         matches, sensitivity = periods * ahead.matches, periods * ahead.sensitivity
-        latest = premiums.first_match(matches, doubt) + premiums.pickiness(matches, sensitivity)
+        latest = premiums.first_match(matches) + premiums.pickiness(matches, sensitivity)
         # Half way to the latest, since a forecast overreacts to the premiums it was given.
         premium = np.where(np.isnan(premium), latest, (premium + latest) / 2)
     return ahead, premium

@@ -1,7 +1,7 @@
 """What a match is worth to each of its two users, beyond the match itself."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,8 @@ class Premiums:
     """
 
     history: History
-    fairness: float
+    fairness: Floats
+    doubt: Floats  # of the forecast of `matches`: its variance, as a share of its square
     # The share of the matches lost to pickiness that is charged. The slots and pairs that they
     # free win back the rest.
     net_share: float
@@ -34,14 +35,28 @@ class Premiums:
     never_matched: Bools
 
     @classmethod
-    def of(cls, snapshot: Snapshot, *, fairness: float, net_share: float) -> Self:
-        never_matched = snapshot.activity.matches == 0
-        return cls(snapshot.history, fairness, net_share, snapshot.recent_matches, never_matched)
+    def of(
+        cls,
+        snapshot: Snapshot,
+        *,
+        fairness: Floats | float,
+        net_share: float,
+        doubt: Floats | float = 0,
+    ) -> Self:
+        everyone = np.ones(snapshot.user_count)
+        return cls(
+            history=snapshot.history,
+            fairness=fairness * everyone,
+            doubt=np.maximum(doubt * everyone, _LEAST_DOUBT),
+            net_share=net_share,
+            recent_matches=snapshot.recent_matches,
+            never_matched=snapshot.activity.matches == 0,
+        )
 
     def among(self, users: NDArray[np.intp]) -> Self:
-        return replace(
-            self, recent_matches=self.recent_matches[users], never_matched=self.never_matched[users]
-        )
+        columns = {name: v for name, v in vars(self).items() if isinstance(v, np.ndarray)}
+        theirs: dict[str, Any] = {name: column[users] for name, column in columns.items()}
+        return replace(self, **theirs)
 
     def pickiness(self, matches: Floats, sensitivity: Floats) -> Floats:
         """The later matches that one more match adds: below 0 where it makes the user pickier."""
@@ -51,14 +66,11 @@ class Premiums:
             return -THRESHOLD_COST * self._chance_of_crossing(matches)
         return np.zeros(len(matches))
 
-    def first_match(self, matches: Floats, doubt: Floats | float = 0) -> Floats:
-        """For those who have never had a match, as far as the forecast leaves them without one.
-
-        Their later matches are a Poisson number, whose mean is itself a guess: its variance is
-        `doubt` · matches². The chance of none is then a negative binomial's.
-        """
-        doubt = np.maximum(doubt, _LEAST_DOUBT)
-        none_later = np.exp(-np.log1p(doubt * matches) / doubt)
+    def first_match(self, matches: Floats) -> Floats:
+        """For those who have never had a match, as far as the forecast leaves them without one."""
+        # Later matches are a Poisson number whose mean is in doubt: a negative binomial one.
+        # Without doubt, the chance of none is exp(−matches).
+        none_later = np.exp(-np.log1p(self.doubt * matches) / self.doubt)
         return self.fairness * FIRST_MATCH_BONUS * self.never_matched * none_later
 
     def _chance_of_crossing(self, matches: Floats) -> Floats:
