@@ -85,6 +85,7 @@ services:
   worker:
     <<: *role
     command: [worker, --alive-file, /tmp/alive]
+    deploy: {replicas: "${WORKERS:-1}"} # of two processes each, which share a large market's parts
     stop_grace_period: 20m # it finishes its runs, whose policies may take 15 minutes
     healthcheck: *alive
 

@@ -42,6 +42,7 @@ class Config(BaseSettings):
     solver_memory_mb: int | None = Field(None, ge=1)
     lease_seconds: float = Field(30, ge=1)
     large_market_users: int = Field(50_000, ge=0)
+    part_users: int = Field(100_000, ge=2)
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @classmethod

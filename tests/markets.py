@@ -50,6 +50,7 @@ def market(
         attendance=Attendance.of_regulars(users),
         habits=Habits.of_thorough(users),
         best_first=np.zeros(users, bool),
+        guests=np.zeros(users, bool),
     )
     return replace(snapshot, **changes)
 

@@ -12,9 +12,11 @@ from celery import shared_task, signals
 from app import logs
 from app.config import Config
 from app.jobs.dispatch import TASKS
-from app.services import comparisons, experiment_simulations, planning
+from app.services import comparisons, experiment_simulations, nights
 from app.services.backend import Backend
 from app.store.jobs import JobKind
+
+_POOL = {"pool_size": 5}  # as many as a run has open at once, whatever the API is given
 
 
 @signals.setup_logging.connect
@@ -25,13 +27,19 @@ def _set_up_logs(**_: Any) -> None:
 
 def _backend() -> closing[Backend]:
     """Each task connects for itself, so no connection ever crosses a fork."""
-    return closing(Backend.connect(Config.from_environment()))
+    return closing(Backend.connect(Config.from_environment().model_copy(update=_POOL)))
 
 
 @shared_task(name=TASKS[JobKind.RUN])
 def run(run_id: int) -> None:
     with _backend() as backend:
-        planning.execute(backend, run_id)
+        nights.execute(backend, run_id)
+
+
+@shared_task(name=TASKS[JobKind.STEP])
+def run_step(step_id: int) -> None:
+    with _backend() as backend:
+        nights.execute_step(backend, step_id)
 
 
 @shared_task(name=TASKS[JobKind.COMPARISON])

@@ -19,6 +19,7 @@ SMALL_QUEUE = "requite.small"
 LARGE_QUEUE = "requite.large"
 TASKS = {
     JobKind.RUN: "requite.run",
+    JobKind.STEP: "requite.run_step",
     JobKind.COMPARISON: "requite.compare",
     JobKind.SIMULATION: "requite.simulate_experiment",
 }
@@ -57,8 +58,8 @@ class Dispatcher:
 
     def _send(self, kind: JobKind, id_: int, empty_queues: set[str]) -> None:
         with self._db.transaction() as connection:
-            large = kind is not JobKind.RUN or runs.market_exceeds(
-                connection, id_, self._large_market_users
+            large = kind not in (JobKind.RUN, JobKind.STEP) or runs.market_exceeds(
+                connection, kind, id_, self._large_market_users
             )
             sent_before = jobs.was_sent(connection, kind, id_)
         queue = LARGE_QUEUE if large else SMALL_QUEUE

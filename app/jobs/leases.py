@@ -38,10 +38,13 @@ class Lease:
             raise LeaseLost
 
     @contextmanager
-    def transaction(self) -> Iterator[Connection]:
-        """For writing. The scheduler ends it if it takes the job away."""
+    def transaction(self, *, long: bool = True) -> Iterator[Connection]:
+        """For writing. The scheduler ends it if it takes the job away.
+
+        Many short ones should not be `long`, of whose connections only one is kept open.
+        """
         self.check()
-        with self._db.transaction(long=True) as connection:
+        with self._db.transaction(long=long) as connection:
             jobs.tag_transaction(connection, self.claim, self._seconds)
             yield connection
 

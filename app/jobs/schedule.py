@@ -6,7 +6,7 @@ from datetime import datetime
 from sqlalchemy import Connection
 
 from app.jobs.dispatch import Dispatcher
-from app.store import experiments, jobs, markets, runs
+from app.store import experiments, jobs, markets, run_steps, runs, short_lists
 from app.store.database import Database
 from app.store.jobs import JobKind
 from app.store.markets import Market
@@ -55,3 +55,12 @@ def recover_jobs(db: Database, dispatcher: Dispatcher, lease_seconds: float) -> 
             waiting = jobs.needing_a_message(connection, kind, lease_seconds)
         if waiting:
             dispatcher.send(kind, *waiting)
+    _fail_split_runs(db)
+
+
+def _fail_split_runs(db: Database) -> None:
+    """A night is published whole or not at all, so one step that keeps failing ends its run."""
+    with db.transaction() as connection:
+        for failure in run_steps.failures(connection):
+            run_steps.end_run(connection, failure.run_id, "failed", failure.cause)
+            short_lists.drop_unpublished(connection, failure.market_key, failure.period)

@@ -53,7 +53,7 @@ def write(
 ) -> None:
     """One row for each of the `planned` users, empty or not.
 
-    `planned` and `batches` hold ranks, and `keys` and `sizes` have each rank's key and batch size.
+    `planned` and `batches` hold ranks, `keys` has each rank's key, and `sizes` each batch's size.
     Users who have left the market get none, and the caller keeps the others from leaving until the
     commit.
     """
@@ -78,7 +78,7 @@ def write(
             market=market_key,
             period=period,
             viewers=keys[viewers],
-            sizes=sizes[viewers],
+            sizes=sizes[start : start + _USERS_PER_WRITE],
             firsts=firsts,
             lasts=lasts,
             profiles=keys[theirs.profile],

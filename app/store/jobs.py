@@ -1,4 +1,4 @@
-"""The life of a job, which is a row of `runs`, `comparisons` or `experiment_simulations`.
+"""The life of a job, which is a row of one of the tables in `JobKind`.
 
 A message in Redis is only a hint that a job waits. The row decides who works on it: a claim
 raises `attempt`, and only the holder of the latest attempt may renew or finish. `touched_at` is
@@ -35,6 +35,7 @@ class JobKind(StrEnum):
     """The value is the name of the table."""
 
     RUN = "runs"
+    STEP = "run_steps"
     COMPARISON = "comparisons"
     SIMULATION = "experiment_simulations"
 

@@ -112,6 +112,21 @@ def _has_more_imported(connection: Connection, market_key: int, period: int, cou
     return query.value(connection, sql, market=market_key, period=period, count=count)
 
 
+def of_period(
+    connection: Connection, market_key: int, ranks: Ranks, period: int, keys: Ints
+) -> Evaluations:
+    """What the users with these keys made and received in one period."""
+    if not len(keys):
+        return Evaluations.of()
+    sql = f"""{_EVALUATIONS} AND period = %(period)s
+        AND (user_key = ANY (%(keys)s) OR profile_key = ANY (%(keys)s))"""
+    one, other, *rest = query.arrays(
+        connection, _COLUMNS, sql, market=market_key, period=period, keys=keys
+    )
+    log = Evaluations.of(ranks.of(one), ranks.of(other), *rest)
+    return log[(log.viewer >= 0) & (log.profile >= 0)].ordered()
+
+
 def _estimate_size(connection: Connection, ranks: Ranks, period: int) -> float:
     """How many evaluations the period has, by those of a few users."""
     some = ranks.keys[:: max(len(ranks.keys) // _USERS_TO_ESTIMATE_FROM, 1)]

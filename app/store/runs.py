@@ -6,14 +6,18 @@ from typing import Any
 from sqlalchemy import Connection
 
 from app.store import query
-from app.store.jobs import JOB_COLUMNS, Job
+from app.store.jobs import JOB_COLUMNS, Job, JobKind
 from app.store.stats import PeriodCounts
 from requite.errors import NotFound
-from requite.model.plan import Plan
+from requite.model.plan import gap_between
 from requite.model.settings import PolicyChoice
+from requite.night.parts import Result
 
 _COLUMNS = f"""{JOB_COLUMNS}, job.period, job.policy, job.objective, job.bound, job.gap,
-    job.seconds, job.fallback, job.warnings, job.summary, job.fit, job.outcome"""
+    job.seconds, job.fallback, job.warnings, job.summary, job.fit, job.outcome, job.parts,
+    CASE WHEN job.status = 'published' THEN job.parts ELSE (
+        SELECT count(part) FROM run_steps WHERE run_id = job.id AND status = 'done'
+    ) END AS parts_done"""
 _SELECT = f"SELECT {_COLUMNS} FROM runs job JOIN markets m ON m.key = job.market_key"
 
 
@@ -22,6 +26,8 @@ class Run(Job):
     period: int
     policy: PolicyChoice
     warnings: list[str]  # sentences from `requite.model.diagnosis`; empty until it is published
+    parts: int  # 1 until it is split, and if it is planned whole
+    parts_done: int
     # These are None until it is published.
     objective: float | None
     bound: float | None
@@ -84,10 +90,10 @@ def count_fallbacks(connection: Connection) -> dict[int, int]:
     return dict(zip(found["market_key"], found["count"], strict=True))
 
 
-def market_exceeds(connection: Connection, id_: int, user_count: int) -> bool:
-    """Whether the run's market has more users than that. It counts no further."""
-    sql = """SELECT EXISTS (
-        SELECT FROM users WHERE market_key = (SELECT market_key FROM runs WHERE id = %(id)s)
+def market_exceeds(connection: Connection, kind: JobKind, id_: int, user_count: int) -> bool:
+    """Whether the job's market has more users than that. It counts no further."""
+    sql = f"""SELECT EXISTS (
+        SELECT FROM users WHERE market_key = (SELECT market_key FROM {kind} WHERE id = %(id)s)
         OFFSET %(count)s)"""
     return query.value(connection, sql, id=id_, count=user_count)
 
@@ -109,7 +115,7 @@ def set_policy_if_queued(connection: Connection, market_key: int, policy: Policy
 def requeue(connection: Connection, id_: int, policy: PolicyChoice) -> None:
     """Give a failed run all its tries again."""
     sql = """UPDATE runs SET status = 'queued', policy = %(policy)s, tries = 0, error = NULL,
-            touched_at = NULL, finished_at = NULL
+            touched_at = NULL, finished_at = NULL, parts = 1
         WHERE id = %(id)s AND status = 'failed'"""
     query.execute(connection, sql, id=id_, policy=query.jsonb(policy.model_dump()))
 
@@ -117,28 +123,27 @@ def requeue(connection: Connection, id_: int, policy: PolicyChoice) -> None:
 def set_result(
     connection: Connection,
     id_: int,
-    plan: Plan,
+    result: Result,
     *,
-    seconds: float,
-    fallback: str | None,
-    warnings: list[str],
+    parts: int,
     summary: dict[str, Any],
     fit: dict[str, Any] | None,
 ) -> None:
     sql = """UPDATE runs SET objective = %(objective)s, bound = %(bound)s, gap = %(gap)s,
-            seconds = %(seconds)s, fallback = %(fallback)s, warnings = %(warnings)s,
+            seconds = round(CAST(extract(epoch FROM finished_at - started_at) AS numeric), 3),
+            fallback = %(fallback)s, warnings = %(warnings)s, parts = %(parts)s,
             summary = %(summary)s, fit = %(fit)s
         WHERE id = %(id)s"""
     query.execute(
         connection,
         sql,
         id=id_,
-        objective=plan.objective,
-        bound=plan.bound,
-        gap=plan.gap,
-        seconds=seconds,
-        fallback=fallback,
-        warnings=warnings,
+        objective=result.objective,
+        bound=result.bound,
+        gap=gap_between(result.objective, result.bound),
+        fallback=result.fallback,
+        warnings=result.warnings,
+        parts=parts,
         summary=query.jsonb(summary),
         fit=query.jsonb(fit),
     )

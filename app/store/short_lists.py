@@ -91,3 +91,9 @@ def drop_unused(connection: Connection, market_key: int, period: int, keys: Ints
     sql = """DELETE FROM short_lists
         WHERE user_key = ANY (%(keys)s) AND period < %(period)s AND market_key = %(market)s"""
     query.execute(connection, sql, market=market_key, period=period, keys=keys)
+
+
+def drop_unpublished(connection: Connection, market_key: int, period: int) -> None:
+    """What the parts of a run have written, if it fails."""
+    sql = "DELETE FROM short_lists WHERE period = %(period)s AND market_key = %(market)s"
+    query.execute(connection, sql, market=market_key, period=period)

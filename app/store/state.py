@@ -15,6 +15,7 @@ from sqlalchemy import Connection
 from app.store import past, query, vectors
 from app.store.markets import Market
 from app.store.ranks import Ranks
+from requite.likes.training import training_limit
 from requite.model.arrays import Keys, pair_keys
 from requite.model.state import LONG_AGO, REST_PERIODS, Backlog, Fetched, Matches, Potentials, State
 from requite.model.users import COLUMNS, Activity, Users
@@ -27,27 +28,42 @@ _IN_MARKET = "user_key IN (SELECT key FROM users WHERE market_key = %(market)s)"
 
 
 def read(connection: Connection, market: Market) -> tuple[State, Ranks]:
-    turn_off_jit(connection)
-    users, activity, ranks = read_users(
-        connection, market.settings.timezone, "market_key = %(market)s", market=market.key
-    )
+    bare, ranks = _read_bare(connection, market)
     blocks = f"SELECT user_key AS one, other_key AS other FROM blocks WHERE {_IN_MARKET}"
-    state = State(
-        settings=market.settings,
-        users=users,
-        activity=activity,
-        period=market.period,
+    state = replace(
+        bare,
         potentials=_read_all_potentials(connection, market.key, ranks),
         backlog=read_backlog(connection, ranks, _IN_MARKET, market=market.key),
         blocked=read_pair_keys(connection, ranks, blocks, market=market.key),
         fetched=read_fetched(connection, ranks, market, market.period, "u.market_key = %(market)s"),
     )
-    log = past.newest(connection, market.key, ranks, state, evaluations_needed(state))
+    return _with_past(connection, market, ranks, state, evaluations_needed(state)), ranks
+
+
+def read_without_pairs(connection: Connection, market: Market) -> tuple[State, Ranks]:
+    """Enough to split the market, and to fit its like model."""
+    bare, ranks = _read_bare(connection, market)
+    needed = training_limit(int(bare.active().sum()))
+    return _with_past(connection, market, ranks, bare, needed), ranks
+
+
+def _read_bare(connection: Connection, market: Market) -> tuple[State, Ranks]:
+    turn_off_jit(connection)
+    users, activity, ranks = read_users(
+        connection, market.settings.timezone, "market_key = %(market)s", market=market.key
+    )
+    return State(market.settings, users, activity, Potentials.of(), market.period), ranks
+
+
+def _with_past(
+    connection: Connection, market: Market, ranks: Ranks, state: State, count: int
+) -> State:
+    log = past.newest(connection, market.key, ranks, state, count)
     state = replace(state, evaluations=log)
     # Matches bear on likes for a window of periods, so read that far behind the oldest like.
     oldest = int(log.period.min(initial=market.period + 1))
     since = max(oldest - market.settings.history.window, LONG_AGO + 1)  # undated ones bear on none
-    return replace(state, matches=_read_matches(connection, market.key, ranks, since)), ranks
+    return replace(state, matches=read_matches(connection, market.key, ranks, since))
 
 
 def turn_off_jit(connection: Connection) -> None:
@@ -139,7 +155,7 @@ def _read_all_potentials(connection: Connection, market_key: int, ranks: Ranks) 
     return read_potentials(connection, ranks, parts, market=market_key)
 
 
-def _read_matches(connection: Connection, market_key: int, ranks: Ranks, since: int) -> Matches:
+def read_matches(connection: Connection, market_key: int, ranks: Ranks, since: int) -> Matches:
     """A row for each of a match's two users who is still in the market."""
     sql = "SELECT * FROM matches WHERE market_key = %(market)s AND period >= %(since)s"
     names = ["low_key", "high_key", "period"]

@@ -366,7 +366,32 @@ runs = Table(
     Column("summary", _Object),
     Column("fit", _Object),
     Column("outcome", _Object),  # `stats.PeriodCounts`
+    _required("parts", Integer, "1"),
     UniqueConstraint("market_key", "period"),
+)
+
+# A night in parts, while it is planned: see `run_steps.py`. The bytes are `archives`.
+run_splits = Table(
+    "run_splits",
+    metadata,
+    Column("run_id", BigInteger, ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True),
+    _required("data", LargeBinary),
+    Column("prices", LargeBinary),
+)
+
+run_steps = Table(
+    "run_steps",
+    metadata,
+    *_job("run_steps"),
+    Column(
+        "run_id",
+        BigInteger,
+        ForeignKey("run_splits.run_id", ondelete="CASCADE"),
+        nullable=False,
+        index=True,
+    ),
+    Column("part", Integer),
+    Column("result", LargeBinary),
 )
 
 carries = Table(

@@ -22,7 +22,7 @@ is the share of spam. Supplied chances play no part in that, since an app's own 
 expect a spammer's likes.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -136,6 +136,20 @@ def find_spam(state: State, previous: Spam | None = None, *, is_priced: bool = F
     chance[np.bincount(lately.viewer, ~lately.liked, count) >= _DISLIKES_THAT_CLEAR] = 0
     restraint[chance >= SURE] = _MOST_RESTRAINT
     return Spam(chance, swipes, likes, usual_likes, restraint)
+
+
+def in_part(spam: Spam, state: State, guests: Bools, previous: Spam, *, is_priced: bool) -> Spam:
+    """`spam` was found without the pairs, whose chances one part of a night now adds.
+
+    A guest's pairs are mostly elsewhere, so for them the last run's restraint stands in.
+    """
+    gender, restraint = state.users.gender, previous.restraint * guests
+    rates, is_judged = _rates_foretold(state.potentials, gender), (spam.swipes > 0) & ~guests
+    free = _FREE_DEVIATIONS_IF_PRICED if is_priced else _FREE_DEVIATIONS
+    for one in np.unique(gender[is_judged]):
+        users = np.flatnonzero((gender == one) & is_judged)
+        restraint[users] = _restraint(rates[users], free)
+    return replace(spam, restraint=np.maximum(spam.restraint, restraint))
 
 
 def _likes_sent(log: Evaluations, count: int) -> Keys:

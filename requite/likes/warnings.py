@@ -18,7 +18,6 @@ def own_model_warnings(
 ) -> Iterator[str]:
     if scorer_failure:
         yield f"The built-in like model took over, because {scorer_failure}."
-    yield from _mixed_vectors(state)
     if model and not model.blend.scales and np.count_nonzero(state.users.vectors.viewer_length) > 2:
         yield (
             "The users' vectors are not used, because their dot products are missing, too near to "
@@ -28,7 +27,7 @@ def own_model_warnings(
         yield from _growing_lists(state)
 
 
-def _mixed_vectors(state: State) -> Iterator[str]:
+def mixed_vectors(state: State) -> Iterator[str]:
     vectors, active = state.users.vectors, state.active()
     has_two = active & (vectors.viewer_length != vectors.profile_length)
     lengths = np.append(vectors.profile_length[active], vectors.viewer_length[has_two])

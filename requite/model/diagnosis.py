@@ -31,20 +31,23 @@ _SUPPLY_POTENTIALS = (
 _WIDEN_THE_MARKET = "The market needs more users, or wider limits"
 
 
-def warnings_of(state: State, snapshot: Snapshot, shows: Shows) -> list[str]:
+def batch_warnings(state: State, snapshot: Snapshot, shows: Shows) -> list[str]:
     """`state` is the market's once the period's potentials have been drawn."""
     if len(shows):
         about_batches = list(_few_shows(state, snapshot, shows))
     else:
         about_batches = [f"Every batch in the plan is empty: {why_empty(state)}."]
+    return [*about_batches, *_shuffled_for_skimmers(snapshot)]
+
+
+def setting_warnings(state: State) -> list[str]:
+    """Of what the app has set for the market and its users."""
     users = state.users
     sought: Counter[str] = Counter()
     for genders, count in zip(users.seeking_sets, np.bincount(users.seeking), strict=True):
         sought.update(dict.fromkeys(genders, int(count)))
     about_genders = gender_warnings(set(users.genders), sought, state.settings.initiators)
     return [
-        *about_batches,
-        *_shuffled_for_skimmers(snapshot),
         *about_genders,
         *filter_warnings(users.attributes),
         *history_warnings(state.settings.history),

@@ -68,6 +68,11 @@ class Carry:
         pairs = {name: new_index[p[stayed[p].all(axis=1)]] for name, p in self.pairs.items()}
         return type(self)(users, pairs, self.numbers)
 
+    def among(self, users: Ints) -> Self:
+        """For these users alone, and without its pairs."""
+        values = {name: of_all[users] for name, of_all in self.users.items()}
+        return type(self)(values, numbers=self.numbers)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -88,6 +93,10 @@ class Plan:
 
     @property
     def gap(self) -> float | None:
-        if self.bound is None:
-            return None
-        return 1 - self.objective / self.bound if self.bound > 0 else 0.0
+        return gap_between(self.objective, self.bound)
+
+
+def gap_between(objective: float, bound: float | None) -> float | None:
+    if bound is None:
+        return None
+    return 1 - objective / bound if bound > 0 else 0.0

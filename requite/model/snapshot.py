@@ -48,6 +48,7 @@ class Snapshot:
     attendance: Attendance
     habits: Habits
     best_first: Bools  # whose batches lead with the most valuable
+    guests: Bools  # in one part of a split night: the users of other parts, who get no batch here
     chances_are_learnt: bool = False  # most of them, rather than supplied by the app
     answer_bonus: float = 0  # what a chance in `potentials` gains, as a logit, once the other likes
     # Sorted `arc_keys` of the shows that may not be made in this period.
@@ -90,6 +91,7 @@ class Snapshot:
             attendance=attendance or Attendance.of_regulars(len(active)),
             habits=habits or Habits.of_thorough(len(active)),
             best_first=state.best_first(),
+            guests=np.zeros(len(active), bool),
         )
 
     @property
@@ -99,6 +101,24 @@ class Snapshot:
     @property
     def is_last_period(self) -> bool:
         return self.horizon is not None and self.period >= self.horizon
+
+    @cached_property
+    def share_here(self) -> Floats:
+        """Of each user's pairs. A guest is taken to have as many as the others of their gender."""
+        if not self.guests.any():
+            return np.ones(self.user_count)
+        pairs, gender = self.potentials, self.users.gender
+        count = np.bincount(np.append(pairs.a, pairs.b), minlength=self.user_count)
+        is_known = ~self.guests & (count > 0)
+        usual = np.bincount(gender, count * is_known) / np.bincount(gender, is_known).clip(min=1)
+        here = np.maximum(count, 1)
+        return np.where(self.guests, here / np.maximum(usual[gender], here), 1)
+
+    def of_own(self) -> Self:
+        """As if the guests sat the period out, though their pairs stay."""
+        if not self.guests.any():
+            return self
+        return replace(self, batch_size=self.batch_size * ~self.guests)
 
     def may_open(self, viewer: Ints, profile: Ints) -> Bools:
         """Whether the design lets `viewer` see `profile` first."""

@@ -1,27 +1,45 @@
 """The figures that describe a market."""
 
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from requite.model.arrays import Ints, arc_keys, locate, pair_keys
-from requite.model.batches import describe
-from requite.model.plan import Shows
+from requite.model.batches import Batches
 from requite.model.snapshot import Snapshot
 from requite.model.state import State
 
 
-def summarise(snapshot: Snapshot, shows: Shows) -> dict[str, float]:
+class Sizes(NamedTuple):
+    """Of a snapshot. Those of a night's parts add up to the market's."""
+
+    users: int  # who take part in the period
+    with_match: int
+    potentials: int
+    backlog: int
+
+    @classmethod
+    def of(cls, snapshot: Snapshot) -> Self:
+        own, planned = ~snapshot.guests, snapshot.of_own().batch_size > 0
+        counted = (
+            planned,
+            snapshot.activity.matches[planned],
+            own[snapshot.potentials.a],
+            own[snapshot.backlog.viewer],
+        )
+        return cls._make(int(np.count_nonzero(column)) for column in counted)
+
+
+def summarise(sizes: Sizes, batches: Batches) -> dict[str, float]:
     """As a period begins. Shares are of the users who take part in the period."""
-    planned = snapshot.batch_size > 0
-    count, batches = int(planned.sum()), describe(snapshot, shows)
-    exposure = np.sort(np.bincount(batches.profile, minlength=snapshot.user_count)[planned])
-    most_shown = exposure[count - (count + 9) // 10 :]
+    most_shown = np.sort(np.bincount(batches.profile))[::-1][: (sizes.users + 9) // 10]
     return {
-        "users": count,
-        "potentials": len(snapshot.potentials),
-        "backlog": len(snapshot.backlog),
+        "users": sizes.users,
+        "potentials": sizes.potentials,
+        "backlog": sizes.backlog,
         "shows": len(batches),
         "expected_matches": float(batches.match_chances().sum(dtype=np.float64)),
-        "share_with_match": int((snapshot.activity.matches[planned] > 0).sum()) / max(count, 1),
+        "share_with_match": sizes.with_match / max(sizes.users, 1),
         "top_tenth_exposure": int(most_shown.sum()) / max(len(batches), 1),
     }
 

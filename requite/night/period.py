@@ -10,13 +10,13 @@ from requite.day.visibility import in_sight
 from requite.likes.fit import refit
 from requite.likes.model import LikeModel
 from requite.likes.report import FitReport
-from requite.likes.spam import Spam, evidence_limit, find_spam
+from requite.likes.spam import Spam, evidence_limit, find_spam, in_part
 from requite.likes.training import newest, training_limit
-from requite.likes.warnings import own_model_warnings
-from requite.model.arrays import locate
+from requite.likes.warnings import mixed_vectors, own_model_warnings
+from requite.model.arrays import Bools, locate
 from requite.model.attendance import Attendance
 from requite.model.batches import Batches, arrange
-from requite.model.diagnosis import warnings_of
+from requite.model.diagnosis import batch_warnings, setting_warnings
 from requite.model.plan import Plan
 from requite.model.snapshot import Snapshot
 from requite.model.state import Backlog, Potentials, State
@@ -27,6 +27,16 @@ from requite.night.scorer import Ask, asking
 from requite.night.withholding import withhold
 from requite.policies.shared.picking import shows_of
 from requite.preferences.top_up import Decided, top_up
+
+
+@dataclass(frozen=True)
+class Part:
+    """What makes a state one part of a split night, as `requite.night.parts` describes."""
+
+    guests: Bools
+    model: LikeModel  # tonight's, as is `spam`
+    spam: Spam
+    draws: bool = True  # not when it is planned a second time
 
 
 @dataclass(frozen=True)
@@ -42,10 +52,18 @@ class Prepared:
     spam: Spam
     of_hidden: Batches  # hidden users are no part of the snapshot, but get batches all the same
     scorer_failure: str | None
+    is_part: bool
 
     def warnings(self, plan: Plan) -> list[str]:
-        about_own_model = own_model_warnings(self.state, self.model, self.scorer_failure)
-        return [*about_own_model, *warnings_of(self.state, self.snapshot, plan.shows)]
+        """A part leaves out those that the night's `Lessons` have."""
+        state = self.state
+        about_night = [
+            *own_model_warnings(state, self.model, self.scorer_failure),
+            *batch_warnings(state, self.snapshot.of_own(), plan.shows),
+        ]
+        if self.is_part:
+            return about_night
+        return [*mixed_vectors(state), *about_night, *setting_warnings(state)]
 
     def fit_report(self) -> FitReport | None:
         """A market that posts all its chances needs no model, but learns how they compare."""
@@ -71,7 +89,11 @@ def _lacks_most_chances(state: State) -> bool:
 
 
 def prepare(
-    state: State, last_run: LastRun | None, decided: Decided | None = None, ask: Ask | None = None
+    state: State,
+    last_run: LastRun | None,
+    decided: Decided | None = None,
+    ask: Ask | None = None,
+    part: Part | None = None,
 ) -> Prepared:
     """Fit the models, top up the potentials, and take the next snapshot.
 
@@ -83,26 +105,31 @@ def prepare(
     attendance = fit_attendance(state.activity, state.users.paused, state.period)
     scorer, model, fit, likes = state.settings.scorer, None, None, None
     scoring = Scoring(ask or asking(scorer), state, attendance) if scorer else None
+    guests = part.guests if part else np.zeros(len(state.users), bool)
     if needs_like_model(state):
-        model, fit = refit(state, last_run.model, scoring)
+        model, fit = (part.model, None) if part else refit(state, last_run.model, scoring)
         likes = Likes(state, model, scoring)
     added = dropped = Potentials.of()
-    if likes and state.settings.potentials == "preferences":
+    if likes and state.settings.potentials == "preferences" and (part is None or part.draws):
         may_be_here = state.active() & attendance.may_be_here
-        added, dropped = top_up(state, decided or state.decided, may_be_here, likes)
+        added, dropped = top_up(state, decided or state.decided, may_be_here, likes, guests)
         remaining = state.potentials[~locate(state.potentials.keys, dropped.keys)[0]]
         state = replace(state, potentials=remaining.plus(added))
     in_play = in_sight(state)
     known = likes.given_to(in_play) if likes else in_play
     spam, tally, habits = Spam.unknown(len(state.users)), last_run.tally, None
     if state.settings.horizon is None:  # a market with an end is planned as the paper has it
-        spam = find_spam(known, last_run.spam, is_priced=last_run.answer_prices is not None)
+        is_priced = last_run.answer_prices is not None
+        if part:
+            spam = in_part(part.spam, known, guests, last_run.spam, is_priced=is_priced)
+        else:
+            spam = find_spam(known, last_run.spam, is_priced=is_priced)
         tally = tally.after(in_play)
         habits = fit_habits(tally, state)
-    snapshot = withhold(Snapshot.of(known, attendance, habits), state, spam)
+    snapshot = withhold(replace(Snapshot.of(known, attendance, habits), guests=guests), state, spam)
     if likes and _lacks_most_chances(in_play):
         snapshot = replace(snapshot, chances_are_learnt=True, answer_bonus=likes.answer_bonus)
-    of_hidden = _batches_of_hidden(known, attendance, spam)
+    of_hidden = _batches_of_hidden(known, attendance, spam, guests)
     return Prepared(
         state,
         snapshot,
@@ -115,10 +142,11 @@ def prepare(
         spam,
         of_hidden,
         scorer_failure=str(scoring.failure) if scoring and scoring.failure else None,
+        is_part=part is not None,
     )
 
 
-def _batches_of_hidden(state: State, attendance: Attendance, spam: Spam) -> Batches:
+def _batches_of_hidden(state: State, attendance: Attendance, spam: Spam, guests: Bools) -> Batches:
     """Their likes are held, so they take nobody's slots and pay no prices."""
     hidden, pairs, backlog = state.users.hidden, state.potentials, state.backlog
     if not hidden.any():
@@ -135,7 +163,7 @@ def _batches_of_hidden(state: State, attendance: Attendance, spam: Spam) -> Batc
     snapshot = Snapshot.of(theirs, attendance, among=state.active())
     best = best_at_prices(
         snapshot,
-        snapshot.batch_size * hidden,
+        snapshot.batch_size * (hidden & ~guests),
         answer_prices=np.zeros(len(hidden)),
         weights=np.ones(len(hidden)),
         resting=state.resting(),

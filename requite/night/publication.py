@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from requite.model.arrays import Ints, locate, place_in_group, uniforms
+from requite.model.arrays import Bools, Ints, locate, place_in_group, uniforms
 from requite.model.batches import Batches, arrange, describe
 from requite.model.plan import Plan, Ranking, Shows
 from requite.model.short_lists import Lots, Owners, ShortLists
@@ -27,7 +27,8 @@ class Publication:
 
 def publication_of(prepared: Prepared, plan: Plan) -> Publication:
     snapshot, ranking = _with_held_likes(prepared, plan)
-    lists, active = _short_lists(snapshot, plan, ranking), prepared.state.active()
+    lists = _short_lists(snapshot, plan, ranking, _may_find_more(prepared))
+    active = prepared.state.active() & ~snapshot.guests
     active[lists.owners.user] = False
     planned = Batches.of()
     if plan.at_fetch is None:
@@ -65,17 +66,29 @@ def _by_match_chance(snapshot: Snapshot, shows: Shows) -> Ranking:
     return Ranking(shows.viewer, shows.profile, batches.like_chance * batches.back_chance)
 
 
-def _short_lists(snapshot: Snapshot, plan: Plan, ranking: Ranking) -> ShortLists:
+def _may_find_more(prepared: Prepared) -> Bools | bool:
+    """Those for whom a part drew less than a batch. Their fetch searches beyond its borders."""
+    if not prepared.is_part or prepared.state.settings.potentials != "preferences":
+        return False
+    snapshot, pairs = prepared.snapshot, prepared.snapshot.potentials
+    sizes = sum(np.bincount(end, minlength=snapshot.user_count) for end in (pairs.a, pairs.b))
+    return sizes < snapshot.batch_size
+
+
+def _short_lists(
+    snapshot: Snapshot, plan: Plan, ranking: Ranking, may_find_more: Bools | bool
+) -> ShortLists:
     if plan.at_fetch is None:
         return ShortLists.none()
-    users = np.flatnonzero(snapshot.batch_size)
+    users = np.flatnonzero(snapshot.of_own().batch_size)
     weights, is_cut = plan.at_fetch
     weights = weights * likes_anyone(snapshot)
     weights[weights < _LEAST_WEIGHT] = 0
     viewer = np.repeat(users, snapshot.batch_size[users])
     lots = uniforms(snapshot.seed, snapshot.period, _SHUFFLE, viewer, place_in_group(viewer))
+    ranking = ranking[~snapshot.guests[ranking.viewer]]
     return ShortLists(
-        Owners.of(users, weights[users], is_cut[users]),
+        Owners.of(users, weights[users], (is_cut | may_find_more)[users]),
         Lots.of(viewer, lots),
         describe(snapshot, _shows_in(ranking, plan.shows), plan.shows),
         ranking.value,

@@ -17,7 +17,8 @@ _TIES = 3  # sets these draws apart from others of the same seed and period
 def withhold(snapshot: Snapshot, state: State, spam: Spam) -> Snapshot:
     """`state` is the one that the snapshot was taken of."""
     resting = state.resting()
-    likes, openings = _beyond_quota(snapshot, resting, spam.restraint / _shares(snapshot, state))
+    usual = _shares(snapshot.of_own(), state) * _viewers_here(snapshot)
+    likes, openings = _beyond_quota(snapshot, resting, spam.restraint / usual)
     # The publication adds these likes behind all else. In a plan they would come first.
     snapshot = snapshot.without(likes.keys)
     # The openings wait as if they had just been passed over, and so are the last to come back.
@@ -40,6 +41,16 @@ def _shares(snapshot: Snapshot, state: State) -> Floats:
     return ((shown + state.settings.batch_size) / (here * periods + 1))[gender]
 
 
+def _viewers_here(snapshot: Snapshot) -> Floats:
+    """The share of each user's potentials whom this part of the night plans for."""
+    guests, pairs, count = snapshot.guests, snapshot.potentials, snapshot.user_count
+    if not guests.any():
+        return np.ones(count)
+    profile, viewer = np.append(pairs.a, pairs.b), np.append(pairs.b, pairs.a)
+    here, total = (np.bincount(profile, weights, count) for weights in (~guests[viewer], None))
+    return snapshot.share_here * here.clip(min=1) / total.clip(min=1)
+
+
 def _beyond_quota(snapshot: Snapshot, resting: Resting, cost: Floats) -> tuple[Backlog, Backlog]:
     """The waiting likes and the openings that would show a user more than 1 / `cost` times.
 
@@ -58,7 +69,7 @@ def _beyond_quota(snapshot: Snapshot, resting: Resting, cost: Floats) -> tuple[B
     order = np.lexsort((ties, -shows.chance, is_opening, rests, shows.profile))
     shows, is_opening = shows[order], is_opening[order]
 
-    visits = snapshot.attendance.visit_chance[shows.viewer]
+    visits = snapshot.attendance.visit_chance[shows.viewer] * ~snapshot.guests[shows.viewer]
     before = np.cumsum(visits) - visits
     before -= before[np.arange(len(shows)) - place_in_group(shows.profile)]
     # The show that would pass the quota is made by lot, so that it is met on average.

@@ -91,6 +91,10 @@ class Policy:
         """Why this policy cannot serve a market with these settings, if it cannot."""
         return None
 
+    def picks_at_fetch(self) -> bool:
+        """Whether it does in a market without a horizon. Only then can a night be split."""
+        return False
+
     def plan(self, snapshot: Snapshot, carry: Carry, report: Report | None = None) -> Plan:
         """Plan one period. The same arguments give the same plan, however long it takes.
 

@@ -34,8 +34,11 @@ class DHInt(Policy):
         ),
     ] = False
 
+    def picks_at_fetch(self) -> bool:
+        return self.live and not self.two_period
+
     def plan(self, snapshot: Snapshot, carry: Carry, report: Report | None = None) -> Plan:
-        if snapshot.horizon is None and self.live and not self.two_period:
+        if snapshot.horizon is None and self.picks_at_fetch():
             from requite.policies.live.plan import plan_live  # here, since Numba is slow to load
 
             return plan_live(snapshot, carry, fill=self.fill)

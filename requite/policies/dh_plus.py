@@ -39,6 +39,9 @@ class DHPlus(Policy):
         Numeric,
     ] = 0.0
 
+    def picks_at_fetch(self) -> bool:
+        return True
+
     def plan(self, snapshot: Snapshot, carry: Carry, report: Report | None = None) -> Plan:
         if snapshot.horizon is None or snapshot.horizon - snapshot.period > PERIODS_AHEAD:
             from requite.policies.live.plan import plan_live  # here, since Numba is slow to load

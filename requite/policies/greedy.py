@@ -12,3 +12,12 @@ class Greedy(Ranker):
 
     def score(self, pairs: Pairs) -> Chances:
         return only_positive(pairs.like_chance * pairs.like_back_chance)
+
+
+class GreedyAtFetch(Greedy):
+    """Stands in for a policy that fails in one part of a night.
+
+    Only the pick can keep the market's design between two users of different parts.
+    """
+
+    late_like_weight = 1

@@ -51,19 +51,24 @@ class Ranker(Policy):
         """A number for each row of `pairs`. Higher is better, and −inf is never shown."""
         raise RejectedPlan(f"{type(self).__name__} is a Ranker without a `score` method")
 
+    def picks_at_fetch(self) -> bool:
+        return self.late_like_weight is not None
+
     def plan(self, snapshot: Snapshot, carry: Carry, report: Report | None = None) -> Plan:
         pairs = Pairs(snapshot)
         scores = _checked_scores(pairs, self.score(pairs))
         weight = None if snapshot.horizon else _checked_weight(self.late_like_weight)
         # A late like is weighed against the scores themselves, and not only against their order.
         values = _sortable(scores) if weight is None else _narrowed(scores)
-        candidates = Candidates.possible(snapshot, values)[scores > -np.inf]
+        candidates = Candidates.possible(snapshot, values)
+        is_offered = (scores > -np.inf) & ~snapshot.guests[candidates.viewer]
+        candidates = candidates[is_offered]
         plan = self._uncertified(snapshot, pick(snapshot, candidates))
         is_planned = is_shown(candidates.viewer, candidates.profile, plan.shows)
         if weight is None:
             return replace(plan, ranking=ranked(snapshot, candidates[is_planned], plan.shows))
         listed, is_cut = shortened(
-            snapshot, candidates, is_answer=pairs.waiting[scores > -np.inf], is_planned=is_planned
+            snapshot, candidates, is_answer=pairs.waiting[is_offered], is_planned=is_planned
         )
         # The search for a list that has run out knows nothing of the shows that `score` rules out.
         is_cut[pairs.viewer.index[scores == -np.inf]] = False

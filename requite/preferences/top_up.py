@@ -8,6 +8,8 @@ partners are scarce everyone gets a like share. Then the like model makes them b
   only on lists that would otherwise be under half full.
 - A hidden user is shown to nobody, so their pairs take no place on anybody's list. While they still
   come they have five batches' worth, so that profiles can rest.
+- In one part of a split night, guests get no new pairs. Only one part adds to a list, and it counts
+  all that are on it, so the caps hold.
 """
 
 from collections.abc import Callable
@@ -48,12 +50,12 @@ _TURN, _ORDER, _START, _CHOICE, _KEEP = range(5)  # what a draw is for
 
 
 def top_up(
-    state: State, decided: Decided, may_be_here: Bools, judge: Judge
+    state: State, decided: Decided, may_be_here: Bools, judge: Judge, guests: Bools | None = None
 ) -> tuple[Potentials, Potentials]:
     """The pairs to add and the pairs to drop. Pairs with a supplied chance are left alone."""
     pairs, active, count = state.potentials, state.active(), len(state.users)
     hidden, batch = state.users.hidden, state.batch_sizes()
-    is_here = may_be_here & ~hidden
+    is_here, guests = may_be_here & ~hidden, np.zeros(count, bool) if guests is None else guests
     keys, drawn = pairs.keys, np.isnan(pairs.a_likes_b) & np.isnan(pairs.b_likes_a)
     valid = drawn & active[pairs.a] & active[pairs.b] & ~locate(keys, state.blocked)[0]
     valid &= compatible(state.users, pairs.a, pairs.b)
@@ -75,14 +77,14 @@ def top_up(
     sizes = lists.sizes + np.bincount(_hidden_end(of_hidden, hidden), minlength=count)
 
     has_turn = is_here & (_lots(state, _TURN, np.arange(count)) < 1 / _NIGHTS_BETWEEN_TURNS)
-    due = _due(state, sizes, is_here, has_turn, least)
-    choosers = is_here & (due | has_turn) & judge.has_learnt
+    due = _due(state, sizes, is_here & ~guests, has_turn, least) & ~guests
+    choosers = is_here & ~guests & (due | has_turn) & judge.has_learnt
     night = None
     if (searchers := due | choosers).any():
         waiting = pair_keys(state.backlog.viewer, state.backlog.profile)
         past = decided(np.flatnonzero(searchers).astype(np.int32))
         barred = [past, waiting, state.blocked, keys[~drawn], left_over.keys, of_hidden]
-        night = _Night(state, lists, searchers, np.concatenate(barred))
+        night = _Night(state, lists, searchers, guests, np.concatenate(barred))
         night.stock(
             due & ~hidden, caps, np.where(is_here, caps / 2, np.minimum(least, cap / 2)), is_here
         )
@@ -138,11 +140,14 @@ def _due(state: State, sizes: Keys, is_here: Bools, has_turn: Bools, least: Ints
 class _Night:
     """The searches of one night, which change `lists`."""
 
-    def __init__(self, state: State, lists: Lists, searchers: Bools, barred: Keys) -> None:
+    def __init__(
+        self, state: State, lists: Lists, searchers: Bools, guests: Bools, barred: Keys
+    ) -> None:
         self._state, self._lists, self._filters = state, lists, filters_of(state.users)
         count = len(searchers)
         order = np.argsort(_lots(state, _ORDER, np.arange(count)), kind="stable").astype(np.int32)
-        self._rings = rings_for(state.users, searchers, state.active() & ~state.users.hidden, order)
+        partners = state.active() & ~state.users.hidden & ~guests
+        self._rings = rings_for(state.users, searchers, partners, order)
         self._lots = np.random.default_rng([state.settings.seed, state.period, _CHOICE])
         self._start = (_lots(state, _START, self._rings.searcher.astype(np.int64)) * count).astype(
             int

@@ -3,6 +3,7 @@
 import numpy as np
 
 from requite.files.folder import MarketFolder
+from requite.model.arrays import Floats
 from requite.model.profile import Profile
 from requite.model.settings import MarketSettings
 
@@ -17,10 +18,10 @@ _YEARS_EITHER_WAY = 6
 _DISTANCES_KM = (15, 30, 80)
 
 
-def generate_country(users: int, seed: int = 0) -> MarketFolder:
-    """Towns are scattered at random, and their sizes fall as 1/√rank."""
+def country_columns(users: int, seed: int = 0, towns: int | None = None) -> dict[str, Floats]:
+    """Each user's numbers. Towns are scattered at random, and their sizes fall as 1/√rank."""
     rng = np.random.default_rng(seed)
-    towns = max(round(users / _MEAN_TOWN), 1)
+    towns = towns or max(round(users / _MEAN_TOWN), 1)
     sizes = 1 / np.sqrt(np.arange(1, towns + 1))
     town = rng.choice(towns, users, p=sizes / sizes.sum())
     # Evenly over a disc around the town's centre.
@@ -32,7 +33,7 @@ def generate_country(users: int, seed: int = 0) -> MarketFolder:
 
     years = rng.gamma(_AGE_SHAPE, (_MEAN_AGE - _YOUNGEST) / _AGE_SHAPE, users)
     age = np.minimum(_YOUNGEST + years.round(), _OLDEST)
-    columns = {
+    return {
         "age": age,
         "min_age": np.maximum(age - _YEARS_EITHER_WAY, _YOUNGEST),
         "max_age": age + _YEARS_EITHER_WAY,
@@ -40,7 +41,15 @@ def generate_country(users: int, seed: int = 0) -> MarketFolder:
         "longitude": longitude.round(4),
         "max_distance_km": rng.choice(_DISTANCES_KM, users),
     }
-    women = users - round(_SHARE_OF_MEN * users)
+
+
+def women_among(users: int) -> int:
+    """They come first."""
+    return users - round(_SHARE_OF_MEN * users)
+
+
+def generate_country(users: int, seed: int = 0, towns: int | None = None) -> MarketFolder:
+    columns, women = country_columns(users, seed, towns), women_among(users)
     profiles = {}
     for number, row in enumerate(zip(*(c.tolist() for c in columns.values()), strict=True)):
         gender, sought = ("woman", "man") if number < women else ("man", "woman")

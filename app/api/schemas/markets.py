@@ -121,7 +121,9 @@ class RunSummary(BaseModel):
     expected_matches: float = Field(description="This period's, if everyone evaluates everything.")
     share_with_match: float
     top_tenth_exposure: float = Field(description="The most shown tenth's share of all shows.")
-    timings: dict[str, float] = Field(description="Seconds by stage. The stages may change.")
+    timings: dict[str, float] = Field(
+        description="Seconds by stage, added up over the parts. The stages may change."
+    )
 
 
 class Run(Job):
@@ -129,6 +131,10 @@ class Run(Job):
     policy: str
     options: dict[str, Any]
     status: Literal["queued", "running", "published", "failed"]
+    parts: int = Field(
+        description="In how many the night is planned: 1 if whole, or not yet split."
+    )
+    parts_done: int = Field(description="How many of those have been planned.")
     objective: float | None = Field(description="The value of the published batches.")
     bound: float | None = Field(description="No plan is worth more; null if the policy has none.")
     gap: float | None = Field(description="1 − objective / bound.")

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from requite.compiled import compiled, helper
-from requite.model.arrays import Chances, Floats
+from requite.model.arrays import Bools, Chances, Floats
 from requite.policies.live.prospects import (
     LivePairs,
     Prospects,
@@ -36,6 +36,7 @@ LEAST_SHARE_OF_LAST_WORTH = 0.5
 _LEAST_SLOT_WORTH = 1e-30  # stands in where no pair can match, since we divide by it
 # Of a pool's capacity: limits the step of a pool whose demand looks flat from where it stands.
 LEAST_SLOPE = 0.3
+_NOBODY = slice(0)
 
 
 @dataclass(frozen=True)
@@ -64,9 +65,21 @@ class _Demand:
     smooth_bound: float
 
 
-def forecast(users: Prospects, pairs: LivePairs, prices: Floats, slot_worth: float) -> Forecast:
-    """One round of steps from these `prices`, which were found at that `slot_worth`."""
-    periods_here = users.here * users.periods_here(PERIODS_AHEAD)
+def forecast(
+    users: Prospects,
+    pairs: LivePairs,
+    prices: Floats,
+    slot_worth: float,
+    *,
+    share: Floats | float = 1.0,
+    is_fixed: Bools | slice = _NOBODY,
+) -> Forecast:
+    """One round of steps from these `prices`, which were found at that `slot_worth`.
+
+    The last two are for `guests`: the share of each user's slots that these pairs may use, and
+    whose prices stay as they are.
+    """
+    periods_here = users.here * users.periods_here(PERIODS_AHEAD) * share
     capacity = users.slots() * users.rate * periods_here
     openings = _Openings(*np.empty((4, len(pairs.a)), np.float32))
     _value_openings(users, pairs, openings)
@@ -76,6 +89,7 @@ def forecast(users: Prospects, pairs: LivePairs, prices: Floats, slot_worth: flo
     def demand_at(prices: Floats) -> _Demand:
         excess, slope = -capacity, np.zeros(len(prices))
         surplus = _ask(users, pairs, openings, prices, softness, excess, slope)
+        excess[is_fixed] = 0
         return _Demand(prices, excess, slope, surplus + float((prices * capacity).sum()))
 
     least_slope = LEAST_SLOPE * np.where(capacity > 0, capacity, 1)

@@ -30,7 +30,9 @@ def listed(
     best = np.full((len(part.users), length + 1), -np.inf, np.float32)
     _keep_best_openings(pairs, outcome.values, best, near_best)
     in_return = np.concatenate([near_best[opened : 2 * opened], near_best[:opened], ~answers])
-    rows = np.flatnonzero(outcome.shown | near_best | (may_show & follows & in_return))
+    is_own = ~snapshot.guests[part.users]
+    for_own = np.concatenate([is_own[pairs.a], is_own[pairs.b], is_own[pairs.answerer]])
+    rows = np.flatnonzero(outcome.shown | (for_own & (near_best | may_show & follows & in_return)))
 
     viewer, profile = (part.users[end] for end in pairs.ends(rows))
     candidates = Candidates.of(viewer, profile, outcome.values[rows], follows[rows])

@@ -1,7 +1,6 @@
 """The four steps together, with what they carry from night to night."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from requite.model.plan import AtFetch, Carry, Plan, Ranking, Shows, checked_bou
 from requite.model.snapshot import Snapshot
 from requite.policies.live.forecast import Forecast, forecast
 from requite.policies.live.gains import gains_at, late_like_weights
+from requite.policies.live.guests import Guests, Kept
 from requite.policies.live.listing import listed
 from requite.policies.live.parts import LivePart
 from requite.policies.live.prospects import LivePairs, Prospects
@@ -34,14 +34,6 @@ _LEAST_SLOTS = 0.1  # since we divide by them
 _ORDER_OF_TURNS = 1  # sets these draws apart from others of the same seed and period
 
 
-class _Kept(NamedTuple):
-    """For each user, from one night to the next. NaN where there is nothing yet."""
-
-    slot_price: Floats
-    slot_worth: Floats  # of the user's part of the market
-    premium: Floats
-
-
 @dataclass(frozen=True)
 class _PartPlan:
     """Its users have their numbers in the whole market."""
@@ -51,7 +43,7 @@ class _PartPlan:
     is_cut: Bools  # for each of the part's users
     objective: float
     bound: float
-    kept: _Kept
+    kept: Kept
 
 
 def plan_live(
@@ -69,17 +61,18 @@ def plan_live(
         doubt=np.maximum(unread, learnt),
     )
     unknown = np.full(snapshot.user_count, np.nan)
-    yesterday = _Kept(*(carry.users.get(name, unknown) for name in _Kept._fields))
-    parts = LivePart.all_of(pairs, snapshot.user_count)
+    yesterday = Kept(*(carry.users.get(name, unknown) for name in Kept._fields))
+    parts, share = LivePart.all_of(pairs, snapshot.user_count), snapshot.share_here
 
     def plan_part(part: LivePart) -> _PartPlan:
         users = Prospects._make(column[part.users] for column in everyone)
-        kept = _Kept._make(column[part.users] for column in yesterday)
+        kept = Kept._make(column[part.users] for column in yesterday)
+        guests = Guests(snapshot.guests[part.users], share[part.users], kept)
         own_premiums = premiums.among(part.users)
-        return _plan_part(snapshot, part, users, part.of(pairs), kept, own_premiums, fill=fill)
+        return _plan_part(snapshot, part, users, part.of(pairs), guests, own_premiums, fill=fill)
 
     plans = side_by_side(plan_part, parts)
-    tonight = _Kept._make(unknown.copy() for _ in _Kept._fields)
+    tonight = Kept._make(unknown.copy() for _ in Kept._fields)
     is_cut = np.zeros(snapshot.user_count, bool)
     for part, plan in zip(parts, plans, strict=True):
         is_cut[part.users] = plan.is_cut
@@ -117,51 +110,57 @@ def _plan_part(
     part: LivePart,
     users: Prospects,
     pairs: LivePairs,
-    yesterday: _Kept,
+    guests: Guests,
     premiums: Premiums,
     *,
     fill: bool,
 ) -> _PartPlan:
     ranks = part.users.astype(np.int32)
-    ahead, premium = _look_ahead(users, pairs, yesterday, premiums)
+    ahead, premium = _look_ahead(users, pairs, guests, premiums)
     users = users._replace(premium=premium)
     gains = gains_at(users, pairs, ahead.prices)
     order = np.argsort(uniforms(snapshot.seed, snapshot.period, _ORDER_OF_TURNS, ranks))
+    queues = _queues(users, pairs, ahead)
     outcome = take_turns(
         pairs,
         gains,
         users.batch_size,
-        _queues(users, pairs, ahead),
+        guests.queues(queues),
         order.astype(np.int32),
         simultaneous=snapshot.simultaneous,
+        elsewhere=guests.elsewhere(users, ahead),
     )
     viewer, profile = pairs.ends(np.flatnonzero(outcome.shown))
     candidates, is_cut = listed(snapshot, part, pairs, outcome, fill=fill)
+    worth = np.full(len(ranks), ahead.slot_worth)
     return _PartPlan(
         shows=shows_of(ranks[viewer], ranks[profile]),
         listed=candidates,
         is_cut=is_cut[ranks],
         objective=outcome.objective,
         bound=outcome.bound,
-        kept=_Kept(ahead.prices, np.full(len(ranks), ahead.slot_worth), premium),
+        kept=Kept(ahead.prices, worth, premium, outcome.prices, queues.room, outcome.likes_sent_to),
     )
 
 
 def _look_ahead(
-    users: Prospects, pairs: LivePairs, yesterday: _Kept, premiums: Premiums
+    users: Prospects, pairs: LivePairs, guests: Guests, premiums: Premiums
 ) -> tuple[Forecast, Floats]:
     """The forecast, and each user's premium in the light of it."""
+    yesterday, is_fixed = guests.last, guests.is_priced
     prices, premium = np.nan_to_num(yesterday.slot_price), yesterday.premium
     periods = users.periods_here(premiums.history.window)
     known_worth = yesterday.slot_worth[~np.isnan(yesterday.slot_worth)]
     slot_worth = float(known_worth.mean()) if len(known_worth) else _guess_slot_worth(pairs)
     for _ in range(1 if len(known_worth) else FIRST_ROUNDS):
-        ahead = forecast(users._replace(premium=np.nan_to_num(premium)), pairs, prices, slot_worth)
+        users = users._replace(premium=np.nan_to_num(premium))
+        ahead = forecast(users, pairs, prices, slot_worth, share=guests.share, is_fixed=is_fixed)
         prices, slot_worth = ahead.prices, ahead.slot_worth
         matches, sensitivity = periods * ahead.matches, periods * ahead.sensitivity
         latest = premiums.first_match(matches) + premiums.pickiness(matches, sensitivity)
         # Half way to the latest, since a forecast overreacts to the premiums it was given.
         premium = np.where(np.isnan(premium), latest, (premium + latest) / 2)
+        premium[is_fixed] = yesterday.premium[is_fixed]
     return ahead, premium
 
 

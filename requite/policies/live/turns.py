@@ -24,6 +24,9 @@ For any prices ≥ 0 of a user's slots and tolls ≥ 0 on a like sent to them, n
 
     Σ price · batch size + Σ (toll · room + toll² / (2 · steepness))
     + Σ over pairs of max(0, the best of its gains less the prices and tolls that it pays)
+
+A guest takes turns too, which tells whom they would see in return. They pick a show only if it
+beats what their slot is worth elsewhere, and the sums above are then net of that worth.
 """
 
 from dataclasses import dataclass
@@ -52,11 +55,20 @@ class Queues(NamedTuple):
     steepness: Floats  # above 0
 
 
+class Elsewhere(NamedTuple):
+    """One value for each user."""
+
+    is_guest: Bools
+    slot_worth: Floats  # in other parts: 0 for all but guests
+
+
 @dataclass(frozen=True)
 class Outcome:
     shown: Bools  # for each row of the gains
-    objective: float
+    objective: float  # without the guests' shows and queues, which their own parts count
     bound: float
+    prices: Floats
+    likes_sent_to: Floats
     values: Chances  # of each row: what its show adds, given all the other shows
 
 
@@ -75,6 +87,7 @@ class _Game(NamedTuple):
     gains: Gains
     batch_size: Ints
     queues: Queues
+    least_value: Floats  # of a show that each user would pick
     simultaneous: bool
     skipped: Keys  # how many of their rows each user's turn looks at last
 
@@ -99,8 +112,10 @@ def take_turns(
     order: Ints,
     *,
     simultaneous: bool,
+    elsewhere: Elsewhere | None = None,
 ) -> Outcome:
     count, users = len(gains.alone), len(batch_size)
+    is_guest, least_value = elsewhere or Elsewhere(np.zeros(users, bool), np.zeros(users))
     rows = _Rows(np.zeros(users + 1, np.int64), *np.empty((2, count), np.int32))
     _sort_by_viewer(pairs, rows)
     places = int(batch_size.max(initial=0)) + 1
@@ -114,7 +129,7 @@ def take_turns(
         best_value=np.zeros(places),
     )
     skipped = np.diff(rows.starts) * np.argsort(order) // users
-    game = _Game(rows, gains, batch_size, queues, simultaneous, skipped)
+    game = _Game(rows, gains, batch_size, queues, least_value, simultaneous, skipped)
 
     def play(*rounds: int) -> tuple[float, float]:
         """The objective and its bound."""
@@ -127,8 +142,12 @@ def take_turns(
         tolls = queues.steepness * queue
         cost = float((tolls * queue).sum()) / 2  # which is also Σ toll² / (2 · steepness)
         bound = _best_surplus(pairs, gains, simultaneous, board.price, tolls)
-        bound += float((board.price * batch_size).sum() + (tolls * queues.room).sum()) + cost
-        return gained - cost, bound
+        slots = (board.price - least_value) * batch_size
+        bound += float(slots.sum() + (tolls * queues.room).sum()) + cost
+        of_guests = _gain_of_guests(pairs, gains, board, is_guest)
+        of_guests -= float((tolls * queue)[is_guest].sum()) / 2
+        forgone = float(least_value[pairs.ends(np.flatnonzero(board.shown))[0]].sum())
+        return gained - cost - of_guests, bound + forgone - of_guests
 
     objective, bound = play(_PRICE_ALONE, *[_BID] * BIDDING_ROUNDS, *[_RESPOND] * RESPONDING_ROUNDS)
     for _ in range(MOST_RETRIES):
@@ -137,7 +156,7 @@ def take_turns(
         objective, bound = play(_INVITE, _RESPOND)
     values = np.empty(count, np.float32)
     _value_shows(pairs, game, board, values)
-    return Outcome(board.shown, objective, bound, values)
+    return Outcome(board.shown, objective, bound, board.price, board.likes_sent_to, values)
 
 
 @compiled
@@ -175,7 +194,7 @@ def _turn(game: _Game, board: _Board, user: int, how: int) -> int:
     opened, best_place, best_value = len(gains.mutual), board.best_place, board.best_value
     picks = how >= _BID
     for rank in range(size + 1):
-        best_place[rank], best_value[rank] = -1, 0.0
+        best_place[rank], best_value[rank] = -1, game.least_value[user]
     own_toll = game.queues.steepness[user] * max(_past_room(game, board, user), 0)
 
     start, end, skipped = rows.starts[user], rows.starts[user + 1], game.skipped[user]
@@ -275,6 +294,17 @@ def _settle(pairs: LivePairs, gains: Gains, board: _Board) -> float:
     for row in range(2 * opened, len(shown)):
         total += shown[row] * gains.alone[row]
     return total
+
+
+def _gain_of_guests(pairs: LivePairs, gains: Gains, board: _Board, is_guest: Bools) -> float:
+    """Of the shows to guests. Each user of a mutual show has half of it."""
+    rows, opened = np.flatnonzero(board.shown), len(pairs.a)
+    rows = rows[is_guest[pairs.ends(rows)[0]]]
+    openings, answers = np.split(rows, np.searchsorted(rows, [2 * opened]))
+    pair = np.where(openings < opened, openings, openings - opened)
+    is_mutual = board.shown[pair] & board.shown[opened + pair]
+    gained = np.where(is_mutual, gains.mutual[pair] / 2, gains.alone[openings])
+    return float(gained.sum(dtype=np.float64) + gains.alone[answers].sum(dtype=np.float64))
 
 
 @compiled

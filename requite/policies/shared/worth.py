@@ -31,7 +31,7 @@ def worth(snapshot: Snapshot, shows: Shows, mutual_tomorrow: Ints | None = None)
 
     opens = is_open & ~is_shown(shows.profile, shows.viewer, shows)
     at, from_a = at[opens], (shows.viewer < shows.profile)[opens]
-    waits = ~is_shown(backlog.viewer, backlog.profile, shows)
+    waits = ~is_shown(backlog.viewer, backlog.profile, shows) & ~snapshot.guests[backlog.viewer]
     receiver = np.concatenate([shows.profile[opens], backlog.viewer[waits]])
     liked = np.concatenate([np.where(from_a, a_likes[at], b_likes[at]), np.ones(waits.sum())])
     likes_back = np.concatenate(
