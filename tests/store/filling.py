@@ -88,7 +88,8 @@ def record():
             f"{json.dumps(route)}: {json.dumps(said)}" for route, said in answers(stack.api).items()
         )
         (folder / "answers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
-        assert all(stack.sql(f"SELECT FROM {table}") for table in metadata.tables)
+        lasting = set(metadata.tables) - {"run_splits", "run_steps"}  # empty between nights
+        assert all(stack.sql(f"SELECT FROM {table}") for table in lasting)
         options = ["--data-only", "--exclude-table=alembic_version", "-f", folder / "data.sql"]
         subprocess.run([binaries() / "pg_dump", *options, stack.database_url], check=True)
 
