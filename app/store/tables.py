@@ -210,7 +210,7 @@ batches = Table(
     _required("like_chances", ARRAY(REAL)),
     _required("back_chances", ARRAY(REAL)),
     Column("replaced", ARRAY(Integer)),  # those of `profiles` whose places went to later ones
-    Column("size", Integer),  # the user's batch size when it was made; null before revision 0006
+    Column("size", Integer),  # the user's batch size when it was made; null before revision 0005
 )
 
 # The Idempotency-Keys of requests for more profiles.

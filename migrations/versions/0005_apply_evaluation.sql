@@ -22,7 +22,8 @@
 --        liked             the viewer's backlog   makes a match
 --        disliked          nothing: it is closed  changes nothing
 --
--- 8. Stores the evaluation, with the pair's chances, from which an undo restores the pair.
+-- 8. Stores the evaluation, with the pair's chances, from which an undo restores the pair. A live one
+--    also gets the vectors' dot product, before any model can have been trained on it.
 -- 9. Adds an event for a live like that joined a backlog or made a match. Whether a block or a
 --    hidden user holds it back is decided when it is read, in app/store/feed.py.
 --
@@ -175,12 +176,13 @@ BEGIN
 
     INSERT INTO evaluations (
         user_key, profile_key, at, market_key, period, recorded_period, chance, chance_back,
-        was_potential, liked, historical, answer, matched, request_keys
+        was_potential, liked, historical, answer, matched, request_keys, dot
     ) VALUES (
         viewer, profile, happened_at, market, its_period, today, forth, back,
         coalesce(was_open, theirs.was_potential), likes, is_history,
         coalesce(theirs.liked AND theirs.period < its_period, false), told,
-        CASE WHEN request IS NOT NULL AND NOT likes THEN ARRAY[request] END
+        CASE WHEN request IS NOT NULL AND NOT likes THEN ARRAY[request] END,
+        (SELECT dot FROM vector_dot(viewer, profile) WHERE NOT is_history)
     );
     IF likes AND NOT is_history AND theirs.liked IS NOT false THEN
         INSERT INTO feed_events (type, market_key, period, user_key, profile_key)

@@ -7,7 +7,7 @@ AS $$
 BEGIN
     RETURN EXISTS (
         SELECT FROM users me JOIN markets m ON m.key = me.market_key, users other,
-            obstacle_to(me, other, m.settings ->> 'potentials' = 'preferences', m.period)
+            obstacle_to(me, other, m.settings, m.period)
         WHERE me.key = viewer AND other.key = liker AND obstacle IS NULL
     );
 END

@@ -7,7 +7,7 @@
 CREATE OR REPLACE FUNCTION obstacle_to(
     viewer users,
     profile users,
-    by_preferences boolean,     -- whether their market draws its potentials from preferences
+    settings jsonb,             -- of the viewer's market
     dislikes_before integer     -- a dislike counts if it was recorded before this period
 ) RETURNS TABLE (obstacle text, has_liked boolean)
 LANGUAGE sql STABLE
@@ -24,7 +24,9 @@ AS $$
                      WHERE k.user_key = profile.key AND k.other_key = viewer.key OFFSET 0)
             THEN 'gone'
         WHEN NOT theirs.liked AND theirs.recorded_period < dislikes_before THEN 'disliked'
-        WHEN by_preferences AND NOT suits(viewer, profile, theirs.liked IS TRUE) THEN 'misfit'
+        WHEN settings ->> 'potentials' = 'preferences'
+         AND NOT suits(viewer, profile, theirs.liked IS TRUE, settings ->> 'timezone')
+            THEN 'misfit'
         WHEN profile.paused THEN 'paused'
     END, theirs.liked IS TRUE
     FROM (SELECT) AS always LEFT JOIN LATERAL (

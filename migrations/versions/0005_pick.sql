@@ -11,45 +11,49 @@ SET enable_bitmapscan = off
 SET jit = off
 AS $$
 DECLARE
-    by_preferences CONSTANT boolean := market.settings ->> 'potentials' = 'preferences';
     simultaneous CONSTANT boolean := market.settings -> 'simultaneous';
     initiators CONSTANT text := market.settings ->> 'initiators';
     is_shuffled CONSTANT boolean :=
         NOT me.sees_likes AND market.settings ->> 'order' IS DISTINCT FROM 'best_first';
     least_chance CONSTANT real := 1e-9;  -- Postgres refuses a product that is too small to hold
     most_batches_liked CONSTANT integer := 2;
-    picked batches := (me.key, list.period, market.key, '{}', '{}', '{}', '{}', NULL);
+    picked batches :=
+        (me.key, list.period, market.key, '{}', '{}', '{}', '{}', NULL, cardinality(list.lots));
     late record;
     offer record;
     place integer;
 BEGIN
-    FOR late IN
-        SELECT waiting.profile_key AS key, coalesce((
-            SELECT b.back_chances[array_position(b.profiles, me.key)] FROM batches b
-            WHERE b.user_key = waiting.profile_key AND b.market_key = market.key
-              AND b.period BETWEEN list.period - 1 AND list.period AND me.key = ANY (b.profiles)
-            ORDER BY b.period DESC LIMIT 1
-        ), waiting.chance, 0.5) AS chance,
-        waiting.profile_key = ANY (market.comes_last) OR (
-            SELECT count(*) FROM backlogs sent
-            WHERE sent.profile_key = waiting.profile_key AND sent.since >= list.made_at
-        ) > most_batches_liked * coalesce(
-            liker.batch_size, (market.settings -> 'batch_size')::integer) AS comes_last
-        FROM backlogs waiting,
-            LATERAL (SELECT id, batch_size FROM users WHERE key = waiting.profile_key OFFSET 0) AS liker
-        WHERE waiting.user_key = me.key AND waiting.since >= list.made_at
-          AND list.late_like_weight > 0
-        ORDER BY (row_number() OVER (ORDER BY liker.id) - 1
-                  + floor(list.lots[1] * count(*) OVER ())::integer) % count(*) OVER ()
-    LOOP
-        CONTINUE WHEN late.chance = 0;
-        place := coalesce(array_position(list.profiles, late.key), cardinality(list.profiles) + 1);
-        list.profiles[place] := late.key;
-        list.like_chances[place] := coalesce(list.like_chances[place], late.chance);
-        list.worths[place] := greatest(list.worths[place], CASE
-            WHEN late.comes_last THEN '-Infinity'
-            ELSE list.late_like_weight * greatest(list.like_chances[place], least_chance) END);
-    END LOOP;
+    -- Asked first, because the next query is costly to start even if it finds nothing.
+    PERFORM FROM backlogs WHERE user_key = me.key AND since >= list.made_at LIMIT 1;
+    IF FOUND AND list.late_like_weight > 0 THEN
+        FOR late IN
+            SELECT waiting.profile_key AS key, coalesce((
+                SELECT b.back_chances[array_position(b.profiles, me.key)] FROM batches b
+                WHERE b.user_key = waiting.profile_key AND b.market_key = market.key
+                  AND b.period BETWEEN list.period - 1 AND list.period AND me.key = ANY (b.profiles)
+                ORDER BY b.period DESC LIMIT 1
+            ), waiting.chance, 0.5) AS chance,
+            waiting.profile_key = ANY (market.comes_last) OR (
+                SELECT count(*) FROM backlogs sent
+                WHERE sent.profile_key = waiting.profile_key AND sent.since >= list.made_at
+            ) > most_batches_liked * coalesce(
+                liker.batch_size, (market.settings -> 'batch_size')::integer) AS comes_last
+            FROM backlogs waiting, LATERAL (
+                SELECT id, batch_size FROM users WHERE key = waiting.profile_key OFFSET 0
+            ) AS liker
+            WHERE waiting.user_key = me.key AND waiting.since >= list.made_at
+            ORDER BY (row_number() OVER (ORDER BY liker.id) - 1
+                      + floor(list.lots[1] * count(*) OVER ())::integer) % count(*) OVER ()
+        LOOP
+            CONTINUE WHEN late.chance = 0;
+            place := coalesce(array_position(list.profiles, late.key), cardinality(list.profiles) + 1);
+            list.profiles[place] := late.key;
+            list.like_chances[place] := coalesce(list.like_chances[place], late.chance);
+            list.worths[place] := greatest(list.worths[place], CASE
+                WHEN late.comes_last THEN '-Infinity'
+                ELSE list.late_like_weight * greatest(list.like_chances[place], least_chance) END);
+        END LOOP;
+    END IF;
 
     FOR offer IN
         SELECT * FROM (
@@ -58,7 +62,7 @@ BEGIN
                   ORDER BY list.worths[at] DESC, at OFFSET 0) AS listed,
             LATERAL (
                 SELECT has_liked FROM users other,
-                    obstacle_to(me, other, by_preferences, list.period + 1)
+                    obstacle_to(me, other, market.settings, list.period + 1)
                 WHERE other.key = list.profiles[listed.at] AND obstacle IS NULL AND CASE
                     WHEN has_liked OR (simultaneous AND initiators IS NULL) THEN true
                     WHEN EXISTS (SELECT FROM batches b

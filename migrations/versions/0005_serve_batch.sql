@@ -33,24 +33,20 @@ DECLARE
     batch batches;
     list short_lists;
     other record;
-    by_preferences boolean;
     listed text[] := '{}';
     spare text[] := '{}';       -- the replaced profiles that could stand in at empty places
     empty integer;              -- the places that were lost before the user had settled them
     evaluated boolean := false;
     next_batch_at timestamptz;
 BEGIN
-    SELECT u AS me, m AS market, b AS batch INTO other
-    FROM users u JOIN markets m ON m.key = u.market_key
-    LEFT JOIN batches b ON b.user_key = u.key AND b.period = m.period AND b.market_key = m.key
-    WHERE u.id = asked;
+    -- Three lookups by key. As one join, planned while there were no batches, it would read them all.
+    SELECT * INTO me FROM users u WHERE u.id = asked;
     IF NOT FOUND THEN
         RETURN;
     END IF;
-    me := other.me;
-    market := other.market;
-    batch := other.batch;
-    by_preferences := market.settings ->> 'potentials' = 'preferences';
+    SELECT * INTO market FROM markets m WHERE m.key = me.market_key;
+    SELECT * INTO batch FROM batches b
+    WHERE (b.user_key, b.period, b.market_key) = (me.key, market.period, market.key);
 
     IF NOT me.paused THEN
         IF visiting AND me.last_fetch < market.period THEN
@@ -76,7 +72,7 @@ BEGIN
             SELECT p.key, obstacle, concat(
                 '{"id":', to_json(p.id), ',"card":', coalesce(p.card::text, 'null'),
                 CASE WHEN me.sees_likes THEN ',"liked_you":' || has_liked END, '}') AS entry
-            FROM users p, obstacle_to(me, p, by_preferences, market.period)
+            FROM users p, obstacle_to(me, p, market.settings, market.period)
             WHERE p.key = ANY (batch.profiles) ORDER BY array_position(batch.profiles, p.key)
         LOOP
             IF other.obstacle IN ('swiped', 'own_block') THEN
@@ -94,7 +90,7 @@ BEGIN
         has_gaps := market.period > 0 AND (
             batch.profiles IS NULL
             OR (empty > 0 AND market.settings -> 'refill' = 'true')
-            OR (by_preferences AND me.changed_in >= market.period AND (
+            OR (market.settings ->> 'potentials' = 'preferences' AND me.changed_in >= market.period AND (
                 empty > 0 OR cardinality(batch.profiles) - coalesce(cardinality(batch.replaced), 0)
                     < coalesce(me.batch_size, (market.settings -> 'batch_size')::integer))));
     END IF;

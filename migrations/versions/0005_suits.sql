@@ -2,10 +2,16 @@
 -- a profile that has liked the viewer has already chosen.
 --
 -- It is not written into its callers' plans, so markets that never call it do not pay to set it up.
-CREATE OR REPLACE FUNCTION suits(viewer users, profile users, has_liked boolean) RETURNS boolean
+CREATE OR REPLACE FUNCTION suits(viewer users, profile users, has_liked boolean, timezone text)
+RETURNS boolean
 LANGUAGE plpgsql STABLE
 AS $$
+DECLARE
+    today date;
 BEGIN
-    RETURN accepts(viewer, profile) AND (has_liked OR accepts(profile, viewer));
+    IF viewer.birth_date IS NOT NULL OR profile.birth_date IS NOT NULL THEN
+        today := date_in(timezone, now());
+    END IF;
+    RETURN accepts(viewer, profile, today) AND (has_liked OR accepts(profile, viewer, today));
 END
 $$;
