@@ -79,6 +79,8 @@ class SolverSupervisor:
         self._trouble: str | None = None  # likewise
 
     def __enter__(self) -> Self:
+        if _idle and _idle[0].poll() is not None:
+            end_idle_process()
         self._process = _idle.pop() if _idle else None
         return self
 
@@ -92,11 +94,7 @@ class SolverSupervisor:
 
     def start(self) -> Process:
         """Unless it is running. If called early, the process loads while the market is read."""
-        if self._process and self._process.poll() is None:
-            return self._process
-        if self._process:
-            _end(self._process)
-        self._process = _spawn()
+        self._process = self._process or _spawn()
         return self._process
 
     def plan(self, job: SolverJob) -> tuple[Plan | None, str | None]:
@@ -137,6 +135,9 @@ class SolverSupervisor:
                 # With any processes of its own, which would keep the pipe open.
                 processes.stop(process, signal.SIGKILL)
             talk.join()
+            if process.poll() is not None:
+                _end(process)
+                self._process = None
         return self._best, self._trouble and (stopped or self._trouble)
 
     def _talk(self, process: Process, job: Job, who: str) -> None:

@@ -110,12 +110,15 @@ def _within_design(
 ) -> Bools:
     """Which offers are taken, as users come one by one.
 
-    A like may always be answered. Otherwise a user may see someone who has been served them only
-    if shows may be simultaneous, and anyone else only if they may open.
+    A user may see someone who has been served them in this period only if shows may be
+    simultaneous. They may see anyone else who has liked them, or whom the design lets them open.
     """
     initiator = state.users.with_gender(state.settings.initiators)
-    may_open = (initiator[offers.viewer] | ~initiator[offers.profile]).tolist()
-    is_answer, profiles = (offers.reason == Reason.ANSWER).tolist(), offers.profile.tolist()
+    may_open = initiator[offers.viewer] | ~initiator[offers.profile]
+    may_see, profiles = (
+        (may_open | (offers.reason == Reason.ANSWER)).tolist(),
+        offers.profile.tolist(),
+    )
     served = served[np.isin(served.profile, arrivals)]
     shown = set(zip(served.viewer.tolist(), served.profile.tolist(), strict=True))
     starts, ends = np.searchsorted(offers.viewer, [arrivals, arrivals + 1]).tolist()
@@ -124,8 +127,7 @@ def _within_design(
         allowed = [
             row
             for row in range(start, end)
-            if is_answer[row]
-            or (state.settings.simultaneous if (profiles[row], user) in shown else may_open[row])
+            if (state.settings.simultaneous if (profiles[row], user) in shown else may_see[row])
         ][: size[user]]
         taken[allowed] = True
         shown.update((user, profiles[row]) for row in allowed)

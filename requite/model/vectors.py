@@ -14,7 +14,6 @@ import orjson
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Field, GetPydanticSchema, PlainSerializer, StrictFloat
 
-from requite.compiled import compiled
 from requite.model.arrays import Chances, Ints
 
 VECTORS = ("viewer_vector", "profile_vector")
@@ -91,8 +90,10 @@ class Vectors:
         """NaN where a vector is missing, or the two differ in length."""
         dots = np.full(len(viewer), np.nan, np.float32)
         if self.viewer.size:
+            from requite.model.dots import multiply  # here, since Numba is slow to load
+
             viewer, profile = (np.ascontiguousarray(end, np.int32) for end in (viewer, profile))
-            _multiply(
+            multiply(
                 self.viewer,
                 self.profile,
                 self.viewer_length,
@@ -102,23 +103,3 @@ class Vectors:
                 dots,
             )
         return dots
-
-
-@compiled
-def _multiply(
-    viewers: Matrix,
-    profiles: Matrix,
-    viewer_length: Ints,
-    profile_length: Ints,
-    viewer: Ints,
-    profile: Ints,
-    dots: Chances,
-) -> None:
-    """Added up in order and in 64 bits, as the store's `vector_dot` does, to the same last bit."""
-    for row in range(len(dots)):
-        one, other = viewer[row], profile[row]
-        if 0 < viewer_length[one] == profile_length[other]:
-            total = 0.0
-            for place in range(viewer_length[one]):
-                total += np.float64(viewers[one, place]) * np.float64(profiles[other, place])
-            dots[row] = total if abs(total) > 1e-37 else 0.0  # Postgres refuses an underflow

@@ -55,8 +55,7 @@ def search(around: Surroundings, last_run: LastRun, count: int) -> tuple[ShortLi
     is_me = np.arange(len(state.users)) == me
     snapshot = Snapshot.of(state, last_run.attendance, among=may_be_shown | is_me)
     if not snapshot.simultaneous:
-        yet_to_swipe = np.setdiff1d(around.shown_me, snapshot.backlog.profile)
-        snapshot = snapshot.without(arc_keys(np.full_like(yet_to_swipe, me), yet_to_swipe))
+        snapshot = snapshot.without(arc_keys(np.full_like(around.shown_me, me), around.shown_me))
     prices = last_run.answer_prices
     best = best_at_prices(
         snapshot,

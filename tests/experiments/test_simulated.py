@@ -12,11 +12,11 @@ DESIGN = Design(arms=["random", "recent"], periods=10, block_periods=10, washout
 
 
 def test_intervals_cover_zero_and_the_true_gain():
-    """Each experiment takes 6 of the same 8 markets, which is far quicker than new people.
+    """Each experiment takes 6 of the same 10 markets, which is far quicker than new people.
 
-    The same 8 in each would have only 70 assignments, and so a lumpy coverage.
+    The same 6 in each would have only 20 assignments, and so a lumpy coverage.
     """
-    pool = study.play_pool((0.05, 0.06, 0.06, 0.07, 0.08, 0.08, 0.1, 0.12), DESIGN)
+    pool = study.play_pool((0.05, 0.06, 0.06, 0.07, 0.08, 0.08, 0.09, 0.1, 0.1, 0.12), DESIGN)
     crossover = DESIGN.model_copy(update={"block_periods": 5, "washout_periods": 1})
     for design, are_equal in ((DESIGN, True), (crossover, True), (DESIGN, False)):
         trials = [study.played(pool, 6, are_equal, design, seed) for seed in range(100)]

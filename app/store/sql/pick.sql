@@ -64,12 +64,12 @@ BEGIN
                 SELECT has_liked FROM users other,
                     obstacle_to(me, other, market.settings, list.period + 1)
                 WHERE other.key = list.profiles[listed.at] AND obstacle IS NULL AND CASE
-                    WHEN has_liked OR (simultaneous AND initiators IS NULL) THEN true
+                    WHEN simultaneous AND (has_liked OR initiators IS NULL) THEN true
                     WHEN EXISTS (SELECT FROM batches b
                                  WHERE b.user_key = other.key AND b.period = list.period
                                    AND b.market_key = market.key AND me.key = ANY (b.profiles)
                                  OFFSET 0) THEN simultaneous
-                    ELSE me.gender = initiators OR other.gender IS DISTINCT FROM initiators
+                    ELSE has_liked OR me.gender = initiators OR other.gender IS DISTINCT FROM initiators
                 END OFFSET 0
             ) AS sight
             LIMIT cardinality(list.lots)
