@@ -20,12 +20,16 @@ _PAIRS_PER_TRANSACTION = 2000
 # transaction would cost as much as the writing.
 _PAIRS_PER_STRETCH = 50_000
 
+_WRITERS = 2  # Postgres keeps up indexes on one processor a connection
+
 _Write = Callable[[Connection, Potentials, Ints], None]  # with the keys that are still present
 
 
-def store(lease: Lease, night: Night, writers: int) -> None:
-    """Postgres keeps up indexes on one processor for each of the `writers`."""
-    market_key = night.run.market_key
+def store(lease: Lease, night: Night) -> None:
+    market_key, state = night.run.market_key, night.prepared.state
+    # A new market's first night stores by far the most, and keeps nobody waiting.
+    is_new = not state.period and not len(state.evaluations)
+    size = _PAIRS_PER_STRETCH if is_new else _PAIRS_PER_TRANSACTION
 
     def drop(connection: Connection, pairs: Potentials, _: Ints) -> None:
         potentials.drop(connection, market_key, pairs)
@@ -35,8 +39,8 @@ def store(lease: Lease, night: Night, writers: int) -> None:
 
     for write, pairs in ((drop, night.prepared.dropped), (add, night.prepared.added)):
         stretches = _cut(_town_by_town(night, pairs), _PAIRS_PER_STRETCH)
-        with ThreadPoolExecutor(writers) as pool:
-            list(pool.map(partial(_write, lease, market_key, write), stretches))
+        with ThreadPoolExecutor(_WRITERS) as pool:
+            list(pool.map(partial(_write, lease, market_key, write, size), stretches))
 
 
 def _town_by_town(night: Night, ranked: Potentials) -> Potentials:
@@ -53,7 +57,7 @@ def _cut(pairs: Potentials, size: int) -> list[Potentials]:
     return [pairs[start:end] for start, end in pairwise([*cuts, len(pairs)])]
 
 
-def _write(lease: Lease, market_key: int, write: _Write, stretch: Potentials) -> None:
+def _write(lease: Lease, market_key: int, write: _Write, size: int, stretch: Potentials) -> None:
     """One transaction keeps everyone in the market, while others write under their users' locks.
 
     One user of each pair is enough to keep its evaluations out.
@@ -61,7 +65,7 @@ def _write(lease: Lease, market_key: int, write: _Write, stretch: Potentials) ->
     with lease.transaction(long=False) as keeper:
         locks.prevent_removal(keeper, market_key)
         present = users.keys_in(keeper, market_key, among=np.unique(stretch.b))
-        for pairs in _cut(stretch[np.isin(stretch.b, present)], _PAIRS_PER_TRANSACTION):
+        for pairs in _cut(stretch[np.isin(stretch.b, present)], size):
             with lease.transaction(long=False) as connection:
                 potentials.skip_the_disk(connection)
                 locked = users.lock_keys(connection, np.unique(pairs.a), market_key)

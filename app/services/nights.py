@@ -91,7 +91,7 @@ def _plan_whole(backend: Backend, lease: Lease, run: Run) -> None:
             night = planning.prepare_night(connection, run, whole, ranks, solver, watch)
             del whole
         fit = beside.submit(night.prepared.fit_report)
-        stored = beside.submit(drawn_pairs.store, lease, night, writers=2)
+        stored = beside.submit(drawn_pairs.store, lease, night)
         plan, published, fallback = planning.plan_night(solver, night)
         everyone = np.arange(len(ranks.keys), dtype=np.int32)
         result = result_of(night.prepared, plan, published, everyone, fallback)
@@ -149,9 +149,8 @@ def _step(backend: Backend, lease: Lease) -> None:
 
 
 def _plan_part(backend: Backend, lease: Lease, run: Run, left: _Split, step: Step) -> list[int]:
-    """One thing after another, since the other processors have parts of their own."""
     watch, everyone = Stopwatch(), Ranks(left.keys)
-    with SolverSupervisor(backend.config, lease.check) as solver:
+    with SolverSupervisor(backend.config, lease.check) as solver, ThreadPoolExecutor(1) as beside:
         solver.start()
         with backend.db.snapshot(long=True) as connection:
             if step.prices:
@@ -172,12 +171,13 @@ def _plan_part(backend: Backend, lease: Lease, run: Run, left: _Split, step: Ste
             del ours
         if step.prices:
             night = replace(night, carry=archives.unpack(Carry, step.prices).among(in_market))
-        drawn_pairs.store(lease, night, writers=1)
-        watch.lap("store_potentials")
+        stored = beside.submit(drawn_pairs.store, lease, night)
         plan, published, fallback = planning.plan_night(solver, night)
+        watch.lap("solve")
+        stored.result()
+        watch.lap("store_potentials")
     result = result_of(night.prepared, plan, published, in_market, fallback)
     is_final = step.prices is not None or not needs_tonights_prices(night.prepared, plan)
-    watch.lap("solve")
     with lease.transaction() as connection:
         locks.prevent_removal(connection, market.key)
         if is_final:  # unseen until the market's period advances
