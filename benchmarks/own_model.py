@@ -52,7 +52,7 @@ def told_only(changes: dict[str, Any], told: MarketFolder, policy: PolicyChoice)
 
 
 @click.command()
-@click.option("--users", default=4000, show_default=True)
+@click.option("--users", default=3000, show_default=True)
 @click.option("--runs", default=1, show_default=True)
 def main(users: int, runs: int) -> None:
     rng = np.random.default_rng(0)
