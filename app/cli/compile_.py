@@ -49,7 +49,8 @@ def command() -> None:
     for policy in ("dh-int", "dh-plus"):
         for horizon in (None, _PERIODS):
             _play(policy, horizon)
-    large = requite.Market({"horizon": _PERIODS}, "dh-int")
-    large.add_users(_users(_MANY))
-    large.plan()
+    for count in (_FEW, _MANY):  # with long lists and many ties, which the solver has to pack
+        market = requite.Market({"horizon": _PERIODS}, "dh-int")
+        market.add_users([user | {"profile_vector": None} for user in _users(count)])
+        market.plan()
     click.echo("The inner loops are compiled.")
