@@ -3,7 +3,9 @@ from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime, timedelta
 
 import pytest
+from scipy.special import expit, logit
 
+from requite.likes.model import PRIOR_ANSWER
 from tests.town import Town, ok, refused
 
 
@@ -163,4 +165,5 @@ def test_likes_that_are_imported_later_do_not_raise_the_chances(service, api):
         WHERE market_key = (SELECT key FROM markets WHERE name = %s)
         GROUP BY period ORDER BY period"""
     (before,), _, (after,) = service.sql(sql, town.name)
-    assert after == pytest.approx(before, abs=0.05)
+    # They are now answers, which have a term of their own.
+    assert after == pytest.approx(expit(logit(before) + PRIOR_ANSWER), abs=0.05)
