@@ -12,7 +12,7 @@ from requite.model.plan import Carry
 from requite.model.snapshot import Snapshot
 from requite.policies.dh_int import DHInt
 from requite.simulation.generator import generate
-from requite.yardsticks.printed_program import solve_as_printed
+from tests.optima.printed_program import solve_as_printed
 
 
 @click.command()

@@ -13,7 +13,7 @@ from ortools.pdlp.python import pdlp
 from benchmarks.solver_week import warm_up, week
 from requite.files.reader import read_market
 from requite.model.snapshot import Snapshot
-from requite.policies.shared.programs import lookahead_program
+from requite.policies.paper.programs import lookahead_program
 from requite.simulation.generator import generate
 from requite.solver.or_tools import as_lp
 

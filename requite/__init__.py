@@ -13,7 +13,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from requite.compare import simulate
     from requite.errors import InvalidInput, RejectedPlan, RequiteError
     from requite.market.market import Market
     from requite.market.run import Run
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from requite.policies.base import Policy
     from requite.policies.pairs import Pairs, Side
     from requite.policies.ranker import Ranker
+    from requite.simulation.compare import simulate
     from requite.simulation.results import Result, Results
 
 __all__ = [
@@ -53,7 +53,7 @@ _MODULE_OF = {
     "Run": "market.run",
     "Scorer": "night.scorer",
     "Side": "policies.pairs",
-    "simulate": "compare",
+    "simulate": "simulation.compare",
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name

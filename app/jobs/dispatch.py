@@ -20,7 +20,7 @@ LARGE_QUEUE = "requite.large"
 TASKS = {
     JobKind.RUN: "requite.run",
     JobKind.STEP: "requite.run_step",
-    JobKind.COMPARISON: "requite.compare",
+    JobKind.COMPARISON: "requite.simulation.compare",
     JobKind.SIMULATION: "requite.simulate_experiment",
 }
 

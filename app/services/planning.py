@@ -20,7 +20,7 @@ from requite.model.state import State
 from requite.night.last_run import LastRun
 from requite.night.period import Part, Prepared, prepare
 from requite.night.publication import Publication, publication_of
-from requite.policies.greedy import Greedy, GreedyAtFetch
+from requite.policies.rivals.greedy import Greedy, GreedyAtFetch
 
 
 @dataclass(frozen=True)

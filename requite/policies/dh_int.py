@@ -8,8 +8,8 @@ from pydantic import Field
 from requite.model.plan import Carry, Plan
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Fill, Policy, Report
-from requite.policies.shared.programs import Kind, answer_prices, lookahead_program, shows_now
-from requite.policies.shared.solving import prices_to_keep, solve_for
+from requite.policies.paper.programs import Kind, answer_prices, lookahead_program, shows_now
+from requite.policies.paper.solving import prices_to_keep, solve_for
 from requite.solver.program import Solution
 
 

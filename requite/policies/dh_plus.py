@@ -14,11 +14,11 @@ from requite.model.plan import Carry, Plan, checked_bound
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Fill, Policy, Report
 from requite.policies.dh_int import DHInt
+from requite.policies.paper.outlook import PERIODS_AHEAD, Forecast, Outlook
+from requite.policies.paper.outlook_program import forecast_of, outlook_program, with_shows
+from requite.policies.paper.programs import answer_prices, shows_now
+from requite.policies.paper.solving import prices_to_keep, solve_for
 from requite.policies.shared.fill import filled
-from requite.policies.shared.outlook import PERIODS_AHEAD, Forecast, Outlook
-from requite.policies.shared.outlook_program import forecast_of, outlook_program, with_shows
-from requite.policies.shared.programs import answer_prices, shows_now
-from requite.policies.shared.solving import prices_to_keep, solve_for
 from requite.solver.program import Solution
 
 # Far from the end, most of the program is a forecast that is never shown and needs no polish.

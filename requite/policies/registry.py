@@ -11,21 +11,21 @@ from requite.model.fields import validated
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.plugins import PlugIns
 from requite.policies.base import Policy
-from requite.policies.continuous_greedy import ContinuousGreedy
-from requite.policies.dh import DH
 from requite.policies.dh_int import DHInt
 from requite.policies.dh_plus import DHPlus
-from requite.policies.dht import DHT
-from requite.policies.dht_rounded import DHTRounded
-from requite.policies.greedy import Greedy
-from requite.policies.local_search import LocalSearch
-from requite.policies.naive import Naive
 from requite.policies.options import checked_options, options_model
-from requite.policies.perfect_matching import PerfectMatching
-from requite.policies.random import Random
-from requite.policies.recent import Recent
-from requite.policies.submodular_greedy import SubmodularGreedy
-from requite.policies.tu import TU
+from requite.policies.paper.continuous_greedy import ContinuousGreedy
+from requite.policies.paper.dh import DH
+from requite.policies.paper.dht import DHT
+from requite.policies.paper.dht_rounded import DHTRounded
+from requite.policies.paper.local_search import LocalSearch
+from requite.policies.paper.perfect_matching import PerfectMatching
+from requite.policies.paper.submodular_greedy import SubmodularGreedy
+from requite.policies.rivals.greedy import Greedy
+from requite.policies.rivals.naive import Naive
+from requite.policies.rivals.random import Random
+from requite.policies.rivals.recent import Recent
+from requite.policies.rivals.tu import TU
 
 _ALL: tuple[type[Policy], ...] = (
     DHInt,

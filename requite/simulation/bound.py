@@ -9,9 +9,9 @@ from requite.model.arrays import Chances, Ints, arc_keys, locate
 from requite.model.snapshot import Snapshot
 from requite.model.state import Potentials
 from requite.night.period import prepare
+from requite.policies.paper.upper_bound import upper_bound
 from requite.simulation.loop import simulated_settings
 from requite.simulation.scenario import Scenario
-from requite.yardsticks.upper_bound import upper_bound
 
 
 def _as_recorded(snapshot: Snapshot, answers: Decisions) -> Snapshot:

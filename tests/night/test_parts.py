@@ -15,7 +15,7 @@ from requite.night.parts import POLICY
 from requite.night.period import prepare
 from requite.night.withholding import withhold
 from requite.policies.dh_int import DHInt
-from requite.policies.recent import Recent
+from requite.policies.rivals.recent import Recent
 from requite.simulation.country import generate_country
 from requite.simulation.generator import generate
 from tests.parts import night_in_parts

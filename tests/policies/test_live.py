@@ -19,8 +19,8 @@ from requite.policies.live.parts import LivePart
 from requite.policies.live.prospects import LivePairs, Prospects
 from requite.policies.live.turns import Queues, take_turns
 from requite.policies.pairs import Pairs
-from requite.policies.recent import Recent
-from requite.policies.tu import TU, _equilibrium
+from requite.policies.rivals.recent import Recent
+from requite.policies.rivals.tu import TU, _equilibrium
 from requite.simulation.generator import generate
 from requite.simulation.loop import simulate
 from requite.simulation.scenario import Scenario

@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 
 from requite.model.plan import Carry
-from requite.policies.dh import DH
 from requite.policies.dh_int import DHInt
-from requite.policies.dht import DHT
-from requite.policies.greedy import Greedy
-from requite.policies.local_search import LocalSearch
-from requite.policies.naive import Naive
-from requite.policies.random import Random
-from requite.policies.shared.inbox import Inbox
-from requite.policies.shared.rounding import round_dependently
-from requite.policies.submodular_greedy import SubmodularGreedy
-from requite.yardsticks.exact import expected_matches
+from requite.policies.paper.dh import DH
+from requite.policies.paper.dht import DHT
+from requite.policies.paper.inbox import Inbox
+from requite.policies.paper.local_search import LocalSearch
+from requite.policies.paper.rounding import round_dependently
+from requite.policies.paper.submodular_greedy import SubmodularGreedy
+from requite.policies.rivals.greedy import Greedy
+from requite.policies.rivals.naive import Naive
+from requite.policies.rivals.random import Random
 from tests.markets import arcs, market, random_market
+from tests.optima.exact import expected_matches
 
 
 def shown(policy, snapshot, viewer=None):

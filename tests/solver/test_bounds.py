@@ -7,12 +7,12 @@ import pytest
 
 from requite.errors import WrongBound
 from requite.model.plan import Carry
-from requite.policies.dh import DH
 from requite.policies.dh_int import DHInt
 from requite.policies.dh_plus import DHPlus
-from requite.policies.dht import DHT
-from requite.policies.perfect_matching import PerfectMatching
-from requite.policies.shared.programs import lookahead_program
+from requite.policies.paper.dh import DH
+from requite.policies.paper.dht import DHT
+from requite.policies.paper.perfect_matching import PerfectMatching
+from requite.policies.paper.programs import lookahead_program
 from requite.solver import search
 from requite.solver import solve as solver
 from tests.markets import random_market, with_chances

@@ -6,11 +6,11 @@ import pytest
 from requite.model.history import History
 from requite.model.plan import Carry
 from requite.policies.dh_int import DHInt
-from requite.policies.shared.programs import lookahead_program
+from requite.policies.paper.programs import lookahead_program
 from requite.solver import search
 from requite.solver import solve as solver
-from requite.yardsticks.printed_program import solve_as_printed
 from tests.markets import DESIGNS, market, random_market
+from tests.optima.printed_program import solve_as_printed
 
 EFFECTS = ("none", "linear", "disengagement", "signaling", "threshold")
 ROUNDING = 1e-5  # chances are 32-bit

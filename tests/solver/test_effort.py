@@ -10,8 +10,8 @@ from requite.model.snapshot import Snapshot
 from requite.night.period import prepare
 from requite.policies.dh_int import DHInt
 from requite.policies.dh_plus import DHPlus
-from requite.policies.dht import DHT
-from requite.policies.shared.programs import lookahead_program
+from requite.policies.paper.dht import DHT
+from requite.policies.paper.programs import lookahead_program
 from requite.simulation.generator import generate
 from requite.solver import certificate, prices, search
 from requite.solver.solve import relax, solve

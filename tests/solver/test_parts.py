@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from requite import processors
-from requite.policies.shared.programs import lookahead_program, pooled_program, today_program
+from requite.policies.paper.programs import lookahead_program, pooled_program, today_program
 from requite.solver import parts
 from requite.solver import solve as solver
 from requite.solver.or_tools import solve_exactly

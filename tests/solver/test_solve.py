@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from requite.policies.shared.programs import lookahead_program, pooled_program, today_program
+from requite.policies.paper.programs import lookahead_program, pooled_program, today_program
 from requite.solver.certificate import tighter_bounds
 from requite.solver.or_tools import constraints, solve_exactly
 from requite.solver.prices import estimate

@@ -10,8 +10,8 @@ from requite.model.arrays import Chances, Ints, place_in_group
 from requite.model.plan import Carry, Plan
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Policy, Report
+from requite.policies.paper.programs import Kind, answer_prices, lookahead_program
 from requite.policies.shared.picking import Candidates, pick
-from requite.policies.shared.programs import Kind, answer_prices, lookahead_program
 
 LEAST_SHARE = 1e-3  # PDLP leaves specks where a simplex method would leave zeros
 BACKLOG_FIRST = 2  # added to an answer's share, which then beats any other, since shares end at 1

@@ -10,7 +10,7 @@ import numpy as np
 
 from requite.model.history import History
 from requite.model.snapshot import Snapshot
-from requite.policies.shared.programs import (
+from requite.policies.paper.programs import (
     answers,
     assemble,
     later_answers,

@@ -12,8 +12,8 @@ import numpy as np
 from requite.model.arrays import Floats
 from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
-from requite.policies.shared.inbox import Inbox, gains_in
-from requite.policies.shared.programs import lookahead_program, shows_now
+from requite.policies.paper.inbox import Inbox, gains_in
+from requite.policies.paper.programs import lookahead_program, shows_now
 from requite.solver.program import NO_POOL
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from requite.model.arrays import Floats
 from requite.model.plan import Carry
 from requite.model.snapshot import Snapshot
-from requite.policies.shared.programs import pools
+from requite.policies.paper.programs import pools
 from requite.solver.program import Program, Solution
 
 # Learnt chances are out by far more than this, so a smaller gap would prove nothing about matches.

@@ -10,9 +10,9 @@ from requite.model.plan import checked_bound
 from requite.model.settings import MarketSettings
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Fill
-from requite.policies.dht import DHT
-from requite.policies.shared.programs import Kind, pools
-from requite.policies.shared.rounding import round_dependently, rounding_refusal
+from requite.policies.paper.dht import DHT
+from requite.policies.paper.programs import Kind, pools
+from requite.policies.paper.rounding import round_dependently, rounding_refusal
 from requite.solver.program import Program, Solution, Ways
 
 

@@ -8,7 +8,7 @@ import heapq
 from requite.model.plan import Carry, Plan
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Policy, Report
-from requite.policies.shared.selection import Selection
+from requite.policies.paper.selection import Selection
 
 UNCHANGED = 1 - 1e-9  # a gain that keeps this share of its queued value differs only by rounding
 

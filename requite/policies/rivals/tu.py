@@ -21,7 +21,7 @@ from requite.model.arrays import Chances, Floats
 from requite.model.fields import Numeric
 from requite.policies.pairs import Pairs
 from requite.policies.ranker import Ranker
-from requite.policies.recent import recency
+from requite.policies.rivals.recent import recency
 
 # Two unequal sides keep shifting against each other for much longer, but that changes no ranking.
 FITTING_STEPS = 30

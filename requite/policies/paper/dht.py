@@ -14,10 +14,10 @@ from requite.model.plan import Carry, Plan, Shows
 from requite.model.snapshot import Snapshot
 from requite.model.state import Rows
 from requite.policies.base import Fill, Policy, Report
+from requite.policies.paper.programs import Kind, pooled_program, pools, shows_now
+from requite.policies.paper.solving import solve_for
 from requite.policies.shared.fill import filled
 from requite.policies.shared.picking import shows_of
-from requite.policies.shared.programs import Kind, pooled_program, pools, shows_now
-from requite.policies.shared.solving import solve_for
 from requite.solver.program import Program, Solution
 
 PERIODS_WITHOUT_HORIZON = 7  # the paper's week, after which a new schedule is made

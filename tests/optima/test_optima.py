@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 from requite.model.history import History
-from requite.policies.continuous_greedy import ContinuousGreedy
 from requite.policies.dh_int import DHInt
-from requite.policies.dht import DHT
-from requite.policies.dht_rounded import DHTRounded
-from requite.policies.greedy import Greedy
-from requite.policies.local_search import LocalSearch
-from requite.policies.perfect_matching import PerfectMatching
-from requite.policies.submodular_greedy import SubmodularGreedy
-from requite.yardsticks.exact import expected_matches, optimal_matches
-from requite.yardsticks.upper_bound import upper_bound
+from requite.policies.paper.continuous_greedy import ContinuousGreedy
+from requite.policies.paper.dht import DHT
+from requite.policies.paper.dht_rounded import DHTRounded
+from requite.policies.paper.local_search import LocalSearch
+from requite.policies.paper.perfect_matching import PerfectMatching
+from requite.policies.paper.submodular_greedy import SubmodularGreedy
+from requite.policies.paper.upper_bound import upper_bound
+from requite.policies.rivals.greedy import Greedy
 from tests.markets import DESIGNS, market, random_market
+from tests.optima.exact import expected_matches, optimal_matches
 
 HISTORIES = [
     History(effect="none"),

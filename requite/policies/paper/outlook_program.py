@@ -10,10 +10,10 @@ import numpy as np
 from requite.model.arrays import Chances, Floats, Ints, locate, pair_keys
 from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
-from requite.policies.shared.outlook import Forecast, Outlook
+from requite.policies.paper.outlook import Forecast, Outlook
+from requite.policies.paper.programs import Kind, assemble, pools, way
 from requite.policies.shared.picking import is_shown
 from requite.policies.shared.premiums import LEAST_WORTH, MOST_WORTH
-from requite.policies.shared.programs import Kind, assemble, pools, way
 from requite.solver.program import NO_POOL, Program, Ways
 
 

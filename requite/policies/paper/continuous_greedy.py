@@ -12,9 +12,9 @@ from requite.model.plan import Carry, Plan
 from requite.model.settings import MarketSettings
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Policy, Report
-from requite.policies.shared.inbox import Inbox, gains_in
+from requite.policies.paper.inbox import Inbox, gains_in
+from requite.policies.paper.rounding import round_dependently, rounding_refusal
 from requite.policies.shared.picking import Candidates, idle_slots, is_shown, pick
-from requite.policies.shared.rounding import round_dependently, rounding_refusal
 from requite.solver.knapsack import descending_keys
 
 STEPS = 40  # the method's error falls as 1 / STEPS, and each is a pass over all openings

@@ -6,8 +6,8 @@ from requite.model.plan import Carry, Plan
 from requite.model.settings import MarketSettings
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Policy, Report
-from requite.policies.shared.programs import shows_now, today_program
-from requite.policies.shared.solving import solve_for
+from requite.policies.paper.programs import shows_now, today_program
+from requite.policies.paper.solving import solve_for
 
 
 class PerfectMatching(Policy):

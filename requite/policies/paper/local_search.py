@@ -10,8 +10,8 @@ from requite.model.arrays import Floats
 from requite.model.plan import Carry, Plan
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Policy, Report
-from requite.policies.shared.selection import Selection
-from requite.policies.submodular_greedy import add_greedily
+from requite.policies.paper.selection import Selection
+from requite.policies.paper.submodular_greedy import add_greedily
 
 MAX_PASSES = 12  # bounds the work; a pass that swaps nothing ends the search sooner
 LEAST_GAIN = 1e-4  # of the way that comes in: the ε that keeps the search polynomial

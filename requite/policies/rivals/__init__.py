@@ -1,0 +1,1 @@
+"""Rules that rank each user's profiles alone, against which a plan is judged."""
