@@ -8,28 +8,19 @@ changed meanwhile. It only turns text into values: the use cases check them.
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Self
 
 from pydantic import BaseModel
 
 from requite.errors import InvalidInput, RequiteError
+from requite.model.declarations import Words, label_of
 from requite.model.fields import is_printable
 
 Schema = dict[str, Any]
 Kind = Literal["flag", "choice", "number", "text", "list", "json"]
 
 _LARGEST_WHOLE_NUMBER = 2**63 - 1  # that JSON columns take
-
-
-@dataclass(frozen=True)
-class Words:
-    """What a field says to an operator. What is left out comes from the model."""
-
-    label: str = ""
-    help: str = ""
-    choices: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # a name and a meaning
-    empty: str = ""  # what leaving it empty means
 
 
 @dataclass(frozen=True)
@@ -118,7 +109,7 @@ def _fields(
             yield from _fields(schema, definitions, value or {}, words, f"{name}.")
             continue
         own = words.get(name, Words())
-        label = own.label or key.replace("_", " ").capitalize()
+        label = own.label or label_of(key)
         said = replace(own, label=label, help=own.help or schema.get("description", ""))
         yield Field(name, _kind(schema), said, schema, nullable, _text(value), _text(value))
 

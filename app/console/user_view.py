@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,24 @@ from app.store.neighbourhood import Neighbourhood
 from app.store.users import User
 from requite.day.visibility import in_sight
 from requite.model.batches import Reason
+from requite.model.declarations import label_of
+from requite.model.profile import ABOUT_FIELDS
 from requite.model.snapshot import Snapshot
+from requite.model.vectors import VECTORS
 from requite.night.last_run import ATTENDANCE
 
 _SWIPES_SHOWN = 20
+# The fields for which the page has a place of its own. Every other is listed as a `Fact`.
+_SHOWN_APART = {
+    *("seeking", "min_age", "max_age", "min_height_cm", "max_height_cm", "max_distance_km"),
+    *("filters", "latitude", "longitude", "attributes", "card", "batch_size", "paused", "hidden"),
+}
+
+
+class Fact(NamedTuple):
+    label: str
+    value: Any
+    unit: str
 
 
 class Presence(NamedTuple):
@@ -39,7 +54,7 @@ class ShowView:
 class UserView:
     user: User
     market: Market
-    age: float | None  # today's, where there is a birth date
+    facts: list[Fact]
     status: str
     batch_size: int
     planned_size: int  # differs if that has changed since their batch was planned
@@ -103,7 +118,7 @@ def read(backend: Backend, user_id: str) -> UserView:
     return UserView(
         user=user,
         market=market,
-        age=describe(user)["age"],
+        facts=_facts(user),
         status=status,
         batch_size=size_now,
         planned_size=size,
@@ -117,6 +132,23 @@ def read(backend: Backend, user_id: str) -> UserView:
         blocks_made=blocks_made,
         blocks_received=blocks_received,
     )
+
+
+def _facts(user: User) -> list[Fact]:
+    values = describe(user)
+    return [
+        Fact(about.label or label_of(name), _readable(name, values[name]), about.unit)
+        for name, about in ABOUT_FIELDS.items()
+        if name not in _SHOWN_APART and values[name] is not None
+    ]
+
+
+def _readable(name: str, value: Any) -> Any:
+    if name in VECTORS:
+        return f"of length {len(value)}"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return value.isoformat() if isinstance(value, date) else value
 
 
 def _presence(attendance: carries.StoredCarry | None, user: User) -> Presence | None:

@@ -91,11 +91,11 @@ def put(backend: Backend, member: Member) -> dict[str, Any]:
         created = _upsert(connection, [member], in_bulk=False)
         user = users.get(connection, member.id)
     if created:
-        _take_up_early_blocks(backend, [member])
+        _make_early_blocks_real(backend, [member])
     return describe(user)
 
 
-def _take_up_early_blocks(backend: Backend, members: Sequence[Member]) -> None:
+def _make_early_blocks_real(backend: Backend, members: Sequence[Member]) -> None:
     with backend.db.transaction() as connection:
         early_blocks.make_real(connection, [member.id for member in members])
 
@@ -107,7 +107,7 @@ def put_all(backend: Backend, members: Sequence[Member], *, dry_run: bool) -> in
         if dry_run:
             connection.rollback()
     if created and not dry_run:
-        _take_up_early_blocks(backend, members)
+        _make_early_blocks_real(backend, members)
     return created
 
 

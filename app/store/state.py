@@ -18,7 +18,7 @@ from app.store.ranks import Ranks
 from requite.likes.training import training_limit
 from requite.model.arrays import Keys, pair_keys
 from requite.model.state import LONG_AGO, REST_PERIODS, Backlog, Fetched, Matches, Potentials, State
-from requite.model.users import COLUMNS, Activity, Users
+from requite.model.users import FIELDS_READ, Activity, Users
 from requite.night.period import evaluations_needed
 
 _ACTIVITY = ["first_period", "awake_since", "last_visit", "visits", "matches", "last_seen"]
@@ -74,7 +74,7 @@ def turn_off_jit(connection: Connection) -> None:
 def read_users(
     connection: Connection, timezone: str, where: str, **parameters: Any
 ) -> tuple[Users, Activity, Ranks]:
-    sql = f"""SELECT id, key, seen_bits, {", ".join([*_ACTIVITY, *COLUMNS])} FROM users
+    sql = f"""SELECT id, key, seen_bits, {", ".join([*_ACTIVITY, *FIELDS_READ])} FROM users
         WHERE {where} ORDER BY id"""
     found = query.columns(connection, sql, **parameters)
     counts = {name: np.array(found[name], np.int32) for name in _ACTIVITY}

@@ -6,6 +6,7 @@ Two rules hold everywhere. Whoever changes a pair first locks its users, in orde
 that a run plans over do not grow with the market's age.
 """
 
+from datetime import date
 from typing import Any
 
 from sqlalchemy import (
@@ -32,6 +33,9 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import ARRAY, JSON, JSONB, JSONPATH, REAL
 from sqlalchemy.dialects.postgresql.base import ischema_names
 
+from requite.model.profile import FIELD_TYPES, Profile
+from requite.model.vectors import VECTORS
+
 ischema_names["jsonpath"] = JSONPATH  # SQLAlchemy has the type, but would not recognise it
 
 metadata = MetaData(
@@ -48,10 +52,25 @@ _Id = Text(collation="C")  # sorts as Python sorts it, which the ranks of ids re
 _Time = DateTime(timezone=True)
 _Object = JSONB(none_as_null=True)
 
+PROFILE_COLUMNS = [name for name in Profile.model_fields if name not in VECTORS]  # of `users`
+_BY_TYPE = {int: Integer, float: Double, str: Text, date: Date, list: ARRAY(Text), dict: _Object}
+_BY_FIELD = {"education": SmallInteger, "batch_size": SmallInteger, "card": JSON(none_as_null=True)}
+_AS_OLD_AS_THE_TABLE = ("paused", "sees_likes")  # so no row ever needed a default for them
+
 
 def _required(name: str, type_: Any, default: str | None = None, **more: Any) -> Column[Any]:
     server_default = None if default is None else text(default)
     return Column(name, type_, nullable=False, server_default=server_default, **more)
+
+
+def _profile_column(name: str) -> Column[Any]:
+    """A flag is never null, and has a default for the users who were there before it."""
+    declared = Profile.model_fields[name]
+    if FIELD_TYPES[name] is bool:
+        default = "true" if declared.default else "false"
+        return _required(name, Boolean, None if name in _AS_OLD_AS_THE_TABLE else default)
+    type_: Any = _BY_FIELD.get(name) or _BY_TYPE[FIELD_TYPES[name]]
+    return Column(name, type_, nullable=not declared.is_required())
 
 
 def _owner(name: str, target: str, **more: Any) -> Column[int]:
@@ -119,30 +138,8 @@ users = Table(
     _required("matches", Integer, "0"),
     _required("last_seen", Integer, "-1000000000"),
     _required("seen_bits", BigInteger, "0"),
-    _required("paused", Boolean),
-    _required("sees_likes", Boolean),
     _required("id", _Id, unique=True),
-    _required("gender", Text),
-    _required("seeking", ARRAY(Text)),
-    Column("age", Double),
-    Column("height_cm", Double),
-    Column("education", SmallInteger),
-    Column("race", Text),
-    Column("religion", Text),
-    Column("score", Double),
-    Column("latitude", Double),
-    Column("longitude", Double),
-    Column("min_age", Double),
-    Column("max_age", Double),
-    Column("min_height_cm", Double),
-    Column("max_height_cm", Double),
-    Column("max_distance_km", Double),
-    Column("batch_size", SmallInteger),
-    Column("card", JSON(none_as_null=True)),
-    _required("hidden", Boolean, "false"),
-    Column("birth_date", Date),
-    Column("attributes", _Object),
-    Column("filters", _Object),
+    *map(_profile_column, PROFILE_COLUMNS),
     Column("filter_test", JSONPATH),  # see `filter_tests`
     _required("changed_in", Integer, "-1"),  # the period of the last change in `DECIDE_WHO_SUITS`
     # The last period in which they fetched their batch, and as in `seen_bits` the earlier ones.

@@ -12,17 +12,17 @@ from sqlalchemy import Connection
 from app.store import blocks, early_blocks, kept_blocks, potentials, query, vectors
 from app.store.filter_tests import filter_test
 from app.store.markets import Market
+from app.store.tables import PROFILE_COLUMNS
 from app.store.vectors import UserVectors
 from requite.errors import NotFound
 from requite.model.arrays import Ints
 from requite.model.profile import DECIDE_WHO_SUITS, KEPT_UNLESS_GIVEN, Profile
 from requite.model.users import LONG_AGO, NEVER, VISITS_KEPT
-from requite.model.vectors import VECTORS
 
-PROFILE_COLUMNS = [name for name in Profile.model_fields if name not in VECTORS]
 # Of `users u`, with `vectors.JOINED`.
 WHOLE_PROFILE = ", ".join([*(f"u.{name}" for name in PROFILE_COLUMNS), vectors.COLUMNS])
-_ALWAYS_REPLACED = [*(n for n in PROFILE_COLUMNS if n not in KEPT_UNLESS_GIVEN), "filter_test"]
+_KEPT = [name for name in PROFILE_COLUMNS if name in KEPT_UNLESS_GIVEN]  # all are flags
+_REPLACED = [*(name for name in PROFILE_COLUMNS if name not in _KEPT), "filter_test"]
 
 # Where a user's key may stand without a foreign key, apart from `potentials`.
 _COLUMNS_TO_ERASE = {
@@ -45,18 +45,18 @@ _SELECT = f"""SELECT u.key, u.id, u.market_key, m.name AS market, m.period,
 _GIVEN = """json_populate_recordset(NULL::users, %(given)s) AS given
     JOIN markets m ON m.key = given.market_key"""
 _INSERT = f"""INSERT INTO users
-        (id, market_key, first_period, awake_since, paused, hidden, {", ".join(_ALWAYS_REPLACED)})
+        (id, market_key, first_period, awake_since, {", ".join([*_KEPT, *_REPLACED])})
     SELECT given.id, m.key, m.period + 1, m.period,
-        coalesce(given.paused, false), coalesce(given.hidden, false),
-        {", ".join(f"given.{name}" for name in _ALWAYS_REPLACED)}
+        {", ".join(f"coalesce(given.{name}, false)" for name in _KEPT)},
+        {", ".join(f"given.{name}" for name in _REPLACED)}
     FROM {_GIVEN} ORDER BY given.id ON CONFLICT (id) DO NOTHING RETURNING id"""
 # A run that is under way may have read the user already, so its period must count as changed too.
 _PERIOD_OF_CHANGE = """m.period + CAST(EXISTS (SELECT FROM runs r
     WHERE r.market_key = m.key AND r.period = m.period + 1 AND r.finished_at IS NULL) AS integer)"""
 # The end of a pause restarts the count of idle periods.
 _UPDATE = f"""UPDATE users u
-    SET {", ".join(f"{name} = given.{name}" for name in _ALWAYS_REPLACED)},
-        paused = coalesce(given.paused, u.paused), hidden = coalesce(given.hidden, u.hidden),
+    SET {", ".join(f"{name} = given.{name}" for name in _REPLACED)},
+        {", ".join(f"{name} = coalesce(given.{name}, u.{name})" for name in _KEPT)},
         changed_in = CASE WHEN ({", ".join(f"u.{name}" for name in DECIDE_WHO_SUITS)})
             IS DISTINCT FROM ({", ".join(f"given.{name}" for name in DECIDE_WHO_SUITS)})
             THEN {_PERIOD_OF_CHANGE} ELSE u.changed_in END,

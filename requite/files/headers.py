@@ -12,36 +12,22 @@ from requite.files import attributes
 from requite.files.folder import COLUMNS
 from requite.files.problems import quoted
 from requite.model.fields import is_printable
+from requite.model.profile import ABOUT_FIELDS
 
 ColumnChoices = Mapping[str, str | None]
 """`OURS` or `TABLE.OURS` to a header. With None or "", the key is a header to leave out."""
 
 _REQUIRED_COUNT = {"users": 3, "potentials": 2, "evaluations": 3, "blocks": 2, "answers": 3}
-_ALSO_HEADED = {"birth_date": ("date_of_birth", "dob", "birthday")}
+_ALSO_HEADED = {
+    "id": ("user_id",),
+    **{name: about.also_headed for name, about in ABOUT_FIELDS.items()},
+}
 _FOR_ONE_TABLE = re.compile(rf"({'|'.join(COLUMNS)})(?:\.csv|\.parquet)?[.:](.+)", re.IGNORECASE)
 
 # These are only ever suggested, since a wrong guess would be a silent misreading.
 _OFTEN_CALLED = {
     "id": "uid uuid memberid profileid accountid",
-    "gender": "sex",
-    "seeking": "lookingfor interestedin seeks showme",
-    "birth_date": "born bornon bornat birth birthdt",
-    "height_cm": "height",
-    "education": "edu educationlevel",
-    "race": "ethnicity",
-    "religion": "faith",
-    "score": "rating attractiveness",
-    "latitude": "lat",
-    "longitude": "lng lon long",
-    "min_age": "agemin agefrom minimumage",
-    "max_age": "agemax ageto maximumage",
-    "min_height_cm": "minheight heightmin heightmincm",
-    "max_height_cm": "maxheight heightmax heightmaxcm",
-    "max_distance_km": "maxdistance distancemax distance distancekm radius radiuskm",
-    "paused": "ispaused snoozed",
-    "hidden": "ishidden banned isbanned shadowbanned suspended issuspended",
-    "viewer_vector": "queryvector queryembedding uservector userembedding",
-    "profile_vector": "vector embedding itemvector itemembedding profileembedding",
+    **{name: about.often_called for name, about in ABOUT_FIELDS.items()},
     "user_a": "a user1 userid userid1 ida",
     "user_b": "b user2 userid2 idb otherid profileid candidateid",
     "a_likes_b": "pab probab chanceab p prob probability chance",
@@ -99,7 +85,7 @@ class Layout:
         self._dropped = {plain_header(name) for name, header in choices.items() if not header}
         self._headers: dict[str, list[str]] = {}  # plain, and the preferred one first
         for ours in COLUMNS[table]:
-            names = ("id", "user_id") if ours == "id" else (ours, *_ALSO_HEADED.get(ours, ()))
+            names = (ours, *_ALSO_HEADED.get(ours, ()))
             chosen = [plain_header(header) for name in names if (header := choices.get(name))]
             usual = [name for name in map(plain_header, names) if name not in self._dropped]
             self._headers[ours] = chosen + usual

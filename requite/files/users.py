@@ -2,7 +2,7 @@
 
 import gc
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from functools import partial
@@ -24,9 +24,7 @@ from requite.files.table import Cells, Chunk, Table
 from requite.files.vectors import vector
 from requite.model.ages import TOO_YOUNG, is_minor, today
 from requite.model.fields import check_id
-from requite.model.profile import Profile
-from requite.model.users import NUMBERS
-from requite.model.vectors import VECTORS
+from requite.model.profile import FIELD_TYPES, Profile
 
 
 def _gender(cell: str) -> str | None:
@@ -53,19 +51,28 @@ def _object(cell: str) -> Any:
         raise ValueError(f"{quoted(cell)} is not a JSON object") from error
 
 
-def _parsers(chunk: Chunk) -> dict[str, Callable[[str], Any]]:
+_Parser = Callable[[str], Any]
+_PARSER_BY_TYPE: dict[type, _Parser] = {
+    bool: cells.flag,
+    int: cells.number,
+    float: cells.number,
+    str: lambda cell: unescape(cell, tidy_optional_label) or None,
+    date: lambda cell: None if cells.is_absent(cell) else cell.strip(),
+    list: attributes.values,
+    dict: _object,
+    Sequence: vector,
+}
+
+
+def _parsers(chunk: Chunk) -> dict[str, _Parser]:
+    """By column. A field is read as its type says, unless it is named here."""
     as_id: Callable[[str], str] = unescape if chunk.separator else str
-    return {
+    return {name: _PARSER_BY_TYPE[type_] for name, type_ in FIELD_TYPES.items()} | {
         "id": lambda cell: check_id(as_id(cell)),
         "user_id": as_id,
         "gender": _gender,
         "seeking": _seeking,
-        **dict.fromkeys(("race", "religion"), lambda c: unescape(c, tidy_optional_label) or None),
-        **dict.fromkeys((*NUMBERS, "batch_size"), cells.number),
-        **dict.fromkeys(("sees_likes", "paused", "hidden"), cells.flag),
         "max_distance_km": partial(cells.large_number, separator=chunk.separator or ","),
-        **dict.fromkeys(VECTORS, vector),
-        "card": _object,
         "attributes": lambda cell: attributes.as_text(_object(cell), in_lists=False),
         "filters": lambda cell: attributes.as_text(_object(cell), in_lists=True),
     }

@@ -6,6 +6,7 @@ import json
 import shutil
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import date
 from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
@@ -32,7 +33,7 @@ from requite.files.inventory import Inventory
 from requite.files.source import Progress
 from requite.files.table_logs import TableLog
 from requite.model.arrays import Chances
-from requite.model.profile import Profile
+from requite.model.profile import FIELD_TYPES, Profile
 from requite.model.settings import MarketSettings
 from requite.model.vectors import VECTORS, vector_text
 
@@ -40,13 +41,15 @@ Format = Literal["csv", "parquet"]
 
 _ROWS_PER_CHUNK = 200_000
 _ROWS_PER_GROUP = 2**20  # of a Parquet file
-_USER_TYPES = {  # the other columns hold floats
-    **dict.fromkeys(("gender", "race", "religion", "card", *attributes.PREFIXES), pa.string()),
-    **dict.fromkeys(("education", "batch_size"), pa.int32()),
-    **dict.fromkeys(("sees_likes", "paused", "hidden"), pa.bool_()),
-    "seeking": pa.list_(pa.string()),
-    "birth_date": pa.date32(),
-    **dict.fromkeys(VECTORS, pa.list_(pa.float32())),
+_ARROW_BY_TYPE = {
+    bool: pa.bool_(),
+    int: pa.int32(),
+    float: pa.float64(),
+    str: pa.string(),
+    date: pa.date32(),
+    list: pa.list_(pa.string()),
+    dict: pa.string(),  # as JSON
+    Sequence: pa.list_(pa.float32()),
 }
 _MAX_NAMED_COLUMNS = 200  # with more names of attributes, or of filters, one JSON column holds all
 
@@ -82,10 +85,7 @@ def _user_columns(profiles: Collection[Profile]) -> Iterator[str]:
             yield name
 
 
-def _named_values(
-    profile: Profile, field: str, name: str, protect: Callable[[str, Tidy], str]
-) -> list[str] | None:
-    given = (getattr(profile, field) or {}).get(name) or []
+def _listed(given: str | list[str], protect: Callable[[str, Tidy], str]) -> list[str] | None:
     listed = [given] if isinstance(given, str) else given
     values = [protect(value, tidy_optional_label) for value in listed]
     # After a `|`, one value in brackets is not taken for a list.
@@ -96,7 +96,8 @@ def _named_values(
 def _profile_value(name: str, profile: Profile, protect: Callable[[str, Tidy], str]) -> Any:
     """In that column, with its text as `protect` leaves it."""
     if place := attributes.field_of(name):
-        return _named_values(profile, *place, protect)
+        field, within = place
+        return _listed((getattr(profile, field) or {}).get(within) or [], protect)
     value = getattr(profile, name)
     if name in VECTORS:
         return np.asarray(value, np.float32) if value else None
@@ -106,6 +107,8 @@ def _profile_value(name: str, profile: Profile, protect: Callable[[str, Tidy], s
         return (
             [*genders, ""] if len(genders) == 1 and lists.items(genders[0]) is not None else genders
         )
+    if isinstance(value, list):
+        return _listed(value, protect)
     if isinstance(value, dict):
         return escape_json(orjson.dumps(value).decode())
     if isinstance(value, str):
@@ -200,8 +203,8 @@ class _Tables:
         arrays = [pa.array([id_ for id_, _ in rows], pa.string())]
         for field in self._fields:
             values = [_profile_value(field, p, _escape_if_misread) for _, p in rows]
-            kind = "seeking" if attributes.field_of(field) else field  # all are lists of text
-            arrays.append(pa.array(values, _USER_TYPES.get(kind, pa.float64())))
+            type_ = list if attributes.field_of(field) else FIELD_TYPES[field]
+            arrays.append(pa.array(values, _ARROW_BY_TYPE[type_]))
         return arrays
 
     def write(self, name: str, span: range, file: Path, format: Format) -> None:

@@ -1,26 +1,26 @@
-"""What a market knows about one user: a row of users.csv, or the body of `PUT /users/{id}`."""
+"""What a market knows about one user: a row of users.csv, or the body of `PUT /users/{id}`.
+
+A new field takes a declaration in `Profile`, and a migration that adds its column to `users`. It
+may be a `bool`, `int`, `float`, `str` or `date`, a `list` of text or a `dict`. Only the backend
+reads and writes profiles: no field but the card is ever served to a user's token.
+"""
 
 from collections.abc import Mapping
 from datetime import date, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, get_origin
 
 import orjson
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
 from requite.model.ages import ADULT_AGE, EARLIEST_ZONE, TOO_YOUNG, age_on, today
 from requite.model.attributes import UserAttributes, UserFilters
+from requite.model.declarations import AboutField, annotations_of, bare_type
 from requite.model.fields import BatchSize, Checked, Label, Numeric
-from requite.model.vectors import VECTORS, Vector
+from requite.model.vectors import Vector
 
 MAX_CARD_BYTES = 4096
 MAX_CARD_DEPTH = 8
 MAX_AGE = 150
-KEPT_UNLESS_GIVEN = ("paused", "hidden", *VECTORS)
-DECIDE_WHO_SUITS = (
-    *("gender", "seeking", "age", "birth_date", "min_age", "max_age"),
-    *("height_cm", "min_height_cm", "max_height_cm", "latitude", "longitude", "max_distance_km"),
-    *("race", "religion", "education", "attributes", "filters"),
-)
 
 
 def _check_card_part(value: object, depth: int) -> None:
@@ -81,53 +81,125 @@ BirthDate = Annotated[
 AgeLimit = Annotated[float, Field(ge=0, le=1000), Numeric]
 Height = Annotated[float, Field(gt=0, le=300), Numeric]
 HeightLimit = Annotated[float, Field(ge=0, le=1000), Numeric]
+Education = Annotated[int, Field(ge=1, le=3), Numeric]
+Score = Annotated[float, Field(ge=0, le=10), Numeric]
+Latitude = Annotated[float, Field(ge=-90, le=90), Numeric]
+Longitude = Annotated[float, Field(ge=-180, le=180), Numeric]
+Distance = Annotated[float, Field(ge=0, le=100_000), Numeric]
 
 
 class Profile(Checked):
-    gender: Label = Field(description="Free text, compared exactly.")
-    seeking: list[Label] = Field(min_length=1, max_length=100, description="Genders sought.")
-    age: Age | None = None
-    height_cm: Height | None = None
-    education: Annotated[int, Field(ge=1, le=3), Numeric] | None = None
-    race: Label | None = None
-    religion: Label | None = None
-    score: Annotated[float, Field(ge=0, le=10), Numeric] | None = None
-    latitude: Annotated[float, Field(ge=-90, le=90), Numeric] | None = None
-    longitude: Annotated[float, Field(ge=-180, le=180), Numeric] | None = Field(
-        None, validate_default=True
+    gender: Annotated[Label, AboutField(decides_who_suits=True, often_called="sex")] = Field(
+        description="Free text, compared exactly."
     )
-    min_age: AgeLimit | None = None
-    max_age: AgeLimit | None = None
-    min_height_cm: HeightLimit | None = None
-    max_height_cm: HeightLimit | None = None
-    max_distance_km: Annotated[float, Field(ge=0, le=100_000), Numeric] | None = None
+    seeking: Annotated[
+        list[Label],
+        AboutField(decides_who_suits=True, often_called="lookingfor interestedin seeks showme"),
+    ] = Field(min_length=1, max_length=100, description="Genders sought.")
+    age: Annotated[Age | None, AboutField(decides_who_suits=True)] = None
+    height_cm: Annotated[
+        Height | None,
+        AboutField(decides_who_suits=True, often_called="height", label="Height", unit=" cm"),
+    ] = None
+    education: Annotated[
+        Education | None,
+        AboutField(decides_who_suits=True, often_called="edu educationlevel", unit=" of 3"),
+    ] = None
+    race: Annotated[
+        Label | None,
+        AboutField(decides_who_suits=True, often_called="ethnicity"),
+    ] = None
+    religion: Annotated[
+        Label | None,
+        AboutField(decides_who_suits=True, often_called="faith"),
+    ] = None
+    score: Annotated[
+        Score | None, AboutField(often_called="rating attractiveness", unit=" of 10")
+    ] = None
+    latitude: Annotated[
+        Latitude | None,
+        AboutField(decides_who_suits=True, often_called="lat"),
+    ] = None
+    longitude: Annotated[
+        Longitude | None, AboutField(decides_who_suits=True, often_called="lng lon long")
+    ] = Field(None, validate_default=True)
+    min_age: Annotated[
+        AgeLimit | None,
+        AboutField(decides_who_suits=True, often_called="agemin agefrom minimumage"),
+    ] = None
+    max_age: Annotated[
+        AgeLimit | None, AboutField(decides_who_suits=True, often_called="agemax ageto maximumage")
+    ] = None
+    min_height_cm: Annotated[
+        HeightLimit | None,
+        AboutField(decides_who_suits=True, often_called="minheight heightmin heightmincm"),
+    ] = None
+    max_height_cm: Annotated[
+        HeightLimit | None,
+        AboutField(decides_who_suits=True, often_called="maxheight heightmax heightmaxcm"),
+    ] = None
+    max_distance_km: Annotated[
+        Distance | None,
+        AboutField(
+            decides_who_suits=True,
+            often_called="maxdistance distancemax distance distancekm radius radiuskm",
+        ),
+    ] = None
     batch_size: BatchSize | None = Field(None, description="Overrides the market's.")
     sees_likes: bool = Field(False, description="Whether the user may see who liked them.")
-    paused: bool | None = Field(None, description="Left as it is unless given.")
+    paused: Annotated[
+        bool | None, AboutField(kept_unless_given=True, often_called="ispaused snoozed")
+    ] = Field(None, description="Left as it is unless given.")
     card: Card | None = Field(None, description="A small object, handed back in batches.")
-    birth_date: BirthDate | None = Field(
+    birth_date: Annotated[
+        BirthDate | None,
+        AboutField(
+            decides_who_suits=True,
+            also_headed=("date_of_birth", "dob", "birthday"),
+            often_called="born bornon bornat birth birthdt",
+            label="Born",
+        ),
+    ] = Field(
         None, description="Gives the age on each day, in place of `age`. Never served to others."
     )
-    hidden: bool | None = Field(
+    hidden: Annotated[
+        bool | None,
+        AboutField(
+            kept_unless_given=True,
+            often_called="ishidden banned isbanned shadowbanned suspended issuspended",
+        ),
+    ] = Field(
         None,
         description="Shown to nobody, with their likes and new matches held. Their token cannot "
         "tell. Left as it is unless given.",
     )
-    attributes: UserAttributes | None = Field(
+    attributes: Annotated[UserAttributes | None, AboutField(decides_who_suits=True)] = Field(
         None, description="The app's own, each with one value or a list of them."
     )
-    filters: UserFilters | None = Field(
+    filters: Annotated[UserFilters | None, AboutField(decides_who_suits=True)] = Field(
         None,
         description="Deal-breakers. Another user passes if, for each name, they have one of the "
         "values or lack the attribute. A name may also be `religion`, `race`, `education` or "
         "`gender`.",
     )
-    viewer_vector: Vector | None = Field(
+    viewer_vector: Annotated[
+        Vector | None,
+        AboutField(
+            kept_unless_given=True,
+            often_called="queryvector queryembedding uservector userembedding",
+        ),
+    ] = Field(
         None,
         description="From the app's own model: what the user looks for. Without it, that is their "
         "`profile_vector`. Left as it is unless given, and `[]` removes it.",
     )
-    profile_vector: Vector | None = Field(
+    profile_vector: Annotated[
+        Vector | None,
+        AboutField(
+            kept_unless_given=True,
+            often_called="vector embedding itemvector itemembedding profileembedding",
+        ),
+    ] = Field(
         None,
         description="What the user is. Its dot product with another's `viewer_vector`, at any "
         "scale, says how much they will like this user. Left as it is unless given, and `[]` "
@@ -157,6 +229,17 @@ class Profile(Checked):
         if "latitude" in info.data and (info.data["latitude"] is None) != (longitude is None):
             raise ValueError("latitude and longitude go together")
         return longitude
+
+
+def _type_of(name: str) -> type:
+    bare = bare_type(Profile.model_fields[name].annotation)
+    return get_origin(bare) or bare
+
+
+FIELD_TYPES = {name: _type_of(name) for name in Profile.model_fields}  # a vector is a `Sequence`
+ABOUT_FIELDS = annotations_of(Profile, AboutField)
+KEPT_UNLESS_GIVEN = [name for name, about in ABOUT_FIELDS.items() if about.kept_unless_given]
+DECIDE_WHO_SUITS = [name for name, about in ABOUT_FIELDS.items() if about.decides_who_suits]
 
 
 def upserted(known: Mapping[str, Profile], given: Mapping[str, Profile]) -> dict[str, Profile]:

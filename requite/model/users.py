@@ -1,7 +1,7 @@
 """A market's users as columns. A user's index everywhere in the core is the rank of their id."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -12,23 +12,6 @@ from requite.model.attributes import Attributes
 from requite.model.profile import Profile
 from requite.model.vectors import VECTORS, Vectors
 
-NUMBERS = (
-    "age",
-    "height_cm",
-    "education",
-    "score",
-    "latitude",
-    "longitude",
-    "min_age",
-    "max_age",
-    "min_height_cm",
-    "max_height_cm",
-    "max_distance_km",
-)
-COLUMNS = (
-    *("gender", "seeking", "race", "religion", "batch_size", "paused", "hidden", "sees_likes"),
-    *("birth_date", "attributes", "filters", *NUMBERS),
-)
 NEVER = -1
 LONG_AGO = -(10**9)
 """The period of an undated historical evaluation: older than any window."""
@@ -44,7 +27,10 @@ def _encode(values: Sequence[Any]) -> tuple[list[Any], Ints]:
 
 @dataclass(frozen=True)
 class Users:
-    """A missing number is NaN, a missing race or religion −1, and a missing batch size 0."""
+    """A missing number is NaN, a missing race or religion −1, and a missing batch size 0.
+
+    To plan with another flag or number of `Profile`, name it here as `Bools` or `Floats`.
+    """
 
     ids: Sequence[str]
     genders: list[str]
@@ -82,14 +68,15 @@ class Users:
         vectors: Vectors,
         timezone: str,
     ) -> Self:
-        """From sorted `ids`, and for each of `COLUMNS` the values in that order."""
+        """From sorted `ids`, and for each of `FIELDS_READ` the values in that order."""
         genders, gender = _encode(columns["gender"])
         seeking_sets, seeking = _encode([tuple(sorted(set(s))) for s in columns["seeking"]])
-        numbers = {name: np.array(columns[name], np.float64) for name in NUMBERS}
+        arrays: dict[str, Any] = {name: np.array(columns[name], bool) for name in FLAGS}
+        arrays |= {name: np.array(columns[name], np.float64) for name in NUMBERS}
         day = today(timezone)
         for user, born in enumerate(columns["birth_date"]):
             if born is not None:
-                numbers["age"][user] = age_on(day, born)
+                arrays["age"][user] = age_on(day, born)
         return cls(
             ids=ids,
             genders=genders,
@@ -99,18 +86,15 @@ class Users:
             race=_encode(columns["race"])[1],
             religion=_encode(columns["religion"])[1],
             batch_size=np.array([size or 0 for size in columns["batch_size"]], np.int32),
-            paused=np.array(columns["paused"], bool),
-            hidden=np.array(columns["hidden"], bool),
-            sees_likes=np.array(columns["sees_likes"], bool),
             attributes=Attributes.of(columns),
             vectors=vectors,
-            **numbers,
+            **arrays,
         )
 
     @classmethod
     def from_profiles(cls, profiles: Mapping[str, Profile], timezone: str = "UTC") -> Self:
         ids = sorted(profiles)
-        columns = {name: [getattr(profiles[id_], name) for id_ in ids] for name in COLUMNS}
+        columns = {name: [getattr(profiles[id_], name) for id_ in ids] for name in FIELDS_READ}
         vectors = Vectors.of(*([getattr(profiles[id_], name) for id_ in ids] for name in VECTORS))
         return cls.from_columns(ids, columns, vectors, timezone)
 
@@ -119,6 +103,16 @@ class Users:
 
     def with_gender(self, gender: str | None) -> Bools:
         return self.gender == (self.genders.index(gender) if gender in self.genders else -1)
+
+
+FLAGS = [field.name for field in fields(Users) if field.type == Bools]
+NUMBERS = [field.name for field in fields(Users) if field.type == Floats]
+# The fields of `Profile` that `Users` is made from, apart from the vectors.
+FIELDS_READ = (
+    *("gender", "seeking", "race", "religion", "batch_size", "birth_date", "attributes", "filters"),
+    *FLAGS,
+    *NUMBERS,
+)
 
 
 @dataclass(frozen=True)

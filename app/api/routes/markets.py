@@ -3,7 +3,7 @@
 from collections.abc import Generator
 from itertools import chain
 from operator import attrgetter
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 from fastapi import Body
 from fastapi.responses import StreamingResponse
@@ -25,6 +25,8 @@ from app.api.schemas.markets import (
 )
 from app.api.schemas.users import SpammerPage
 from app.services import markets, spam
+from requite.model.declarations import Acts
+from requite.model.settings import ABOUT_SETTINGS
 from requite.policies.options import options_model
 from requite.policies.registry import available
 
@@ -68,16 +70,21 @@ def put_market(
     return Market.of(markets.put(call.backend, call.caller.name, market, body))
 
 
-@admin.patch("/admin/markets/{market}")
+def _acting(when: Acts) -> str:
+    names = [f"`{name}`" for name, about in ABOUT_SETTINGS.items() if about.acts == when]
+    return f"These act {when}: {', '.join(names)}."
+
+
+_PATCHING = f"""Change some settings and keep the rest.
+
+{" ".join(map(_acting, get_args(Acts)))}
+The others act from the next run, and before it only on searches, such as a joiner's.
+
+The body is a JSON merge patch, and may be sent as `application/merge-patch+json`."""
+
+
+@admin.patch("/admin/markets/{market}", description=_PATCHING)
 def patch_market(call: Call, market: MarketName, body: MarketChanges) -> Market:
-    """Change some settings and keep the rest.
-
-    `timezone`, `plan_at`, `horizon`, `potentials` and `refill` act at once. `initiators`,
-    `simultaneous` and `order` act on each batch that is yet to be picked. The others act from the
-    next run, and before it only on searches, such as a joiner's.
-
-    The body is a JSON merge patch, and may be sent as `application/merge-patch+json`.
-    """
     changes = body.model_dump(exclude_unset=True, warnings=False)
     return Market.of(markets.patch(call.backend, call.caller.name, market, changes))
 

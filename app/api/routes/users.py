@@ -34,6 +34,7 @@ from app.services.users import Member
 from app.store.vectors import UserVectors
 from requite.errors import InvalidInput
 from requite.model.fields import MAX_ID_LENGTH
+from requite.model.profile import KEPT_UNLESS_GIVEN
 
 backend = guard.router(Role.SERVICE, "backend")
 bulk = guard.router(Role.SERVICE, "backend", bulk=True)
@@ -58,9 +59,12 @@ def _same_id(given: str | None, user_id: str) -> None:
         raise InvalidInput("id: differs from the id in the path", field="id")
 
 
-@backend.put("/users/{id}", response_model=User)
+_KEPT = ", ".join(f"`{name}`" for name in KEPT_UNLESS_GIVEN)
+_PUTTING = f"Create a user or replace their profile. These stay unless given: {_KEPT}."
+
+
+@backend.put("/users/{id}", response_model=User, description=_PUTTING)
 def put_user(call: Call, user_id: UserId, body: UserInput) -> Any:
-    """Create a user or replace their profile. `paused`, `hidden` and vectors stay unless given."""
     _same_id(body.id, user_id)
     return users.put(call.backend, Member(user_id, body.market, body))
 

@@ -3,15 +3,16 @@
 import json
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, Self, get_args, get_origin
 
 import click
 
 from app.cli.flags.bundles import EFFECTS, bundle, changed_history, only_given
 from requite.files.folder import MarketFolder
+from requite.model.declarations import bare_type
 from requite.model.diagnosis import require_gender
 from requite.model.fields import validated
-from requite.model.settings import MarketSettings, PolicyChoice
+from requite.model.settings import ABOUT_SETTINGS, MarketSettings, PolicyChoice
 from requite.night.scorer import with_scorer
 from requite.policies.options import options_model
 from requite.policies.registry import choice_of, class_of
@@ -28,26 +29,28 @@ def _assignments(flag: str, texts: Sequence[str], form: str) -> dict[str, str]:
 class Overrides:
     """Flags that override market.json."""
 
-    batch_size: int | None
+    settings: dict[str, Any]  # those that were given, each by the flag of its name
     history: str | None
     gamma: str | None
-    initiators: str | None
-    simultaneous: bool | None
-    order: str | None
     scorer: str | None
     option: Sequence[str]
 
+    @classmethod
+    def of(
+        cls,
+        history: str | None,
+        gamma: str | None,
+        scorer: str | None,
+        option: Sequence[str],
+        **settings: Any,
+    ) -> Self:
+        return cls(only_given(**settings), history, gamma, scorer, option)
+
     def apply(self, folder: MarketFolder, **more: Any) -> MarketFolder:
         genders = sorted({profile.gender for profile in folder.profiles.values()})
-        require_gender(self.initiators, genders, "--initiators")
-        changes = only_given(
-            batch_size=self.batch_size,
-            history=changed_history(folder.settings.history, self.history, self.gamma),
-            initiators=self.initiators,
-            simultaneous=self.simultaneous,
-            order=self.order,
-            **more,
-        )
+        require_gender(self.settings.get("initiators"), genders, "--initiators")
+        history = changed_history(folder.settings.history, self.history, self.gamma)
+        changes = self.settings | only_given(history=history, **more)
         settings = validated(MarketSettings, dict(folder.settings) | changes)
         return replace(folder, settings=with_scorer(settings, self.scorer))
 
@@ -78,24 +81,25 @@ def _option_value(text: str) -> Any:
         return text
 
 
+def _flag_of(setting: str) -> tuple[str, dict[str, Any]]:
+    """Its own default is None, so that without it market.json decides."""
+    declared, help_ = MarketSettings.model_fields[setting], ABOUT_SETTINGS[setting].flag_help
+    name, type_ = setting.replace("_", "-"), bare_type(declared.annotation)
+    if type_ is bool:
+        return f"--{name}/--no-{name}", {"default": None, "help": help_}
+    if get_origin(type_) is Literal:
+        type_ = click.Choice(get_args(type_))
+    if declared.default is not None:
+        help_ += f"  [default: {declared.default}]"
+    return f"--{name}", {"type": type_, "help": help_}
+
+
 market_options = bundle(
     "overrides",
-    Overrides,
-    ("--batch-size", {"type": int, "help": "Profiles a user sees in a period.  [default: 3]"}),
+    Overrides.of,
+    *(_flag_of(setting) for setting, about in ABOUT_SETTINGS.items() if about.flag_help),
     ("--history", {"type": EFFECTS, "help": "The history effect.  [default: linear]"}),
     ("--gamma", {"metavar": "NUMBER", "help": "Its strength, or 'estimated'."}),
-    ("--initiators", {"metavar": "GENDER", "help": "Only this gender opens."}),
-    (
-        "--simultaneous/--no-simultaneous",
-        {"default": None, "help": "Whether two users may see each other in one period."},
-    ),
-    (
-        "--order",
-        {
-            "type": click.Choice(["shuffled", "best_first"]),
-            "help": "Of the profiles in a batch.  [default: shuffled]",
-        },
-    ),
     ("--scorer", {"help": "Your own like model: a name, or module:Class."}),
     ("--option", {"multiple": True, "metavar": "NAME=VALUE", "help": "An option of the policy."}),
 )
