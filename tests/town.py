@@ -148,6 +148,8 @@ class Town:
         return found, after
 
     def brief(self, event):
-        """Such as "like m0 w0", "match m0 w0" or "batches"."""
-        names = [id_ for field, id_ in event["data"].items() if field != "period"]
-        return " ".join([event["type"].partition(".")[0], *names]).replace(self.prefix, "")
+        """Such as "like m0 w0", "match m0 w0", "ended m0 w0 ban" or "batches"."""
+        subject, _, verb = event["type"].partition(".")
+        words = [value for value in event["data"].values() if isinstance(value, str)]
+        first = verb if verb in ("ended", "restored") else subject
+        return " ".join([first, *words]).replace(self.prefix, "")

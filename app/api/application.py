@@ -15,6 +15,7 @@ from app.api.observe import Observe
 from app.api.rate_limit import RateLimit
 from app.api.routes import (
     batches,
+    boosts,
     evaluations,
     experiments,
     feeds,
@@ -39,6 +40,7 @@ _MODULES = (
     evaluations,
     lists,
     pairs,
+    boosts,
     feeds,
     users,
     markets,

@@ -14,7 +14,7 @@ from app.api import shortcut
 from app.api.call import MAX_BODY_BYTES, MAX_BULK_BYTES, Call
 from app.api.credentials import Role
 from app.api.waiting_room import WaitingRoom
-from app.services import markets, users
+from app.services import markets, moderation, users
 from requite.errors import Forbidden, InvalidInput
 from requite.model.fields import check_id
 
@@ -26,6 +26,12 @@ class GuardedRoute(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = shortcut.to(self.endpoint, super().get_route_handler())
 
+        async def handle_unless_banned(call: Call) -> Response:
+            # A busy route learns of a ban from the one statement that it sends anyway.
+            if call.by_user and not shortcut.is_busy(self.endpoint):
+                await run_in_threadpool(moderation.refuse_if_banned, call.backend, call.caller.name)
+            return await handle(call)
+
         async def guarded(request: Request) -> Response:
             call = Call(request.scope, request.receive)
             call.max_bytes = self.max_bytes
@@ -35,7 +41,7 @@ class GuardedRoute(APIRoute):
             try:
                 if self.body_field:
                     await _read_json(call)
-                return await self._waiting_room(call).run(partial(handle, call))
+                return await self._waiting_room(call).run(partial(handle_unless_banned, call))
             except (RequestValidationError, InvalidInput):
                 await run_in_threadpool(self._require_subject, call)
                 raise

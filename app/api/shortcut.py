@@ -31,6 +31,10 @@ def reading(read: Reader) -> Callable[[Endpoint], Endpoint]:
     return mark
 
 
+def is_busy(endpoint: Callable[..., Any]) -> bool:
+    return endpoint in _readers
+
+
 async def id_in_path(call: Call) -> str:
     return call.path_params["id"]
 

@@ -11,6 +11,7 @@ from requite.errors import Unavailable
 from requite.files.folder import Blocks, Decisions, MarketFolder
 from requite.files.history import SCHEMAS, HistoryWriter
 from requite.model.profile import Profile
+from requite.model.promotions import Boosts
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Potentials
 
@@ -28,7 +29,8 @@ def _potentials(rank: dict[str, int], rows: list[Any]) -> Potentials:
 def _evaluations(rank: dict[str, int], rows: list[Any]) -> Decisions:
     ends = ([rank[row[end]] for row in rows] for end in ("user_id", "profile_id"))
     liked = [row["decision"] == "like" for row in rows]
-    return Decisions.of(*ends, liked, [_utc(row["at"]) for row in rows])
+    is_super = [row.get("super", False) for row in rows]  # an older service has none
+    return Decisions.of(*ends, liked, [_utc(row["at"]) for row in rows], is_super)
 
 
 def _blocks(rank: dict[str, int], rows: list[Any]) -> Blocks:
@@ -36,7 +38,17 @@ def _blocks(rank: dict[str, int], rows: list[Any]) -> Blocks:
     return Blocks.of(*ends, [row["kind"] == "unmatch" for row in rows])
 
 
-_TABLES = {"potentials": _potentials, "evaluations": _evaluations, "blocks": _blocks}
+def _boosts(rank: dict[str, int], rows: list[Any]) -> Boosts:
+    users = [rank[row["user_id"]] for row in rows]
+    return Boosts.of(users, *([row[name] for row in rows] for name in ("periods", "factor")))
+
+
+_TABLES = {
+    "potentials": _potentials,
+    "evaluations": _evaluations,
+    "blocks": _blocks,
+    "boosts": _boosts,
+}
 
 
 def export_folder(

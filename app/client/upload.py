@@ -11,6 +11,7 @@ from app.client.service import BULK_ITEMS, Service, market_route, overlapped, pa
 from requite.errors import InvalidInput, NotFound, RequiteError
 from requite.files.folder import Blocks, Decisions, MarketFolder
 from requite.model.profile import Profile
+from requite.model.promotions import Boosts
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Potentials
 
@@ -67,9 +68,10 @@ class Upload:
         at = np.full(len(log), None)
         dated = ~np.isnat(log.at)
         at[dated] = np.datetime_as_string(log.at[dated], timezone="UTC")
-        names = ("user_id", "profile_id", "decision", "at", "historical")
+        names = ("user_id", "profile_id", "decision", "at", "historical", "super")
         decision = np.array(["dislike", "like"], object)[log.liked.astype(int)]
-        rows = self._rows(names, log.viewer, log.profile, decision, at, np.ones(len(log), bool))
+        values = decision, at, np.ones(len(log), bool), log.is_super
+        rows = self._rows(names, log.viewer, log.profile, *values)
         answers = self._send("/evaluations/bulk", rows)
         return [result for answer in answers for result in answer["items"]]
 
@@ -77,6 +79,15 @@ class Upload:
         kind = np.where(blocks.unmatch, "unmatch", "block")
         rows = self._rows(("user_id", "other_id", "kind"), blocks.user, blocks.other, kind)
         self._send(path("markets", self._market, "blocks"), rows)
+
+    def boosts(self, boosts: Boosts) -> None:
+        for id_, factor, periods in zip(
+            self._ids[boosts.user], boosts.factor, boosts.last_period, strict=True
+        ):
+            # By its text, so that 32 bits' 1.1 does not arrive as 1.100000023841858.
+            body = {"factor": float(str(factor)), "periods": int(periods)}
+            self._service.call("PUT", path("users", id_, "boost"), body)
+            self._advance(1)
 
 
 def configure(
@@ -97,7 +108,7 @@ def configure(
 
 def row_count(folder: MarketFolder) -> int:
     """What `import_folder` advances by: users are sent twice, first as a check."""
-    tables = (folder.potentials, folder.evaluations, folder.blocks)
+    tables = (folder.potentials, folder.evaluations, folder.blocks, folder.boosts)
     return 2 * len(folder.profiles) + sum(map(len, tables))
 
 
@@ -132,4 +143,5 @@ def import_folder(
     upload.potentials(folder.potentials)
     upload.blocks(folder.blocks)
     results = upload.history(folder.evaluations)
+    upload.boosts(folder.boosts)
     return Counter(result["detail"] for result in results if result["status"] >= 400)

@@ -6,7 +6,7 @@ from datetime import datetime
 from sqlalchemy import Connection
 
 from app.jobs.dispatch import Dispatcher
-from app.store import experiments, jobs, markets, run_steps, runs, short_lists
+from app.store import experiments, jobs, markets, promotions, run_steps, runs, short_lists
 from app.store.database import Database
 from app.store.jobs import JobKind
 from app.store.markets import Market
@@ -64,3 +64,4 @@ def _fail_split_runs(db: Database) -> None:
         for failure in run_steps.failures(connection):
             run_steps.end_run(connection, failure.run_id, "failed", failure.cause)
             short_lists.drop_unpublished(connection, failure.market_key, failure.period)
+            promotions.drop_unpublished(connection, failure.market_key, failure.period)

@@ -101,8 +101,10 @@ class SolverSupervisor:
         """The best plan there is, and what went wrong if it is not the policy's last word."""
         return self._run(job, "the solver", self._config.solver_seconds)
 
-    def asking(self, scorer: str) -> Ask:
+    def asking(self, scorer: str | None) -> Ask | None:
         """All of a night's questions share one deadline, which is as long as a policy's."""
+        if not scorer:
+            return None
         seconds_used: list[float] = []
 
         def ask(snapshot: Snapshot, viewer: Ints, profile: Ints) -> Chances:

@@ -5,7 +5,7 @@ from typing import Any
 
 import orjson
 
-from app.services import between_runs
+from app.services import between_runs, moderation
 from app.services.backend import Backend
 from app.store import batches
 from app.store.batches import Served
@@ -19,9 +19,11 @@ def _body(served: Served, user_id: str) -> str:
     return served.body
 
 
-async def serve(backend: Backend, lane: FetchLane, user_id: str) -> str:
+async def serve(backend: Backend, lane: FetchLane, user_id: str, *, as_user: bool) -> str:
     """The batch as JSON. Any of its places that are due are filled first."""
     served = await lane.serve(user_id)
+    if served.has_gaps is None and as_user:
+        await asyncio.to_thread(moderation.refuse_if_banned, backend, user_id)
     if served.has_gaps and await asyncio.to_thread(between_runs.fill_due_places, backend, user_id):
         served = await lane.serve(user_id)
     return _body(served, user_id)

@@ -20,6 +20,7 @@ from app.store import (
     markets,
     neighbourhood,
     potentials,
+    promotions,
     short_lists,
     users,
 )
@@ -107,7 +108,7 @@ def add_more(backend: Backend, user_id: str, count: int, request_key: str | None
 
 
 def _is_served(user: User) -> bool:
-    return user.period > 0 and not user.profile.paused
+    return user.period > 0 and not (user.profile.paused or user.profile.banned)
 
 
 def _due(connection: Connection, market: Market, user: User) -> Due:
@@ -150,5 +151,7 @@ def _add_picks(connection: Connection, found: _Found) -> int | None:
         additions.count_times_added(connection, period, picked)
     drawn = newly_drawn(found.fresh, around.ranks.of(picked))
     potentials.add(connection, market, potentials.by_keys(drawn, keys), present)
+    if not around.is_planned:
+        promotions.give_places(connection, user.key)
     users.bring_first_period_forward(connection, user.key, period)
     return len(picked)

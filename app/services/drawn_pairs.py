@@ -20,12 +20,11 @@ _PAIRS_PER_TRANSACTION = 2000
 # transaction would cost as much as the writing.
 _PAIRS_PER_STRETCH = 50_000
 
-_WRITERS = 2  # Postgres keeps up indexes on one processor a connection
-
 _Write = Callable[[Connection, Potentials, Ints], None]  # with the keys that are still present
 
 
-def store(lease: Lease, night: Night) -> None:
+def store(lease: Lease, night: Night, *, writers: int) -> None:
+    """Postgres keeps up the indexes on one processor for each of the `writers`."""
     market_key, state = night.run.market_key, night.prepared.state
     # A new market's first night stores by far the most, and keeps nobody waiting.
     is_new = not state.period and not len(state.evaluations)
@@ -39,7 +38,7 @@ def store(lease: Lease, night: Night) -> None:
 
     for write, pairs in ((drop, night.prepared.dropped), (add, night.prepared.added)):
         stretches = _cut(_town_by_town(night, pairs), _PAIRS_PER_STRETCH)
-        with ThreadPoolExecutor(_WRITERS) as pool:
+        with ThreadPoolExecutor(writers) as pool:
             list(pool.map(partial(_write, lease, market_key, write, size), stretches))
 
 

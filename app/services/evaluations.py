@@ -24,6 +24,7 @@ class Evaluation(NamedTuple):
     liked: bool
     at: datetime | None = None
     historical: bool = False
+    is_super: bool = False
 
 
 class Recorded(NamedTuple):
@@ -58,6 +59,7 @@ _REFUSALS = {
     Outcome.NOT_SHOWN: _Refusal(
         Forbidden, "profile_id", "this profile was never shown to the user"
     ),
+    Outcome.BANNED: _Refusal(Forbidden, "user_id", "this user is banned"),
 }
 
 
@@ -81,6 +83,7 @@ def _dated(evaluation: Evaluation, timezones: dict[str, str]) -> NewEvaluation:
         evaluation.liked,
         at,
         age if evaluation.historical else None,
+        evaluation.is_super,
     )
 
 

@@ -13,15 +13,22 @@ class Publication(BaseModel):
 
 
 class Like(BaseModel):
-    user_id: str = Field(description="Who liked. Tell it only to a user with `sees_likes`.")
+    user_id: str = Field(
+        description="Who liked. Tell it only to a user with `sees_likes`, or of a super like."
+    )
     profile_id: str = Field(description="Whom they liked: the one to notify.")
     period: int
+    super_like: bool
 
 
 class MatchedPair(BaseModel):
     user_a: str
     user_b: str
     period: int
+
+
+class EndedPair(MatchedPair):
+    reason: Literal["unmatch", "block", "ban"]
 
 
 class _Event(BaseModel):
@@ -47,7 +54,24 @@ class MatchMade(_Event):
     data: MatchedPair
 
 
-Event = Annotated[BatchesPublished | LikeReceived | MatchMade, Field(discriminator="type")]
+class MatchEnded(_Event):
+    """The match has left both users' lists, so close their chat."""
+
+    type: Literal["match.ended"]
+    data: EndedPair
+
+
+class MatchRestored(_Event):
+    """The last block or ban that stood between the two is lifted."""
+
+    type: Literal["match.restored"]
+    data: MatchedPair
+
+
+Event = Annotated[
+    BatchesPublished | LikeReceived | MatchMade | MatchEnded | MatchRestored,
+    Field(discriminator="type"),
+]
 _EVENT: TypeAdapter[Event] = TypeAdapter(Event)
 
 
@@ -57,5 +81,5 @@ def matched_pair(event: feed.Event) -> dict[str, Any]:
 
 
 def describe(event: feed.Event) -> Event:
-    data = matched_pair(event) if event.type == "match.made" else vars(event)
+    data = vars(event) | (matched_pair(event) if event.type.startswith("match.") else {})
     return _EVENT.validate_python(vars(event) | {"id": event.position, "data": data})

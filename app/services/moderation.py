@@ -12,20 +12,29 @@ from app.services import audit, users
 from app.services.backend import Backend
 from app.store import users as stored_users
 from app.store.users import User
+from requite.errors import Forbidden
 
-Change = Literal["pause", "resume", "hide", "unhide"]
+Change = Literal["pause", "resume", "hide", "unhide", "ban", "unban"]
 
 _FIELDS = {
     "pause": {"paused": True},
     "resume": {"paused": False},
     "hide": {"hidden": True},
     "unhide": {"hidden": False},
+    "ban": {"banned": True},
+    "unban": {"banned": False},
 }
 
 
 def find(backend: Backend, id_: str) -> User:
     with backend.db.transaction() as connection:
         return stored_users.get(connection, id_)
+
+
+def refuse_if_banned(backend: Backend, id_: str) -> None:
+    with backend.db.transaction() as connection:
+        if stored_users.is_banned(connection, id_):
+            raise Forbidden("this user is banned")
 
 
 def change(backend: Backend, actor: str, id_: str, what: Change) -> None:

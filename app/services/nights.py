@@ -12,7 +12,7 @@ from sqlalchemy import Connection
 
 from app.jobs.leases import Lease, LeaseLost, work_on
 from app.jobs.solver_supervisor import SolverSupervisor
-from app.services import drawn_pairs, planning, publishing
+from app.services import drawn_pairs, passes, planning, publishing
 from app.services.backend import Backend
 from app.services.planning import Stopwatch
 from app.store import archives, carries, locks, markets, part_state, run_steps, runs, state, users
@@ -67,7 +67,9 @@ def _run(backend: Backend, lease: Lease) -> None:
     with backend.db.transaction(long=True) as connection:
         run = runs.get(connection, lease.claim.id)
         is_split = _is_split(connection, run, backend.config.part_users)
-    (_split_market if is_split else _plan_whole)(backend, lease, run)
+    passes.expire(lease, run.market_key)
+    if not (is_split and _split_market(backend, lease, run)):
+        _plan_whole(backend, lease, run)
 
 
 def _is_split(connection: Connection, run: Run, part_users: int) -> bool:
@@ -82,6 +84,7 @@ def _is_split(connection: Connection, run: Run, part_users: int) -> bool:
 
 
 def _plan_whole(backend: Backend, lease: Lease, run: Run) -> None:
+    """No other job shares this night, so what can run beside the plan does."""
     watch = Stopwatch()
     with SolverSupervisor(backend.config, lease.check) as solver, ThreadPoolExecutor(2) as beside:
         solver.start()
@@ -91,7 +94,7 @@ def _plan_whole(backend: Backend, lease: Lease, run: Run) -> None:
             night = planning.prepare_night(connection, run, whole, ranks, solver, watch)
             del whole
         fit = beside.submit(night.prepared.fit_report)
-        stored = beside.submit(drawn_pairs.store, lease, night)
+        stored = beside.submit(drawn_pairs.store, lease, night, writers=2)
         plan, published, fallback = planning.plan_night(solver, night)
         everyone = np.arange(len(ranks.keys), dtype=np.int32)
         result = result_of(night.prepared, plan, published, everyone, fallback)
@@ -107,22 +110,19 @@ def _plan_whole(backend: Backend, lease: Lease, run: Run) -> None:
     publishing.follow_up(backend, run, ranks.keys, result, watch.laps)
 
 
-def _split_market(backend: Backend, lease: Lease, run: Run) -> None:
+def _split_market(backend: Backend, lease: Lease, run: Run) -> bool:
+    """False if the market has this moment become one that is planned whole."""
     watch = Stopwatch()
     with backend.db.snapshot(long=True) as connection:
         market = markets.get(connection, run.market_key)
         bare, ranks = state.read_without_pairs(connection, market)
         last_run = carries.last_run(connection, market.key, ranks)
     if market.settings.horizon or len(ranks.keys) <= backend.config.part_users:
-        _plan_whole(backend, lease, run)  # it has changed this moment
-        return
+        return False
     part_of = split(bare, backend.config.part_users)
     watch.lap("split")
     with SolverSupervisor(backend.config, lease.check) as solver:
-        scorer = market.settings.scorer
-        model, spam, fit, warnings = learn(
-            bare, last_run, solver.asking(scorer) if scorer else None
-        )
+        model, spam, fit, warnings = learn(bare, last_run, solver.asking(market.settings.scorer))
     watch.lap("learn")
     left = _Split(
         ranks.keys, part_of, market.settings, model.to_carry(), spam, fit, warnings, watch.laps
@@ -134,6 +134,7 @@ def _split_market(backend: Backend, lease: Lease, run: Run) -> None:
     if queued is None:
         raise LeaseLost
     backend.dispatcher.send(JobKind.STEP, *queued)
+    return True
 
 
 def _step(backend: Backend, lease: Lease) -> None:
@@ -149,8 +150,9 @@ def _step(backend: Backend, lease: Lease) -> None:
 
 
 def _plan_part(backend: Backend, lease: Lease, run: Run, left: _Split, step: Step) -> list[int]:
+    """One thing at a time, so that a part takes one core, its connection to Postgres included."""
     watch, everyone = Stopwatch(), Ranks(left.keys)
-    with SolverSupervisor(backend.config, lease.check) as solver, ThreadPoolExecutor(1) as beside:
+    with SolverSupervisor(backend.config, lease.check) as solver:
         solver.start()
         with backend.db.snapshot(long=True) as connection:
             if step.prices:
@@ -171,11 +173,10 @@ def _plan_part(backend: Backend, lease: Lease, run: Run, left: _Split, step: Ste
             del ours
         if step.prices:
             night = replace(night, carry=archives.unpack(Carry, step.prices).among(in_market))
-        stored = beside.submit(drawn_pairs.store, lease, night)
         plan, published, fallback = planning.plan_night(solver, night)
         watch.lap("solve")
-        stored.result()
-        watch.lap("store_potentials")
+    drawn_pairs.store(lease, night, writers=1)
+    watch.lap("store_potentials")
     result = result_of(night.prepared, plan, published, in_market, fallback)
     is_final = step.prices is not None or not needs_tonights_prices(night.prepared, plan)
     with lease.transaction() as connection:

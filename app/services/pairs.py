@@ -1,4 +1,4 @@
-"""Changes to pairs other than evaluations: supplied potentials, blocks, unmatching and undoing."""
+"""Changes to pairs other than evaluations: supplied potentials, blocks, unmatching, taking back."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,7 +14,9 @@ from app.store import (
     kept_blocks,
     locks,
     markets,
+    matches,
     potentials,
+    taking_back,
     users,
 )
 from app.store.blocks import Block, Kind
@@ -93,9 +95,8 @@ def add_blocks(backend: Backend, market: str, rows: Sequence[SuppliedBlock]) -> 
         named = [(row.user_id, row.other_id) for row in rows]
         market_key, keys = _keys_of_pairs(connection, market, named, ("user_id", "other_id"))
         users.lock_keys(connection, np.unique(np.array(keys, np.int32)), market_key)
-        blocks.add(
-            connection, [Block(*pair, row.kind) for pair, row in zip(keys, rows, strict=True)]
-        )
+        given = [Block(*pair, row.kind) for pair, row in zip(keys, rows, strict=True)]
+        blocks.add(connection, given, is_import=True)
 
 
 def _lock_pair(
@@ -149,7 +150,7 @@ def unmatch(backend: Backend, user_id: str, other_id: str, *, discreet: bool) ->
     """
     with backend.db.transaction() as connection:
         user, other = _lock_pair(connection, user_id, other_id, discreet=True)
-        if not (other and blocks.have_matched(connection, user.key, other.key, openly=discreet)):
+        if not (other and matches.exists(connection, user.key, other.key, openly=discreet)):
             raise NotFound("these two users have not matched", field="other")
         blocks.add(connection, [Block(user.key, other.key, "unmatch")])
 
@@ -158,10 +159,23 @@ def undo_dislike(backend: Backend, user_id: str, other_id: str) -> None:
     with backend.db.transaction() as connection:
         user, other = _lock_pair(connection, user_id, other_id, discreet=False)
         assert other is not None
-        evaluation = evaluations.find(connection, user.key, other.key)
-        if evaluation is None:
+        has_liked = evaluations.has_liked(connection, user.key, other.key)
+        if has_liked is None:
             raise NotFound(f"{user_id!r} has not evaluated {other_id!r}", field="other")
-        if evaluation.liked:
-            raise Conflict("only a dislike can be undone, and this is a like", field="other")
-        shared_market_key = user.market_key if user.market_key == other.market_key else None
-        evaluations.undo_dislike(connection, evaluation, shared_market_key)
+        if has_liked:
+            cause = "only a dislike can be undone, and this is a like"
+            raise Conflict(
+                f"{cause}: withdraw it with DELETE /users/{{id}}/likes/{{other}}", field="other"
+            )
+        taking_back.undo(connection, user.key, other.key)
+
+
+def withdraw_like(backend: Backend, user_id: str, other_id: str) -> None:
+    """A secret match is dissolved, and the answer is as if there had been none."""
+    with backend.db.transaction() as connection:
+        user, other = _lock_pair(connection, user_id, other_id, discreet=True)
+        if not (other and evaluations.has_liked(connection, user.key, other.key)):
+            raise NotFound("other: the user has not liked them", field="other")
+        if matches.exists(connection, user.key, other.key, openly=True):
+            raise Conflict("other: this like has made a match: unmatch them", field="other")
+        taking_back.withdraw(connection, user.key, other.key)

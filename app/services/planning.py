@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 from app.jobs.solver_process import SolverJob
 from app.jobs.solver_supervisor import SolverSupervisor
 from app.services.backend import Backend
-from app.store import carries, locks, markets, past, short_lists, state
+from app.store import carries, locks, markets, past, promotions, short_lists, state
 from app.store.markets import Market
 from app.store.ranks import Ranks
 from app.store.runs import Run
@@ -67,10 +67,9 @@ def _prepare(
     solver: SolverSupervisor,
     part: Part | None = None,
 ) -> Prepared:
-    ask = solver.asking(read.settings.scorer) if read.settings.scorer else None
     may_be_drawn = read.active() & ~part.guests if part else read.active()
     decided = partial(past.decided, connection, ranks, may_be_drawn)
-    return prepare(read, last_run, decided, ask, part)
+    return prepare(read, last_run, decided, solver.asking(read.settings.scorer), part)
 
 
 def prepare_night(
@@ -113,3 +112,4 @@ def write_lists(connection: Connection, night: Night, published: Publication) ->
     market_key, period, keys = night.run.market_key, night.run.period, night.ranks.keys
     locks.prevent_removal(connection, market_key)  # or an erasure would miss the new list
     short_lists.write(connection, market_key, period, keys, published.short_lists, night.read_at)
+    promotions.write(connection, market_key, keys, published.promotions)

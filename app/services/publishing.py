@@ -5,9 +5,9 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from app.services import experiments
+from app.services import boosts, experiments
 from app.services.backend import Backend
-from app.store import batches, carries, feed, locks, markets, runs, short_lists, stats
+from app.store import batches, carries, feed, locks, markets, promotions, runs, short_lists, stats
 from app.store.runs import Run
 from requite.likes.report import FitReport
 from requite.likes.spam import Spam
@@ -60,3 +60,7 @@ def follow_up(
     with backend.db.transaction(long=True) as connection:
         locks.prevent_removal(connection, run.market_key)
         short_lists.drop_unused(connection, run.market_key, run.period, keys)
+    with backend.db.transaction(long=True) as connection:
+        locks.prevent_removal(connection, run.market_key)
+        promotions.drop_spent(connection, run.market_key, run.period)
+    boosts.catch_up(backend, run)

@@ -8,7 +8,17 @@ from pydantic import ValidationError
 from sqlalchemy import Connection
 
 from app.services.backend import Backend
-from app.store import batches, early_blocks, kept_blocks, lists, locks, markets, users, vectors
+from app.store import (
+    batches,
+    boosts,
+    early_blocks,
+    kept_blocks,
+    lists,
+    locks,
+    markets,
+    users,
+    vectors,
+)
 from app.store.markets import Market
 from app.store.users import User, UserToWrite
 from app.store.vectors import UserVectors
@@ -206,6 +216,8 @@ def export(backend: Backend, id_: str) -> dict[str, Any]:
                 "visits": user.visits,
             },
             "evaluations": lists.history(connection, user),
+            "expired_passes": lists.history(connection, user, expired=True),
+            "boost": boosts.find(connection, user.key),
             "matches": lists.matches(connection, user),
             "blocks": lists.blocks(connection, user),
             "shown": [{"market": s.market, "period": s.period, "id": s.id} for s in shown],

@@ -18,7 +18,7 @@ _USERS_PER_WRITE = 100_000  # keeps the arrays of the largest batches below Post
 
 class Served(NamedTuple):
     body: str | None  # the batch as JSON; None if there is no such user
-    has_gaps: bool | None  # whether places may be due
+    has_gaps: bool | None  # whether places may be due; None if the user is paused or banned
 
 
 @dataclass(frozen=True)
@@ -118,6 +118,7 @@ def places(connection: Connection, user_key: int) -> Places:
     """Of the user's present batch. Its profiles are keys, and its viewer is 0."""
     sql = """SELECT 0 AS viewer, shown.key,
             CASE WHEN shown.key = 0 THEN 'own_block'  -- see `forget_settled`
+                 WHEN shown.key = ANY (b.withdrawn) THEN 'swiped'
                  WHEN p.key IS NULL THEN 'gone' ELSE coalesce(obstacle, 'none') END AS obstacle,
             (shown.key = ANY (b.replaced)) IS TRUE AS replaced,
             (me.changed_in > p.changed_in) IS TRUE AS viewer_changed_last

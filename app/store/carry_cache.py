@@ -15,9 +15,9 @@ from app.store import carries, query
 from app.store.ranks import Ranks
 from requite.model.arrays import locate
 from requite.model.plan import Carry
-from requite.night.last_run import ATTENDANCE, LIKE_MODEL, PRICES, SPAM, LastRun
+from requite.night.last_run import ATTENDANCE, EXPOSURE, LIKE_MODEL, PRICES, SPAM, LastRun
 
-_FOR_A_SEARCH = [LIKE_MODEL, ATTENDANCE, SPAM, PRICES]
+_FOR_A_SEARCH = [LIKE_MODEL, ATTENDANCE, SPAM, PRICES, EXPOSURE]
 _MOST_BYTES = 256 * 2**20  # beyond it, the markets that were searched longest ago are forgotten
 
 # `xmin` is the transaction that wrote the row.

@@ -1,7 +1,6 @@
-"""Recording and undoing evaluations. Their rules are in `sql/apply_evaluation.sql`."""
+"""Recording evaluations. Their rules are in `sql/apply_evaluation.sql`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import datetime
 from enum import StrEnum
 from typing import NamedTuple
@@ -12,8 +11,6 @@ from app.store import markets, query, users
 from app.store.fast_lane import FastLane
 
 UNDATED = -1  # the `days_back` of history without a date
-
-_OF_PAIR = "user_key = %(user)s AND profile_key = %(profile)s"
 
 
 class Outcome(StrEnum):
@@ -29,35 +26,24 @@ class Outcome(StrEnum):
     UNKNOWN_PROFILE = "unknown_profile"
     ACROSS_MARKETS = "across_markets"
     NOT_SHOWN = "not_shown"
+    BANNED = "banned"
 
 
 class NewEvaluation(NamedTuple):
-    """In the order of `record_evaluation`'s first arguments."""
-
     user_id: str
     profile_id: str
     liked: bool
     at: datetime | None
     days_back: int | None  # None when live; for history, its age or UNDATED
-
-
-@dataclass(frozen=True)
-class StoredEvaluation:
-    user_key: int
-    profile_key: int
-    liked: bool
-    # The rest is kept for an undo.
-    was_potential: bool
-    chance: float | None  # as supplied: that the user likes the profile
-    chance_back: float | None  # and the reverse
-    request_keys: list[str] | None  # the Idempotency-Keys under which a dislike was sent
+    is_super: bool = False
 
 
 async def record(
     lane: FastLane, evaluation: NewEvaluation, request_key: str | None, *, only_if_shown: bool
 ) -> Outcome:
-    sql = "SELECT record_evaluation(%s, %s, %s, %s, %s, %s, %s)"
-    return Outcome((await lane.row(sql, (*evaluation, request_key, only_if_shown)))[0])
+    sql = "SELECT record_evaluation(%s, %s, %s, %s, %s, %s, %s, %s)"
+    *first, is_super = evaluation
+    return Outcome((await lane.row(sql, (*first, request_key, only_if_shown, is_super)))[0])
 
 
 async def rehearse(lane: FastLane) -> None:
@@ -86,59 +72,24 @@ def record_all(
             "likes": evaluation.liked,
             "at": evaluation.at,
             "days_back": evaluation.days_back,
+            "is_super": evaluation.is_super,
         }
 
     sql = """SELECT apply_evaluation(
             viewer => viewer, market => market, today => today, viewer_last_visit => last_visit,
             profile => profile, profile_market => profile_market,
             likes => likes, happened_at => at, days_back => days_back, request => %(request)s,
-            viewer_sees_likes => false, only_if_shown => false) AS outcome
+            viewer_sees_likes => false, only_if_shown => false, is_super => is_super) AS outcome
         FROM json_to_recordset(%(given)s) AS given (
             viewer integer, market integer, today integer, last_visit integer,
             profile integer, profile_market integer,
-            likes boolean, at timestamptz, days_back integer)"""
+            likes boolean, at timestamptz, days_back integer, is_super boolean)"""
     given = query.json([arguments(evaluation) for evaluation in evaluations])
     found = query.columns(connection, sql, given=given, request=request_key)
     return [Outcome(outcome) for outcome in found["outcome"]]
 
 
-def find(connection: Connection, user_key: int, profile_key: int) -> StoredEvaluation | None:
-    sql = f"""SELECT user_key, profile_key, liked, was_potential, chance, chance_back, request_keys
-        FROM evaluations WHERE {_OF_PAIR}"""
-    return query.first(connection, StoredEvaluation, sql, user=user_key, profile=profile_key)
-
-
-def undo_dislike(
-    connection: Connection, dislike: StoredEvaluation, shared_market_key: int | None
-) -> None:
-    """Put the pair back where it would be without the dislike. The caller has locked both users.
-
-    `shared_market_key` is None if they are now in different markets.
-    """
-    user, profile = dislike.user_key, dislike.profile_key
-    pair = {"user": user, "profile": profile}
-    query.execute(connection, f"DELETE FROM evaluations WHERE {_OF_PAIR}", **pair)
-    sql = """INSERT INTO undone_requests (user_key, profile_key, request_key)
-        SELECT %(user)s, %(profile)s, unnest(CAST(%(requests)s AS text[]))"""
-    query.execute(connection, sql, requests=dislike.request_keys, **pair)
-
-    theirs = find(connection, profile, user)
-    if theirs is not None and theirs.liked:
-        sql = """INSERT INTO backlogs (user_key, profile_key, chance)
-            VALUES (%(user)s, %(profile)s, %(chance)s)"""
-        query.execute(connection, sql, chance=dislike.chance, **pair)
-    elif theirs is None and dislike.was_potential and shared_market_key is not None:
-        low, high = sorted([user, profile])
-        like_chance = {user: dislike.chance, profile: dislike.chance_back}
-        sql = """INSERT INTO potentials
-                (market_key, low_key, high_key, low_likes_high, high_likes_low)
-            VALUES (%(market)s, %(low)s, %(high)s, %(low_likes_high)s, %(high_likes_low)s)"""
-        query.execute(
-            connection,
-            sql,
-            market=shared_market_key,
-            low=low,
-            high=high,
-            low_likes_high=like_chance[low],
-            high_likes_low=like_chance[high],
-        )
+def has_liked(connection: Connection, user_key: int, profile_key: int) -> bool | None:
+    """None if the user has not evaluated the profile."""
+    sql = "SELECT liked FROM evaluations WHERE user_key = %(user)s AND profile_key = %(profile)s"
+    return query.value(connection, sql, user=user_key, profile=profile_key)

@@ -6,7 +6,7 @@ from contextlib import closing
 from sqlalchemy import Connection
 
 from app.store import query, vectors
-from app.store.fragments import within_market
+from app.store.fragments import is_super, within_market
 from app.store.users import WHOLE_PROFILE
 
 # Few enough to hold in memory, and enough to make the round trips cheap.
@@ -29,10 +29,15 @@ _QUERIES = {
              WHERE user_key = pair.profile_key AND profile_key = pair.user_key)
         FROM {within_market("backlogs", "user_key", "profile_key")}""",
     "evaluations": f"""SELECT a.id AS user_id, b.id AS profile_id,
-            CASE WHEN pair.liked THEN 'like' ELSE 'dislike' END AS decision, pair.at
+            CASE WHEN pair.liked THEN 'like' ELSE 'dislike' END AS decision, pair.at,
+            pair.liked AND {is_super("pair.user_key", "pair.profile_key")} AS super
         FROM {within_market("evaluations", "user_key", "profile_key")}""",
     "blocks": f"""SELECT a.id AS user_id, b.id AS other_id, pair.kind
         FROM {within_market("blocks", "user_key", "other_key")}""",
+    # With the periods that are left, since a folder begins before its first.
+    "boosts": """SELECT u.id AS user_id, factor, last_period - greatest(m.period, 1) + 1 AS periods
+        FROM boosts JOIN users u ON u.key = user_key JOIN markets m ON m.key = u.market_key
+        WHERE m.key = %(market)s AND last_period >= greatest(m.period, 1)""",
 }
 
 

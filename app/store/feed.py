@@ -4,10 +4,10 @@ An event is written in the transaction that causes it, but without a position. I
 reader first sees it committed, under a lock. So positions appear strictly in order, and a cursor
 cannot pass an event that commits late.
 
-An event is *held* while a block or a hidden user keeps it quiet. It gets no position then, and is
-set aside, so that it costs later readers nothing. Whoever lifts an obstacle calls `take_up`. If a
-held event has a position already and a cursor passes over it, it loses that position, and so comes
-again, under a new one, once the obstacle is lifted.
+An event is *held* while a block, a hiding or a ban keeps it quiet. It gets no position then, and is
+set aside, so that it costs later readers nothing. Whoever lifts an obstacle calls `look_again`. If
+a held event has a position already and a cursor passes over it, it loses that position, and so
+comes again, under a new one, once the obstacle is lifted.
 
 A position is also a time: the microsecond, since 1970, at which it was given.
 """
@@ -19,9 +19,10 @@ from typing import Literal
 from sqlalchemy import Connection
 
 from app.store import query
+from app.store.fragments import is_super
 from app.store.locks import Lock, take
 
-Type = Literal["batches.published", "like.received", "match.made"]
+Type = Literal["batches.published", "like.received", "match.made", "match.ended", "match.restored"]
 
 _AT_A_TIME = 2000  # events, so that nobody holds the lock for long
 
@@ -30,11 +31,11 @@ _THEIR_MATCH = """m.low_key = least(e.user_key, e.profile_key)
 # OFFSET 0 keeps the planner from reading all blocks into a hash, to test a few events.
 _NO_BLOCK = """NOT EXISTS (
     SELECT FROM hidden_pairs h WHERE h.one = e.user_key AND h.other = e.profile_key OFFSET 0)"""
-# A match is `secret` if a block or a hidden user has stood in its way ever since it was made.
 _NOT_HELD = f"""CASE e.type
-    WHEN 'like.received' THEN (SELECT NOT hidden FROM users WHERE key = e.user_key)
-        AND (SELECT NOT hidden FROM users WHERE key = e.profile_key) AND {_NO_BLOCK}
-    WHEN 'match.made' THEN (SELECT NOT m.secret FROM matches m WHERE {_THEIR_MATCH}) AND {_NO_BLOCK}
+    WHEN 'like.received' THEN (SELECT NOT (hidden OR banned) FROM users WHERE key = e.user_key)
+        AND (SELECT NOT (hidden OR banned) FROM users WHERE key = e.profile_key) AND {_NO_BLOCK}
+    WHEN 'match.made'
+        THEN (SELECT NOT (m.secret OR m.ended) FROM matches m WHERE {_THEIR_MATCH}) AND {_NO_BLOCK}
     ELSE true END"""
 
 _CLOCK = "CAST(extract(epoch FROM clock_timestamp()) * 1e6 AS bigint)"
@@ -49,7 +50,8 @@ _GIVE_POSITIONS = f"""UPDATE feed_events
         FROM (SELECT * FROM feed_events WHERE key = ANY (%(keys)s) ORDER BY key) AS e
     ) AS fresh WHERE feed_events.key = fresh.key"""
 
-_SELECT = f"""SELECT e.position, e.type, e.at, e.period,
+_SELECT = f"""SELECT e.position, e.type, e.at, e.period, e.reason,
+        e.type = 'like.received' AND {is_super("e.user_key", "e.profile_key")} AS super_like,
         (SELECT name FROM markets WHERE key = e.market_key) AS market,
         (SELECT id FROM users WHERE key = e.user_key) AS user_id,
         (SELECT id FROM users WHERE key = e.profile_key) AS profile_id,
@@ -68,8 +70,10 @@ class Event:
     at: datetime  # when it was recorded
     period: int
     market: str | None  # None if it has been deleted
-    user_id: str | None  # whose like it was
+    user_id: str | None  # whose like it was, or else one of the match
     profile_id: str | None  # and of whom
+    super_like: bool
+    reason: str | None  # why a match has ended
     matched_at: datetime | None  # not `at`, if the backend dated the likes
 
 
@@ -87,10 +91,20 @@ class Selection:
 
 
 def add_publication(connection: Connection, market_key: int, period: int) -> None:
-    """Likes and matches are added by `sql/apply_evaluation.sql`."""
+    """The other events are added by `sql/apply_evaluation.sql` and `matches.review`."""
     sql = """INSERT INTO feed_events (type, market_key, period, at)
         VALUES ('batches.published', %(market)s, %(period)s, clock_timestamp())"""
     query.execute(connection, sql, market=market_key, period=period)
+
+
+def forget_like(connection: Connection, user_key: int, profile_key: int) -> None:
+    """It is withdrawn. If the other's like made a secret match of it, that like now waits."""
+    pair = {"user": user_key, "profile": profile_key}
+    sql = """DELETE FROM feed_events WHERE user_key = %(user)s AND profile_key = %(profile)s"""
+    query.execute(connection, sql, **pair)
+    sql = """UPDATE feed_events SET type = 'like.received'
+        WHERE user_key = %(profile)s AND profile_key = %(user)s AND type = 'match.made'"""
+    query.execute(connection, sql, **pair)
 
 
 def drop_publications(connection: Connection, market_key: int) -> None:
@@ -107,14 +121,14 @@ def lock(connection: Connection) -> None:
 
 def give_positions(connection: Connection) -> bool:
     """To some of the events that wait for one. Gives whether those were all."""
-    # Two statements, so that the second sees every lifted obstacle whose `take_up` came before.
+    # Two statements, so that the second sees every lifted obstacle whose `look_again` came before.
     if keys := query.columns(connection, _LOCK_WAITING)["key"]:
         query.execute(connection, _CATCH_UP_WITH_CLOCK)
         query.execute(connection, _GIVE_POSITIONS, keys=keys)
     return len(keys) < _AT_A_TIME
 
 
-def take_up(connection: Connection, user_keys: list[int], other_key: int | None = None) -> None:
+def look_again(connection: Connection, user_keys: list[int], other_key: int | None = None) -> None:
     """Has readers look again at these locked users' events, or only at those with one other.
 
     It locks all those events first. A reader sees the obstacle until this transaction ends, and

@@ -6,6 +6,15 @@ def not_blocked(one: str, other: str) -> str:
     return f"NOT EXISTS (SELECT FROM hidden_pairs h WHERE h.one = {one} AND h.other = {other})"
 
 
+def not_banned(one: str, other: str) -> str:
+    return f"NOT EXISTS (SELECT FROM users b WHERE b.key IN ({one}, {other}) AND b.banned)"
+
+
+def is_super(user: str, profile: str) -> str:
+    return f"""EXISTS (SELECT FROM super_likes s
+        WHERE s.user_key = {user} AND s.profile_key = {profile})"""
+
+
 def was_told(user: str, other: str) -> str:
     """True if the reply to the user's like said that they had matched.
 

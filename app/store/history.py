@@ -15,6 +15,10 @@ from app.store.runs import Run
 from requite.model.batches import Reason
 from requite.model.users import VISITS_KEPT
 
+_OF_A_SWIPE = "user_key, profile_key, market_key, period, historical, liked, at, matched"
+_SWIPES = (
+    f"(SELECT {_OF_A_SWIPE} FROM evaluations UNION ALL SELECT {_OF_A_SWIPE} FROM expired_passes)"
+)
 # A row for each planned show, with its evaluation if that came in the same period, and a row for
 # each other evaluation, as from the backlog list. So every live evaluation is there exactly once.
 _SHOWS = f"""
@@ -35,13 +39,14 @@ _SHOWS = f"""
         JOIN LATERAL (SELECT id, market_key FROM users WHERE key = show.profile OFFSET 0) AS b
             ON b.market_key = %(market)s
         LEFT JOIN LATERAL (
-            SELECT * FROM evaluations WHERE user_key = a.key AND profile_key = show.profile OFFSET 0
+            SELECT * FROM {_SWIPES} AS e WHERE user_key = a.key AND profile_key = show.profile
+            OFFSET 0
         ) AS e ON e.market_key = %(market)s AND e.period = batch.period AND NOT e.historical
         WHERE a.market_key = %(market)s
         UNION ALL
         SELECT pair.period, a.id, b.id, NULL, NULL, NULL, NULL, NULL,
             pair.liked, pair.at, pair.matched
-        FROM {within_market("evaluations", "user_key", "profile_key")}
+        FROM {within_market(_SWIPES, "user_key", "profile_key")}
         WHERE pair.market_key = %(market)s AND NOT pair.historical AND NOT EXISTS (
             SELECT FROM batches WHERE user_key = a.key AND period = pair.period
             AND market_key = %(market)s AND pair.profile_key = ANY (profiles) OFFSET 0)

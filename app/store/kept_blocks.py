@@ -1,4 +1,4 @@
-"""An erased user's hiding, and the blocks by and of them, which hold again if the id comes back.
+"""An erased user's hiding, ban and blocks, by and of them, which hold again if the id comes back.
 
 All that names the erased user is a keyed hash of their id. Its key is made on first use and stays
 in the database, so that rotating the service's keys, or restoring a backup, loses no block.
@@ -10,11 +10,12 @@ turns, by `Lock.KEPT_BLOCKS`.
 
 import hmac
 import secrets
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 from sqlalchemy import Connection
 
 from app.store import locks, query
+from requite.model.profile import Profile
 
 _ENDS = ("user", "other")
 _GIVEN = "unnest(CAST(%(ids)s AS text[]), CAST(%(hashes)s AS bytea[])) AS given (id, hash)"
@@ -38,7 +39,8 @@ def keep(connection: Connection, user_key: int, user_id: str) -> None:
     assert key is not None
     me = {"user": user_key, "hash": _hashes(key, [user_id])[0]}
 
-    sql = """INSERT INTO kept_hidings SELECT %(hash)s FROM users WHERE key = %(user)s AND hidden
+    sql = """INSERT INTO kept_hidings (user_hash, hidden, banned)
+        SELECT %(hash)s, hidden, banned FROM users WHERE key = %(user)s AND (hidden OR banned)
         ON CONFLICT DO NOTHING"""
     query.execute(connection, sql, **me)
     sql = """INSERT INTO kept_blocks (user_key, other_key, kind)
@@ -57,16 +59,20 @@ def keep(connection: Connection, user_key: int, user_id: str) -> None:
         query.execute(connection, sql, **me)
 
 
-def restore(connection: Connection, new_ids: Collection[str], unhidden: Collection[str]) -> None:
-    """For users who have just been added. The `unhidden` came with `hidden` set to false."""
-    if not new_ids or (key := _key(connection)) is None:
+def restore(connection: Connection, new: Mapping[str, Profile]) -> None:
+    """For users who have just been added, by id. A flag that they came with wins."""
+    if not new or (key := _key(connection)) is None:
         return
-    given = {"ids": list(new_ids), "hashes": _hashes(key, new_ids)}
+    given = {"ids": list(new), "hashes": _hashes(key, new)}
     sql = f"""WITH kept AS (
-            DELETE FROM kept_hidings USING {_GIVEN} WHERE user_hash = given.hash RETURNING id)
-        UPDATE users SET hidden = true FROM kept
-        WHERE users.id = kept.id AND kept.id <> ALL (CAST(%(unhidden)s AS text[]))"""
-    query.execute(connection, sql, unhidden=list(unhidden), **given)
+            DELETE FROM kept_hidings USING {_GIVEN} WHERE user_hash = given.hash RETURNING *)
+        UPDATE users u SET
+            hidden = u.hidden OR kept.hidden AND u.id <> ALL (CAST(%(unhidden)s AS text[])),
+            banned = u.banned OR kept.banned AND u.id <> ALL (CAST(%(unbanned)s AS text[]))
+        FROM kept WHERE u.id = kept.id"""
+    unhidden = [id_ for id_, profile in new.items() if profile.hidden is False]
+    unbanned = [id_ for id_, profile in new.items() if profile.banned is False]
+    query.execute(connection, sql, unhidden=unhidden, unbanned=unbanned, **given)
 
     if not query.value(connection, f"SELECT EXISTS (SELECT FROM {_THEIRS})", **given):
         return

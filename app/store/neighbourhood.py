@@ -21,11 +21,11 @@ from requite.model.arrays import Ints
 from requite.model.state import Matches, State
 from requite.night.search import Surroundings
 
-_MY_POTENTIALS = "(market_key = %(market)s AND low_key = %(me)s) OR high_key = %(me)s"
+MY_POTENTIALS = "(market_key = %(market)s AND low_key = %(me)s) OR high_key = %(me)s"
 _MY_BACKLOG = "user_key = %(me)s"
 _NEIGHBOURS = f"""market_key = %(market)s AND key = ANY (ARRAY(
     SELECT CASE WHEN low_key = %(me)s THEN high_key ELSE low_key END
-    FROM potentials WHERE {_MY_POTENTIALS}
+    FROM potentials WHERE {MY_POTENTIALS}
     UNION ALL SELECT profile_key FROM backlogs WHERE {_MY_BACKLOG}
 ) || %(me_and_strangers)s)"""
 
@@ -57,9 +57,9 @@ def read(connection: Connection, market: Market, user: User) -> Neighbourhood:
         users=users,
         activity=activity,
         period=market.period - 1,
-        potentials=read_potentials(connection, ranks, [_MY_POTENTIALS], **mine),
+        potentials=read_potentials(connection, ranks, [MY_POTENTIALS], **mine),
         backlog=read_backlog(connection, ranks, _MY_BACKLOG, **mine),
-        matches=_read_recent_matches(connection, market, ranks),
+        matches=read_recent_matches(connection, market, ranks),
         blocked=read_pair_keys(connection, ranks, blocks, **mine),
         fetched=read_fetched(
             connection, ranks, market, market.period - 1, "u.key = %(me)s", me=user.key
@@ -96,7 +96,7 @@ def _read_times_added(connection: Connection, market: Market, ranks: Ranks) -> I
     return times_added
 
 
-def _read_recent_matches(connection: Connection, market: Market, ranks: Ranks) -> Matches:
+def read_recent_matches(connection: Connection, market: Market, ranks: Ranks) -> Matches:
     """Those of these users, with anyone, that still bear on their likes."""
     sql = """SELECT key, period FROM (
             SELECT low_key AS key, market_key, period FROM matches WHERE low_key = ANY (%(keys)s)

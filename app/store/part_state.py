@@ -1,11 +1,9 @@
 """Reading one part of a market: its own users, all their pairs, and the guests at the far ends."""
 
-from dataclasses import replace
-
 import numpy as np
 from sqlalchemy import Connection
 
-from app.store import past, query, state
+from app.store import boosts, past, query, state
 from app.store.markets import Market
 from app.store.ranks import Ranks
 from requite.model.arrays import Ints
@@ -40,8 +38,7 @@ def read(connection: Connection, market: Market, everyone: Ranks, own: Ints) -> 
     )
     # Both ranks follow the ids, so the tables stay in order. Someone who has gone has the rank −1.
     rank = ranks.of(everyone.keys)
-    pairs = replace(pairs, a=rank[pairs.a], b=rank[pairs.b])
-    backlog = replace(backlog, viewer=rank[backlog.viewer], profile=rank[backlog.profile])
+    pairs, backlog = pairs.moved(rank), backlog.moved(rank)
     blocks = f"""SELECT user_key AS one, other_key AS other FROM blocks
         WHERE {_either("user_key", "other_key")}"""
     are_own = "u.key IN (SELECT unnest(%(own)s)) AND u.market_key = %(market)s"
@@ -58,6 +55,7 @@ def read(connection: Connection, market: Market, everyone: Ranks, own: Ints) -> 
         matches=state.read_matches(connection, market.key, ranks, since),
         blocked=state.read_pair_keys(connection, ranks, blocks, own=own),
         fetched=state.read_fetched(connection, ranks, market, market.period, are_own, own=own),
+        boosts=boosts.read(connection, market.key, ranks),
     ), ranks
 
 

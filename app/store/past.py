@@ -8,6 +8,7 @@ from app.store.arrays import load_array
 from app.store.ranks import Ranks
 from requite.likes.training import LOTS, user_lots
 from requite.model.arrays import Bools, Ints, Keys, pair_keys
+from requite.model.promotions import SuperLikes
 from requite.model.state import LIVE, LONG_AGO, Evaluations, State
 
 _USERS_PER_READ = 500
@@ -19,10 +20,11 @@ _USERS_TO_ESTIMATE_FROM = 100
 _MARGIN = 1.2  # on that estimate, so that one read is nearly always enough
 
 _COLUMNS = ["user_key", "profile_key", "liked", "period", "answer", "chance", "imported_in", "dot"]
-_EVALUATIONS = f"""SELECT user_key, profile_key, liked, period, answer,
+_SELECT = f"""SELECT user_key, profile_key, liked, period, answer,
         coalesce(chance, 'NaN') AS chance, coalesce(dot, 'NaN') AS dot,
         CASE WHEN historical THEN recorded_period ELSE {LIVE} END AS imported_in
-    FROM evaluations WHERE market_key = %(market)s"""
+    FROM"""
+_EVALUATIONS = f"{_SELECT} evaluations WHERE market_key = %(market)s"
 # The lots come as arrays over all keys from the market's least. Anyone else's is null.
 _LOT = """((CAST(%(viewer_lots)s AS integer[]))[user_key - %(before)s]
     # (CAST(%(profile_lots)s AS integer[]))[profile_key - %(before)s])"""
@@ -76,9 +78,7 @@ def newest(
 
     def read(where: str, **parameters: object) -> Evaluations:
         sql = f"{_EVALUATIONS} AND {where}"
-        one, other, *rest = query.arrays(connection, _COLUMNS, sql, market=market_key, **parameters)
-        log = Evaluations.of(ranks.of(one), ranks.of(other), *rest)
-        return log[(log.viewer >= 0) & (log.profile >= 0)]  # the others have moved away
+        return _read(connection, ranks, sql, market=market_key, **parameters)
 
     if oldest is None or not len(ranks.keys):
         return read("period >= %(oldest)s", oldest=LONG_AGO).ordered()
@@ -120,11 +120,7 @@ def of_period(
         return Evaluations.of()
     sql = f"""{_EVALUATIONS} AND period = %(period)s
         AND (user_key = ANY (%(keys)s) OR profile_key = ANY (%(keys)s))"""
-    one, other, *rest = query.arrays(
-        connection, _COLUMNS, sql, market=market_key, period=period, keys=keys
-    )
-    log = Evaluations.of(ranks.of(one), ranks.of(other), *rest)
-    return log[(log.viewer >= 0) & (log.profile >= 0)].ordered()
+    return _read(connection, ranks, sql, market=market_key, period=period, keys=keys).ordered()
 
 
 def _estimate_size(connection: Connection, ranks: Ranks, period: int) -> float:
@@ -134,3 +130,24 @@ def _estimate_size(connection: Connection, ranks: Ranks, period: int) -> float:
         LATERAL (SELECT period FROM evaluations WHERE user_key = key OFFSET 0) AS theirs
         WHERE period = %(period)s"""
     return query.value(connection, sql, keys=some, period=period) * len(ranks.keys) / len(some)
+
+
+def expired(connection: Connection, market_key: int, ranks: Ranks, count: int) -> Evaluations:
+    """The newest of the passes that have expired."""
+    sql = f"""{_SELECT} expired_passes WHERE market_key = %(market)s
+        ORDER BY period DESC LIMIT {count:d}"""
+    return _read(connection, ranks, sql, market=market_key).ordered()
+
+
+def super_likes(connection: Connection, market_key: int, ranks: Ranks) -> SuperLikes:
+    sql = "SELECT * FROM super_likes WHERE market_key = %(market)s"
+    names = ["user_key", "profile_key", "known_from"]
+    sender, receiver, known_from = query.arrays(connection, names, sql, market=market_key)
+    found = SuperLikes.of(ranks.of(sender), ranks.of(receiver), known_from)
+    return found[(found.sender >= 0) & (found.receiver >= 0)].ordered()
+
+
+def _read(connection: Connection, ranks: Ranks, sql: str, **parameters: object) -> Evaluations:
+    one, other, *rest = query.arrays(connection, _COLUMNS, sql, **parameters)
+    log = Evaluations.of(ranks.of(one), ranks.of(other), *rest)
+    return log[(log.viewer >= 0) & (log.profile >= 0)]  # the others have moved away

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection
 
-from app.store import past, query, vectors
+from app.store import boosts, past, query, vectors
 from app.store.markets import Market
 from app.store.ranks import Ranks
 from requite.likes.training import training_limit
@@ -36,6 +36,7 @@ def read(connection: Connection, market: Market) -> tuple[State, Ranks]:
         backlog=read_backlog(connection, ranks, _IN_MARKET, market=market.key),
         blocked=read_pair_keys(connection, ranks, blocks, market=market.key),
         fetched=read_fetched(connection, ranks, market, market.period, "u.market_key = %(market)s"),
+        boosts=boosts.read(connection, market.key, ranks),
     )
     return _with_past(connection, market, ranks, state, evaluations_needed(state)), ranks
 
@@ -58,10 +59,16 @@ def _read_bare(connection: Connection, market: Market) -> tuple[State, Ranks]:
 def _with_past(
     connection: Connection, market: Market, ranks: Ranks, state: State, count: int
 ) -> State:
-    log = past.newest(connection, market.key, ranks, state, count)
-    state = replace(state, evaluations=log)
+    state = replace(
+        state,
+        evaluations=past.newest(connection, market.key, ranks, state, count),
+        expired=past.expired(connection, market.key, ranks, count),
+        super_likes=past.super_likes(connection, market.key, ranks),
+    )
     # Matches bear on likes for a window of periods, so read that far behind the oldest like.
-    oldest = int(log.period.min(initial=market.period + 1))
+    oldest = int(
+        np.append(state.evaluations.period, state.expired.period).min(initial=market.period + 1)
+    )
     since = max(oldest - market.settings.history.window, LONG_AGO + 1)  # undated ones bear on none
     return replace(state, matches=read_matches(connection, market.key, ranks, since))
 

@@ -10,7 +10,8 @@ from app.store.fragments import not_blocked, within_market
 
 @dataclass(frozen=True)
 class Totals:
-    """Pairs count once, and not while a block or an unmatch hides them, or their match is held."""
+    """Pairs count once, and not while a block or an unmatch hides them, or their match is held
+    or ended."""
 
     period: int
     users: int
@@ -47,7 +48,7 @@ def totals(connection: Connection, market_key: int) -> Totals:
                 count(*) FILTER (WHERE NOT liked) AS dislikes
          FROM evaluations WHERE market_key = %(market)s) AS evaluated,
         (SELECT count(*) AS matches FROM matches
-         WHERE market_key = %(market)s AND NOT secret
+         WHERE market_key = %(market)s AND NOT secret AND NOT ended
            AND {not_blocked("low_key", "high_key")}) AS matched"""
     return query.one(connection, Totals, sql, market=market_key)
 

@@ -35,7 +35,7 @@ _IN_BOX = """(o.latitude IS NOT NULL
 _SOME_PAGES = "TABLESAMPLE SYSTEM (100 * %(share)s) REPEATABLE (%(me)s)"
 _NEARBY = """users me, users o {pages}
     WHERE me.key = %(me)s AND o.market_key = %(market)s AND ({within_reach})"""
-_SUITS = """o.key <> me.key AND NOT o.paused AND NOT o.hidden
+_SUITS = """o.key <> me.key AND NOT (o.paused OR o.hidden OR o.banned OR o.incognito)
     AND greatest(o.last_visit, o.awake_since) >= %(active_since)s
     AND accepts(me, o, %(today)s) AND accepts(o, me, %(today)s)"""
 # As `Activity.absence`.

@@ -208,6 +208,33 @@ batches = Table(
     _required("back_chances", ARRAY(REAL)),
     Column("replaced", ARRAY(Integer)),  # those of `profiles` whose places went to later ones
     Column("size", Integer),  # the user's batch size when it was made; null before revision 0005
+    Column("withdrawn", ARRAY(Integer)),  # those of `profiles` whose like was taken back
+)
+
+# The columns of `requite.model.promotions.Promotions`. The user is the viewer.
+promotions = Table(
+    "promotions",
+    metadata,
+    Column("user_key", Integer, primary_key=True),
+    Column("period", Integer, primary_key=True),
+    Column("profile_key", Integer, primary_key=True, index=True),
+    Column("reason", Integer, primary_key=True),
+    _required("market_key", Integer, index=True),
+    _required("like_chance", REAL),
+    _required("back_chance", REAL),
+    _required("lot", REAL),
+    _required("taken", Boolean, "false"),  # by a fetch. The next run counts those of a boost.
+)
+
+boosts = Table(
+    "boosts",
+    metadata,
+    _owner("user_key", "users.key", primary_key=True),
+    _required("factor", Double),
+    _required("first_period", Integer),
+    _required("last_period", Integer),
+    _required("shows", Integer, "0"),  # less those that `promotions` still holds
+    _required("changed_at", _Time),
 )
 
 # The Idempotency-Keys of requests for more profiles.
@@ -239,7 +266,31 @@ evaluations = Table(
     Index(None, "market_key", "period"),
 )
 
-# The Idempotency-Keys of dislikes that were undone, so that a late retry cannot bring one back.
+# The columns of `requite.model.promotions.SuperLikes`. Each has its like in `evaluations`.
+super_likes = Table(
+    "super_likes",
+    metadata,
+    *_pair("user_key", "profile_key"),
+    _required("market_key", Integer, index=True),
+    _required("known_from", Integer),
+)
+
+# The dislikes that `pass_periods` has taken out of `evaluations`. A pair may have several.
+expired_passes = Table(
+    "expired_passes",
+    metadata,
+    Column("key", BigInteger, Identity(), primary_key=True),
+    _owner("user_key", "users.key", index=True),
+    _owner("profile_key", "users.key", index=True),
+    Column("at", _Time),
+    *(_required(name, Integer) for name in ("market_key", "period", "recorded_period")),
+    *(_required(name, Boolean) for name in ("liked", "historical", "answer", "matched")),
+    Column("chance", REAL),
+    Column("dot", REAL),
+    Index(None, "market_key", "period"),
+)
+
+# The Idempotency-Keys of what was taken back, so that a late retry cannot record it again.
 undone_requests = Table(
     "undone_requests",
     metadata,
@@ -267,7 +318,8 @@ matches = Table(
     _required("market_key", Integer),
     _required("period", Integer),
     _required("historical", Boolean),
-    _required("secret", Boolean, "false"),  # held since it was made, by a block or a hiding
+    _required("secret", Boolean, "false"),  # held since it was made, as `matches.py` explains
+    _required("ended", Boolean, "false"),
     CheckConstraint("low_key < high_key", name="ordered"),
     Index(None, "market_key", "period"),
 )
@@ -285,6 +337,7 @@ feed_events = Table(
     Column("user_key", Integer, index=True),
     Column("profile_key", Integer, index=True),
     _required("type", Text),
+    Column("reason", Text),  # why a match has ended
     _required("set_aside", Boolean, "false"),
     Index(
         "feed_events_unannounced_idx", "set_aside", "key", postgresql_where=text("position IS NULL")
@@ -338,7 +391,13 @@ kept_blocks = Table(
     _required("kind", Text),
 )
 
-kept_hidings = Table("kept_hidings", metadata, Column("user_hash", LargeBinary, primary_key=True))
+kept_hidings = Table(
+    "kept_hidings",
+    metadata,
+    Column("user_hash", LargeBinary, primary_key=True),
+    _required("hidden", Boolean, "true"),
+    _required("banned", Boolean, "false"),
+)
 
 # The key of those hashes, in a row of its own.
 erasure_key = Table(

@@ -9,7 +9,16 @@ import numpy as np
 from psycopg.types.json import Json
 from sqlalchemy import Connection
 
-from app.store import blocks, early_blocks, kept_blocks, potentials, query, vectors
+from app.store import (
+    boosts,
+    early_blocks,
+    kept_blocks,
+    matches,
+    potentials,
+    promotions,
+    query,
+    vectors,
+)
 from app.store.filter_tests import filter_test
 from app.store.markets import Market
 from app.store.tables import PROFILE_COLUMNS
@@ -28,6 +37,7 @@ _REPLACED = [*(name for name in PROFILE_COLUMNS if name not in _KEPT), "filter_t
 _COLUMNS_TO_ERASE = {
     "short_lists": ["user_key"],  # first, to wait for a pick that is about to write a batch
     "batches": ["user_key"],
+    "promotions": ["user_key", "profile_key"],
     "evaluations": ["user_key", "profile_key"],
     "backlogs": ["user_key", "profile_key"],
     "matches": ["low_key", "high_key"],
@@ -147,6 +157,10 @@ def are_at_least(connection: Connection, market_key: int, count: int) -> bool:
     return query.value(connection, sql, market=market_key, fewer=count - 1)
 
 
+def is_banned(connection: Connection, id_: str) -> bool:
+    return bool(query.value(connection, "SELECT banned FROM users WHERE id = %(id)s", id=id_))
+
+
 def timezones(connection: Connection, ids: Collection[str]) -> dict[str, str]:
     """The time zone of each user's market, by the user's id."""
     sql = """SELECT u.id, m.settings ->> 'timezone' AS timezone
@@ -209,8 +223,7 @@ def upsert(connection: Connection, users: Sequence[UserToWrite], known_ids: Coll
     inserted: set[str] = set()
     if new := [user for user in users if user.id not in known_ids]:
         inserted = set(query.columns(connection, _INSERT, given=_as_json(new))["id"])
-        unhidden = [user.id for user in new if user.profile.hidden is False]
-        kept_blocks.restore(connection, inserted, unhidden)
+        kept_blocks.restore(connection, {id_: one for id_, _, one in new if id_ in inserted})
         early_blocks.make_real(connection, inserted)
     rest = [user for user in users if user.id not in inserted]
     written = len(inserted) + (_update(connection, rest) if rest else 0)
@@ -220,12 +233,15 @@ def upsert(connection: Connection, users: Sequence[UserToWrite], known_ids: Coll
 
 
 def _update(connection: Connection, users: Sequence[UserToWrite]) -> int:
-    sql = "SELECT key FROM users WHERE id = ANY (%(ids)s) AND hidden"
-    visible = [user.id for user in users if user.profile.hidden is False]
-    unhidden = query.columns(connection, sql, ids=visible)["key"] if visible else []
-    updated = query.execute(connection, _UPDATE, given=_as_json(users))
-    if unhidden:
-        blocks.release_held(connection, unhidden)
+    """A hiding or a ban that begins or ends bears on the user's matches."""
+    given = _as_json(users)
+    sql = f"""SELECT u.key FROM users u JOIN {_GIVEN} ON u.id = given.id
+        WHERE (u.hidden AND NOT given.hidden) OR u.banned <> given.banned"""
+    may_change = any(new.hidden is False or new.banned is not None for _, _, new in users)
+    changed = query.columns(connection, sql, given=given)["key"] if may_change else []
+    updated = query.execute(connection, _UPDATE, given=given)
+    if changed:
+        matches.release_held(connection, changed)
     return updated
 
 
@@ -241,7 +257,7 @@ def _as_json(users: Sequence[UserToWrite]) -> Json:
 
 def erase(connection: Connection, keys: Ints, market_key: int) -> None:
     """The users are locked. What remains is a bare key in others' batches, which names nobody."""
-    blocks.lock_for_erasure(connection, keys)
+    matches.lock_for_erasure(connection, keys)
     potentials.drop_of_users(connection, market_key, keys)
     for table, columns in _COLUMNS_TO_ERASE.items():
         for column in columns:
@@ -253,6 +269,8 @@ def move(connection: Connection, user: User, target: Market) -> None:
     """Periods are counted by each market, so the user's activity starts anew."""
     potentials.drop_of_users(connection, user.market_key, np.array([user.key], np.int32))
     query.execute(connection, "DELETE FROM short_lists WHERE user_key = %(key)s", key=user.key)
+    boosts.shift(connection, user.key, target.period - user.period)
+    promotions.drop_of_user(connection, user.key)
     sql = f"""UPDATE users SET market_key = %(market)s, first_period = %(next)s,
             awake_since = %(period)s, last_visit = {NEVER}, visits = 0,
             last_seen = {LONG_AGO}, seen_bits = 0, last_fetch = {NEVER}, fetch_bits = 0,

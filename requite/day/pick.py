@@ -15,7 +15,7 @@ from requite.model.settings import MarketSettings
 from requite.model.short_lists import ShortLists
 from requite.model.state import LIVE, Backlog, State
 
-_UNKNOWN_CHANCE = 0.5  # of liking back someone whom no batch showed, and no chance was supplied for
+UNKNOWN_CHANCE = 0.5  # of liking back someone whom no batch showed, and no chance was supplied for
 _LEAST_CHANCE = np.float32(1e-9)  # Postgres refuses a product that is too small to hold
 _MOST_BATCHES_LIKED = 2  # in a day. No run has yet seen such a flood, so the pick itself must.
 
@@ -98,7 +98,7 @@ def _late_likes(today: Backlog, lists: ShortLists, served: Batches) -> Batches:
     start = np.floor(lots.lot[np.searchsorted(lots.viewer, likes.viewer)] * count)
     likes = likes[np.lexsort(((place_in_group(likes.viewer) + start) % count, likes.viewer))]
 
-    chance, served = np.nan_to_num(likes.chance, nan=_UNKNOWN_CHANCE), served.ordered()
+    chance, served = np.nan_to_num(likes.chance, nan=UNKNOWN_CHANCE), served.ordered()
     was_served, at = locate(arc_keys(likes.profile, likes.viewer), served.keys)
     chance[was_served] = served.back_chance[at[was_served]]
     reason, back_chance = np.full(len(likes), Reason.ANSWER), np.ones(len(likes))

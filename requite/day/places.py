@@ -11,8 +11,8 @@ import numpy as np
 
 from requite.day.visibility import Obstacle
 from requite.model.arrays import Bools, Floats, Ints, place_in_group
+from requite.model.rows import Rows
 from requite.model.settings import MarketSettings
-from requite.model.state import Rows
 
 _SETTLED = (Obstacle.SWIPED, Obstacle.OWN_BLOCK)
 

@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from requite.model.arrays import Bools, Ints, Keys, arc_keys, locate, pair_keys
-from requite.model.state import LIVE, State
+from requite.model.state import State
 from requite.preferences import accepts, compatible
 
 
@@ -18,7 +18,9 @@ class Obstacle(IntEnum):
 
     SWIPED = 1  # the viewer has evaluated the profile
     OWN_BLOCK = 2  # the viewer has blocked or unmatched them
-    GONE = 3  # they are hidden, have blocked the viewer, or have left the market
+    # They are hidden or banned, have blocked the viewer, have left the market, or are incognito
+    # and have not liked the viewer.
+    GONE = 3
     DISLIKED = 4  # they have disliked the viewer
     MISFIT = 5  # in a market from preferences, the two do not suit each other
     PAUSED = 6  # the profile is
@@ -43,16 +45,18 @@ def obstacles(
     decided = log.keys
     has_decided, at = locate(arc_keys(profile, viewer), decided)
     theirs, has_disliked = log[at[has_decided]], has_decided.copy()
-    recorded_in = np.where(theirs.imported_in == LIVE, theirs.period, theirs.imported_in)
-    has_disliked[has_decided] = ~theirs.liked & (recorded_in < dislikes_before)
+    has_disliked[has_decided] = ~theirs.liked & (theirs.recorded_in < dislikes_before)
     has_liked = locate(keys, state.backlog.keys)[0]
+    users = state.users
+    is_out_of_sight = users.hidden[profile] | users.banned[profile]
+    is_out_of_sight |= users.incognito[profile] & ~has_liked
     applies = {
         Obstacle.SWIPED: locate(keys, decided)[0],
         Obstacle.OWN_BLOCK: locate(keys, keys[:0] if own_blocks is None else own_blocks)[0],
-        Obstacle.GONE: state.users.hidden[profile] | _are_blocked(state, viewer, profile),
+        Obstacle.GONE: is_out_of_sight | _are_blocked(state, viewer, profile),
         Obstacle.DISLIKED: has_disliked,
         Obstacle.MISFIT: ~_suit(state, viewer, profile, has_liked),
-        Obstacle.PAUSED: state.users.paused[profile],
+        Obstacle.PAUSED: users.paused[profile],
     }
     return np.select(list(applies.values()), list(applies), Obstacle.NONE).astype(np.int32)
 
@@ -60,8 +64,8 @@ def obstacles(
 def in_sight(state: State) -> State:
     """Without the pairs that a block or a preference stands between.
 
-    That is all that a night needs of the rule. Its tables hold no closed pair, and paused and
-    hidden users take no part in its snapshot.
+    That is nearly all that a night needs of the rule. Its tables hold no closed pair, and its
+    `Snapshot` leaves out the paused, hidden and banned, and withholds the incognito.
     """
 
     def kept(viewer: Ints, profile: Ints, *, has_liked: bool) -> Bools | slice:

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 from requite.model.arrays import Bools, Ints, pair_keys
 from requite.model.dynamics import days_back, evaluate
 from requite.model.profile import Profile, upserted
+from requite.model.promotions import Boosts
+from requite.model.rows import Rows
 from requite.model.settings import MarketSettings, PolicyChoice
-from requite.model.state import LONG_AGO, Potentials, Rows, State
+from requite.model.state import LONG_AGO, Potentials, State
 from requite.model.users import Activity, Users
 
 Times = NDArray[np.datetime64]
@@ -22,8 +24,9 @@ TIME = "datetime64[us]"
 COLUMNS = {
     "users": ("id", *Profile.model_fields),
     "potentials": ("user_a", "user_b", "a_likes_b", "b_likes_a"),
-    "evaluations": ("user_id", "profile_id", "decision", "at"),
+    "evaluations": ("user_id", "profile_id", "decision", "at", "super"),
     "blocks": ("user_id", "other_id", "kind"),
+    "boosts": ("user_id", "factor", "periods"),
     "answers": ("user_id", "profile_id", "decision"),
 }
 
@@ -36,14 +39,19 @@ class Decisions(Rows):
     profile: Ints
     liked: Bools
     at: Times  # UTC; NaT where undated
+    is_super: Bools
 
     @classmethod
     def of(cls, *columns: Any) -> Self:
-        """From anything array-like; `at` may be left out, or hold None and naive UTC times."""
-        viewer, profile, liked, *at = columns or ((), (), ())
-        times = np.asarray(at[0], TIME) if at else np.full(len(viewer), "NaT", TIME)
-        viewers, profiles = np.asarray(viewer, np.int32), np.asarray(profile, np.int32)
-        return cls(viewers, profiles, np.asarray(liked, bool), times)
+        """From anything array-like. `at` may hold None and naive UTC times.
+
+        `is_super` may be left out, and then `at` too.
+        """
+        viewer, profile, liked, *rest = columns or ((), (), ())
+        at = rest[0] if rest else np.full(len(viewer), "NaT")
+        is_super = rest[1] if len(rest) > 1 else np.zeros(len(viewer))
+        ends = np.asarray(viewer, np.int32), np.asarray(profile, np.int32)
+        return cls(*ends, np.asarray(liked, bool), np.asarray(at, TIME), np.asarray(is_super, bool))
 
     def days_back(self, now: datetime, timezone: str) -> Ints:
         """How many local days ago each was made. For the undated, that is −`LONG_AGO`."""
@@ -76,6 +84,7 @@ class MarketFolder:
     potentials: Potentials = field(default_factory=Potentials.of)
     evaluations: Decisions = field(default_factory=Decisions.of)
     blocks: Blocks = field(default_factory=Blocks.of)
+    boosts: Boosts = field(default_factory=Boosts.of)  # from period 1
     answers: Decisions = field(default_factory=Decisions.of)
     notes: tuple[str, ...] = ()  # what the reader skipped or had to assume, for the user
     read_from: tuple[str, ...] = ()  # for the user too: each table's files and columns
@@ -92,12 +101,13 @@ class MarketFolder:
             activity=Activity.of_newcomers(len(self.profiles)),
             potentials=self.potentials,
             blocked=np.unique(pair_keys(self.blocks.user, self.blocks.other)),
+            boosts=self.boosts,
         )
         past = self.evaluations
         if not len(past):
             return untouched
         periods = -past.days_back(now or datetime.now(UTC), self.settings.timezone)
-        return evaluate(untouched, past.viewer, past.profile, past.liked, periods)
+        return evaluate(untouched, past.viewer, past.profile, past.liked, periods, past.is_super)
 
     def among(self, kept: Bools) -> Self:
         """Only these users, and what is between them."""
@@ -115,15 +125,17 @@ class MarketFolder:
         """`new_rank` keeps the users' order, and is −1 for those who are left out."""
 
         def moved(rows: Any) -> Any:
-            one, other, *rest = vars(rows).values()
-            one, other = new_rank[one], new_rank[other]
-            return type(rows)(one, other, *rest)[(one >= 0) & (other >= 0)]
+            rows = rows.moved(new_rank)
+            one, other, *_ = vars(rows).values()
+            return rows[(one >= 0) & (other >= 0)]
 
+        boosts = replace(self.boosts, user=new_rank[self.boosts.user])
         return replace(
             self,
             profiles=profiles,
             potentials=moved(self.potentials),
             evaluations=moved(self.evaluations),
             blocks=moved(self.blocks),
+            boosts=boosts[boosts.user >= 0],
             answers=moved(self.answers),
         )

@@ -17,9 +17,10 @@ from requite.model.profile import ABOUT_FIELDS
 ColumnChoices = Mapping[str, str | None]
 """`OURS` or `TABLE.OURS` to a header. With None or "", the key is a header to leave out."""
 
-_REQUIRED_COUNT = {"users": 3, "potentials": 2, "evaluations": 3, "blocks": 2, "answers": 3}
+_REQUIRED_COUNT = dict.fromkeys(COLUMNS, 2) | dict.fromkeys(("users", "evaluations", "answers"), 3)
 _ALSO_HEADED = {
     "id": ("user_id",),
+    "super": ("super_like",),
     **{name: about.also_headed for name, about in ABOUT_FIELDS.items()},
 }
 _FOR_ONE_TABLE = re.compile(rf"({'|'.join(COLUMNS)})(?:\.csv|\.parquet)?[.:](.+)", re.IGNORECASE)
@@ -37,6 +38,9 @@ _OFTEN_CALLED = {
     "other_id": "blocked blockedid blockeduserid targetid toid touserid profileid",
     "decision": "like liked islike action swipe direction",
     "at": "createdat created timestamp ts time date datetime swipedat eventtime",
+    "super": "issuper issuperlike rose",
+    "factor": "multiplier boost",
+    "periods": "days duration",
     "kind": "type blocktype",
 }
 _OTHER_UNIT = re.compile(r"(?:height|distance|radius).*(?:in|inches|ft|feet|mi|miles|[^ck]m|ers)$")

@@ -1,4 +1,4 @@
-"""Reading the tables whose rows are pairs of users, a column at a time.
+"""Reading the tables whose rows name users, a column at a time.
 
 Arrow converts a column that is written the plain way. Any other is parsed cell by cell.
 """
@@ -12,15 +12,18 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
+from pydantic import ValidationError
 
 from requite.files import cells
 from requite.files.columns import as_numpy
 from requite.files.dates import INSTANTS, NOT_A_TIME, Dates
 from requite.files.doubts import doubt_times
 from requite.files.folder import TIME, Blocks, Decisions
+from requite.files.problems import quoted
 from requite.files.ranks import Ranks
 from requite.files.table import Cells, Table
 from requite.model.arrays import Bools, Chances, Ints, Keys, arc_keys, locate
+from requite.model.promotions import Boost, Boosts
 from requite.model.state import Potentials
 
 
@@ -155,13 +158,17 @@ def read_decisions(
 
     def read(rows: Cells) -> list[NDArray[Any]]:
         ends = _pair(rows, "user_id", "profile_id", ranks)
-        return [*ends, rows.parsed("decision", cells.is_like, False, bool), _times(rows, dates)]
+        liked = rows.parsed("decision", cells.is_like, False, bool)
+        is_super = rows.parsed("super", lambda cell: bool(cells.flag(cell)), False, bool)
+        for row in np.flatnonzero(is_super & ~liked).tolist():
+            rows.reject(row, "super", "only a like can be a super like")
+        return [*ends, liked, is_super, _times(rows, dates)]
 
-    lines, viewer, profile, liked, times = _gather(table, read)
+    lines, viewer, profile, liked, is_super, times = _gather(table, read)
     at = times[:, 0 if dates.days_come_first(table.name, "at") else 1]
     doubt_times(table, lines, at.astype(TIME))
     by_time = np.argsort(at, kind="stable")
-    log = Decisions(viewer, profile, liked, at.astype(TIME))[by_time]
+    log = Decisions(viewer, profile, liked, at.astype(TIME), is_super)[by_time]
     firsts = _first_decisions(table, lines[by_time], log)
     log, lines = log[firsts], lines[by_time][firsts]
     if not earlier:
@@ -181,3 +188,30 @@ def read_blocks(table: Table, ranks: Ranks) -> Blocks:
     # A user may have both unmatched and blocked another, so the kind is part of the key.
     _, first = np.unique(arc_keys(user, other) * 2 + unmatch, return_index=True)
     return Blocks(user, other, unmatch)[first]
+
+
+def read_boosts(table: Table, ranks: Ranks) -> Boosts:
+    def checked(name: str, cell: str) -> float:
+        """As the API would check it. `periods` may be left out."""
+        value = cells.number(cell)
+        given = {} if value is None and name == "periods" else {name: value}
+        try:
+            return getattr(Boost.model_validate({"factor": 2} | given), name)
+        except ValidationError as error:
+            raise ValueError(f"{quoted(cell)}: {error.errors()[0]['msg'].lower()}") from error
+
+    def read(rows: Cells) -> list[NDArray[Any]]:
+        periods = rows.parsed("periods", partial(checked, "periods"), 1, np.int32)
+        factor = rows.parsed("factor", partial(checked, "factor"), 1, np.float32)
+        return [_users(rows, "user_id", ranks), periods, factor]
+
+    lines, *columns = _gather(table, read)
+    boosts = Boosts(*columns)
+    _, firsts, which = np.unique(boosts.user, return_index=True, return_inverse=True)
+    first = boosts[firsts[which]]
+    for row in np.flatnonzero(
+        (boosts.factor != first.factor) | (boosts.last_period != first.last_period)
+    ):
+        cause = f"the user has another boost in {table.refer_to(lines[firsts[which[row]]])}"
+        table.reject(lines[row], "user_id", cause)
+    return boosts[firsts]

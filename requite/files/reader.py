@@ -14,7 +14,7 @@ from requite.files.folder import MarketFolder
 from requite.files.frames import frame_part
 from requite.files.headers import Choices, ColumnChoices
 from requite.files.inventory import Inventory
-from requite.files.pairs import read_blocks, read_decisions, read_potentials
+from requite.files.pairs import read_blocks, read_boosts, read_decisions, read_potentials
 from requite.files.parquet_table import ParquetSource, is_parquet
 from requite.files.ranks import Ranks
 from requite.files.settings import SettingsFile, parse_settings
@@ -133,6 +133,7 @@ class _Reader:
             "potentials": lambda table: read_potentials(table, ranks),
             "evaluations": lambda table: read_decisions(table, ranks, zone),
             "blocks": lambda table: read_blocks(table, ranks),
+            "boosts": lambda table: read_boosts(table, ranks),
             "answers": lambda table: read_decisions(table, ranks, zone),
         }
         tables = {name: self._table(name, read) for name, read in readers.items() if name in found}

@@ -41,6 +41,7 @@ Format = Literal["csv", "parquet"]
 
 _ROWS_PER_CHUNK = 200_000
 _ROWS_PER_GROUP = 2**20  # of a Parquet file
+_NAMING_USERS = {"user_a", "user_b", "user_id", "profile_id", "other_id"}
 _ARROW_BY_TYPE = {
     bool: pa.bool_(),
     int: pa.int32(),
@@ -125,8 +126,8 @@ def _profile_cell(name: str, profile: Profile) -> str:
     return "|".join(value) if isinstance(value, list) else str(value).lower().removesuffix(".0")
 
 
-def _chance_cells(chances: Chances) -> NDArray[Any]:
-    distinct, which = np.unique(chances, return_inverse=True)
+def _number_cells(numbers: Chances) -> NDArray[Any]:
+    distinct, which = np.unique(numbers, return_inverse=True)
     return np.where(np.isnan(distinct), "", distinct.astype(str)).astype(object)[which]
 
 
@@ -135,28 +136,30 @@ def _time_cells(at: Times) -> NDArray[Any]:
     return np.where(np.isnat(at), "", text)
 
 
-def _value_cells(name: str, rows: Any) -> list[NDArray[Any]]:
-    """The columns of a table of pairs that follow its two users."""
-    if name == "potentials":
-        return [_chance_cells(rows.a_likes_b), _chance_cells(rows.b_likes_a)]
-    if name == "blocks":
-        return [np.where(rows.unmatch, "unmatch", "block")]
-    decision = np.where(rows.liked, "like", "dislike")
-    return [decision] if name == "answers" else [decision, _time_cells(rows.at)]
+def _columns(name: str, rows: Any) -> dict[str, NDArray[Any]]:
+    """Of any table but the users', by header. Those that name users hold their ranks."""
+    columns = list(vars(rows).values())
+    if name == "boosts":
+        columns = [rows.user, rows.factor, rows.last_period]
+    elif name == "blocks":
+        columns[2] = np.where(rows.unmatch, "unmatch", "block")
+    elif name != "potentials":
+        columns[2] = np.where(rows.liked, "like", "dislike")
+    return dict(zip(COLUMNS[name], columns, strict=False))
 
 
-def _value_arrays(name: str, rows: Any) -> list[pa.Array]:
-    """As `_value_cells`, but with numbers and times as such. NaN and NaT become nulls."""
-    if name == "potentials":
-        return [pa.array(c, mask=np.isnan(c)) for c in (rows.a_likes_b, rows.b_likes_a)]
-    if name == "blocks":
-        return [pa.array(np.where(rows.unmatch, "unmatch", "block"), pa.string())]
-    decision = pa.array(np.where(rows.liked, "like", "dislike"), pa.string())
-    return (
-        [decision]
-        if name == "answers"
-        else [decision, pa.array(rows.at, pa.timestamp("us", "UTC"))]
-    )
+def _as_cells(column: NDArray[Any]) -> NDArray[Any]:
+    if column.dtype == np.float32:
+        return _number_cells(column)
+    if column.dtype == bool:
+        return np.where(column, "true", "false")
+    return _time_cells(column) if column.dtype.kind == "M" else column
+
+
+def _as_array(column: NDArray[Any]) -> pa.Array:
+    """NaN and NaT become nulls."""
+    type_ = {"M": pa.timestamp("us", "UTC"), "U": pa.string()}.get(column.dtype.kind)
+    return pa.array(column, type_, mask=np.isnan(column) if column.dtype.kind == "f" else None)
 
 
 class _Tables:
@@ -166,6 +169,7 @@ class _Tables:
         self._folder, self._progress = folder, progress
         self._users = list(folder.profiles.items())
         self._fields = list(_user_columns(folder.profiles.values()))
+        self._has_super_likes = folder.evaluations.is_super.any()
 
     @cached_property
     def _id_cells(self) -> NDArray[Any]:
@@ -185,20 +189,26 @@ class _Tables:
             yield table[start:stop]
             self._progress(f"Writing {name}", stop / len(table))
 
+    def _columns(self, name: str, rows: Any) -> dict[str, NDArray[Any]]:
+        columns = _columns(name, rows)
+        if not self._has_super_likes:
+            columns.pop("super", None)
+        return columns
+
     def _cells(self, name: str, rows: Any) -> Iterable[Sequence[str]]:
         if name == "users":
             return ([escape(id_), *(_profile_cell(f, p) for f in self._fields)] for id_, p in rows)
-        one, other, *_ = vars(rows).values()
-        columns = [self._id_cells[one], self._id_cells[other], *_value_cells(name, rows)]
+        columns = [
+            self._id_cells[column] if header in _NAMING_USERS else _as_cells(column)
+            for header, column in self._columns(name, rows).items()
+        ]
         return zip(*(column.tolist() for column in columns), strict=True)
 
     def _arrays(self, name: str, rows: Any) -> list[pa.Array]:
         if name != "users":
-            one, other, *_ = vars(rows).values()
             return [
-                self._id_array.take(one),
-                self._id_array.take(other),
-                *_value_arrays(name, rows),
+                self._id_array.take(column) if header in _NAMING_USERS else _as_array(column)
+                for header, column in self._columns(name, rows).items()
             ]
         arrays = [pa.array([id_ for id_, _ in rows], pa.string())]
         for field in self._fields:
@@ -211,7 +221,7 @@ class _Tables:
         header = (
             ["id", *map(attributes.header_of, self._fields)]
             if name == "users"
-            else list(COLUMNS[name])
+            else list(self._columns(name, self.rows(name)[:0]))
         )
         if format == "csv":
             chunks = self._chunks(name, span, _ROWS_PER_CHUNK)

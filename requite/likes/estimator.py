@@ -8,7 +8,7 @@ from scipy.special import logit
 
 from requite.likes import own_terms
 from requite.likes.features import SENSITIVE, TERMS, Features
-from requite.likes.model import ANSWER, LikeModel
+from requite.likes.model import ANSWER, PRIOR_SUPER_LIKE, SUPER_LIKE, LikeModel
 from requite.likes.regression import Regression
 from requite.likes.training import Examples
 from requite.likes.user_prior import UserPrior
@@ -52,6 +52,8 @@ class Estimator:
         self._users, self._settings, self._rows = state.users, state.settings, rows
         self._prior = LikeModel.prior(state.users, state.settings)
         self._own_terms = own_terms.names_for(state.users, state.settings)
+        self._super_term = [SUPER_LIKE] if rows.answers_super_like.any() else []
+        self._names = [*TERMS, *self._own_terms, *self._super_term, ANSWER]
         self._user_prior = UserPrior(state.users)
         self._regression, self._other_spreads = self._design()
         self._dense = len(self._regression.terms)
@@ -61,10 +63,12 @@ class Estimator:
     def _design(self) -> tuple[Regression, Floats]:
         """The regression, and the spreads of the effects that follow the users'."""
         users, rows = self._users, self._rows
-        terms = np.empty((len(TERMS) + len(self._own_terms) + 3, len(rows)), np.float32)
+        terms = np.empty((len(self._names) + 2, len(rows)), np.float32)
         features = Features.of(users, self._prior.typical, own_terms.terms(users, self._own_terms))
         for place, (name, term) in enumerate(features.terms(rows.viewer, rows.profile)):
             terms[place] = term * (name not in SENSITIVE or self._settings.use_race_and_religion)
+        if self._super_term:
+            terms[-4] = rows.answers_super_like
         terms[-3], terms[-2], terms[-1] = rows.answer, 1, rows.exposure
 
         periods, period = np.unique(rows.period, return_inverse=True)
@@ -99,6 +103,7 @@ class Estimator:
                 gamma = history.strength, _GAMMA_SPREAD
         priors = [(self._prior.coefficients[name], spread) for name, (_, spread) in TERMS.items()]
         priors += [(0.0, own_terms.SPREAD)] * len(self._own_terms)
+        priors += [(PRIOR_SUPER_LIKE, _ANSWER_SPREAD)] * len(self._super_term)
         # Under signaling, γ is the term for answers.
         priors += [
             (self._prior.answer_bonus, _FIXED if history.effect == "signaling" else _ANSWER_SPREAD)
@@ -143,7 +148,7 @@ class Estimator:
         return replace(
             self._prior,
             intercept=intercept,
-            coefficients=dict(zip([*TERMS, *self._own_terms, ANSWER], coefficients, strict=True)),
+            coefficients=dict(zip(self._names, coefficients, strict=True)),
             viewer_effects=as_viewer.copy(),
             profile_effects=as_profile.copy(),
             gender_effects=dict(zip(roles, rest[: len(roles)].tolist(), strict=True)),

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from requite.likes.blend import Scale, scales_of
 from requite.likes.estimator import Estimator
-from requite.likes.model import LikeModel
+from requite.likes.model import SUPER_LIKE, LikeModel
 from requite.likes.predictor import MAX_LOGIT, Predictor
 from requite.likes.report import FitReport, Source, compared, log_loss, measured
 from requite.likes.training import Examples, examples
@@ -29,9 +29,13 @@ def _held_out(state: State, rows: Examples, previous: LikeModel) -> Bools:
     return (draws < _HELD_OUT_SHARE) & (rows.period > previous.last_period)
 
 
-def _history(model: LikeModel, state: State, rows: Examples) -> Floats:
-    """What each swipe's logit had from its viewer's past."""
-    return model.gamma(state.settings.history) * rows.exposure.astype(np.float64)
+def _circumstances(model: LikeModel, state: State, rows: Examples) -> Floats:
+    """What each swipe's logit had from its viewer's past, and from a super like.
+
+    No plan needs the latter, since a super like leads its batch whatever its chance.
+    """
+    of_history = model.gamma(state.settings.history) * rows.exposure.astype(np.float64)
+    return of_history + model.coefficients.get(SUPER_LIKE, 0.0) * rows.answers_super_like
 
 
 def _predictions(
@@ -40,7 +44,7 @@ def _predictions(
     """Of the built-in model alone, unless the swipes' `z` is given."""
     parts = Predictor(model, state.users).parts(rows.viewer, rows.profile, rows.answer)
     logits = parts.sum(axis=0) if z is None else model.blend.logits(parts, z)
-    return expit(logits.clip(-MAX_LOGIT, MAX_LOGIT) + _history(model, state, rows))
+    return expit(logits.clip(-MAX_LOGIT, MAX_LOGIT) + _circumstances(model, state, rows))
 
 
 def _is_clearly_worse(new: Floats, old: Floats, liked: Bools) -> bool:
@@ -65,8 +69,10 @@ def _blended(
 ) -> LikeModel:
     """With the previous model's blend, once that has learnt from these swipes."""
     rows, z = rows[~np.isnan(z)], z[~np.isnan(z)]
+    if not len(rows):
+        return replace(model, blend=previous.blend)
     parts = Predictor(previous, state.users).parts(rows.viewer, rows.profile, rows.answer)
-    offset = _history(previous, state, rows)
+    offset = _circumstances(previous, state, rows)
     blend = previous.blend.after(parts, z, offset, rows.liked)
     last_period = int(rows.period.max(initial=blend.last_period))
     return replace(model, blend=replace(blend, last_period=last_period))
@@ -105,12 +111,12 @@ def refit(
         )
 
     built_in, in_force = old if keep else new, _predictions(tested, state, test, z[held_out])
-    history = _history(model, state, test)
+    offset = _circumstances(model, state, test)
     scored = score(test.viewer, test.profile) if score and len(test) else None
     sources: dict[Source, Floats | None] = {
         "vectors": np.where(np.isnan(z[held_out]), np.nan, in_force),
-        "scorer": None if scored is None else expit(logit(scored) + history),
-        "posted": expit(logit(test.supplied) + history),
+        "scorer": None if scored is None else expit(logit(scored) + offset),
+        "posted": expit(logit(test.supplied) + offset),
     }
     of_vectors = {"vectors": model.blend.weight_of_vectors} if scales else {}
     return at_tonights_scales(model), FitReport(

@@ -20,6 +20,9 @@ PRIOR_INTERCEPT = -0.5  # gives about the 39% of likes in the paper's data
 # The term for a profile that has already liked the viewer. People like back more than the other
 # terms expect: by about 0.15 logits in speed dating, and 0.4 on the dating site Líbímseti.
 ANSWER, PRIOR_ANSWER = "answer", 0.25
+# What comes on top if that like was a super like. In Lee and Niederle's field experiment a rose
+# raised acceptance by a fifth, which at a usual rate of likes is this many logits.
+SUPER_LIKE, PRIOR_SUPER_LIKE = "super_like", 0.3
 
 _TABLES = ("coefficients", "typical", "gender_effects", "gammas")
 _PER_USER = ("viewer_effects", "profile_effects")

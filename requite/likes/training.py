@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from requite.model.arrays import Bools, Chances, Ints, Keys, uniforms
-from requite.model.state import LIVE, LONG_AGO, Evaluations, Rows, State
+from requite.model.arrays import Bools, Chances, Ints, Keys, arc_keys, locate, uniforms
+from requite.model.rows import Rows
+from requite.model.state import LIVE, LONG_AGO, Evaluations, State
 
 LOTS = 2**31
 """Every lot is below this, so that it fits one of Postgres's integers."""
@@ -28,6 +29,7 @@ class Examples(Rows):
     supplied: Chances
     exposure: Chances  # what γ multiplies in the history effect
     answer: Bools
+    answers_super_like: Bools
     dot: Chances
 
 
@@ -42,7 +44,8 @@ def user_lots(state: State) -> Ints:
 
 def newest(state: State, limit: int) -> Evaluations:
     """At most so many: the newest periods, and of the oldest of those the lowest lots."""
-    log = state.evaluations
+    # Without the expired dislikes, old periods would seem to have had only likes.
+    log = state.evaluations.plus(state.expired) if len(state.expired) else state.evaluations
     if len(log) <= limit:
         return log
     oldest = np.partition(log.period, -limit)[-limit]
@@ -85,6 +88,11 @@ def examples(state: State) -> Examples:
     else:
         tenure = log.period - state.activity.first_period[log.viewer] + 1
         exposure = history.exposure(matches, tenure, answering=log.answer) * (log.period > LONG_AGO)
-    return Examples.of(
-        log.viewer, log.profile, log.liked, log.period, log.chance, exposure, log.answer, log.dot
-    )
+    columns = log.viewer, log.profile, log.liked, log.period, log.chance, exposure, log.answer
+    return Examples.of(*columns, _answer_super_likes(state, log), log.dot)
+
+
+def _answer_super_likes(state: State, log: Evaluations) -> Bools:
+    answers, at = locate(arc_keys(log.profile, log.viewer), state.super_likes.keys)
+    answers[answers] = log.period[answers] >= state.super_likes.known_from[at[answers]]
+    return answers

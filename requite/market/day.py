@@ -5,20 +5,24 @@ from typing import Self
 
 import numpy as np
 
-from requite.day.pick import Picked, depends_on_order, pick
+from requite.day.pick import UNKNOWN_CHANCE, Picked, depends_on_order, pick
 from requite.day.places import Places, due_in
-from requite.day.visibility import obstacles
+from requite.day.promote import promote
+from requite.day.visibility import Obstacle, obstacles
 from requite.model import dynamics
-from requite.model.arrays import Bools, Ints, Keys, arc_keys, split_keys
-from requite.model.batches import Batches
+from requite.model.arrays import Bools, Ints, Keys, arc_keys, place_in_group, split_keys
+from requite.model.batches import Batches, Reason
+from requite.model.promotions import Promotions
 from requite.model.short_lists import ShortLists
 from requite.model.state import State
 from requite.model.users import NEVER
 from requite.night.last_run import LastRun
+from requite.night.promoting import boost_today
 from requite.night.publication import Publication
 from requite.night.search import Surroundings, counts_as_added, newly_drawn, search
 
 _USERS_IN_A_TURN = 1000  # bounds the picks that are made again after a search
+_FOR_EACH_USER = "has_list", "has_batch", "has_fetched", "boost_shows", "times_added", "changed_in"
 
 
 @dataclass
@@ -28,10 +32,14 @@ class Day:
     short_lists: ShortLists
     batches: Batches
     replaced: Keys  # `arc_keys` of the shows whose places have gone to others
+    withdrawn: Keys  # and of those whose like was taken back, which stay settled
+    promotions: Promotions  # that wait for a first fetch
     blocks_made: Keys  # sorted `arc_keys`, each from the block's maker
     # For each user:
     has_list: Bools  # that has yet to be picked from
     has_batch: Bools  # be it empty
+    has_fetched: Bools  # that batch
+    boost_shows: Ints  # that their latest boost has delivered
     times_added: Ints  # to others' batches, since the run
     changed_in: Ints  # the period in which they last changed what decides who suits them
 
@@ -41,9 +49,13 @@ class Day:
             short_lists=ShortLists.none(),
             batches=Batches.of(),
             replaced=np.zeros(0, np.int64),
+            withdrawn=np.zeros(0, np.int64),
+            promotions=Promotions.of(),
             blocks_made=blocks_made,
             has_list=np.zeros(user_count, bool),
             has_batch=np.zeros(user_count, bool),
+            has_fetched=np.zeros(user_count, bool),
+            boost_shows=np.zeros(user_count, np.int32),
             times_added=np.zeros(user_count, np.int32),
             changed_in=np.full(user_count, NEVER, np.int32),
         )
@@ -54,29 +66,34 @@ class Day:
         def moved(keys: Keys) -> Keys:
             return arc_keys(*(new_rank[end] for end in split_keys(keys)))
 
-        day, shows = self.before_any_run(user_count, moved(self.blocks_made)), self.batches
-        day.short_lists, day.replaced = self.short_lists.reranked(new_rank), moved(self.replaced)
-        day.batches = replace(shows, viewer=new_rank[shows.viewer], profile=new_rank[shows.profile])
-        for name in ("has_list", "has_batch", "times_added", "changed_in"):
+        day = self.before_any_run(user_count, moved(self.blocks_made))
+        day.replaced, day.withdrawn = moved(self.replaced), moved(self.withdrawn)
+        day.short_lists = self.short_lists.reranked(new_rank)
+        day.batches, day.promotions = self.batches.moved(new_rank), self.promotions.moved(new_rank)
+        for name in _FOR_EACH_USER:
             getattr(day, name)[new_rank] = getattr(self, name)
         return day
 
     def publish(self, published: Publication) -> None:
         self.short_lists, self.batches = published.short_lists, published.batches
-        self.replaced = self.replaced[:0]
-        self.has_list[:] = self.has_batch[:] = self.times_added[:] = 0
+        self.replaced = self.withdrawn = self.replaced[:0]
+        super_likes = self.promotions[self.promotions.reason == Reason.SUPER_LIKE]
+        self.promotions = Promotions.joined([super_likes, published.promotions])
+        self.has_list[:] = self.has_batch[:] = self.has_fetched[:] = self.times_added[:] = 0
         self.has_list[published.short_lists.owners.user] = True
         self.has_batch[published.with_batch] = True
 
     def serve(self, state: State, users: Ints, last_run: LastRun) -> tuple[State, Places]:
         """The state once these users have fetched their batches in turn, and what they got."""
-        visitors = users[~state.users.paused[users]]
+        visitors = users[state.may_fetch()[users]]
         visitors = waiting = visitors[np.sort(np.unique(visitors, return_index=True)[1])]
         state = dynamics.visit(state, visitors)
         while state.period and len(waiting):
             turn = self._pick_first_batches(state, waiting, last_run)
+            self._promote(state, turn, self.short_lists.shows)
             for user in turn[self._may_be_due(state, turn)].tolist():
                 state = self._fill_due_places(state, user, last_run)
+            self._promote(state, turn, Batches.of())  # for those whose batch a search has made
             waiting = waiting[len(turn) :]
         places = self._places(state, visitors)
         return dynamics.fetch(state, places.viewer, places.profile), places.served()
@@ -84,7 +101,8 @@ class Day:
     def _pick_first_batches(self, state: State, waiting: Ints, last_run: LastRun) -> Ints:
         """Gives the first of the `waiting`, who have had their turn.
 
-        Where order matters, that ends with the first who may need a search.
+        Where order matters, that ends with the first who may need a search, or before the first
+        on whom an earlier one's promotions bear.
         """
         turn = waiting[:_USERS_IN_A_TURN] if depends_on_order(state.settings) else waiting
         picks = np.zeros(len(self.has_list), bool)
@@ -94,10 +112,67 @@ class Day:
             may_search = np.isin(turn, ran_out) | ~picks[turn] | self._has_changed(state, turn)
             may_search &= ~self.has_batch[turn] | self._may_be_due(state, turn)
             turn = turn[: int(np.append(may_search, True).argmax()) + 1]
+            turn = turn[: self._first_touched_by_promotions(turn, batches)]
         self._add(batches[np.isin(batches.viewer, turn)])
         self.has_batch[turn] |= picks[turn] & ~np.isin(turn, ran_out)
         self.has_list[turn] = False
         return turn
+
+    def _first_touched_by_promotions(self, turn: Ints, picked: Batches) -> int:
+        """The place in the turn of the first who may enter or leave an earlier one's batch."""
+        place = np.full(len(self.has_list), len(turn))
+        place[turn] = np.arange(len(turn))
+        first = len(turn)
+        for shows in (self.promotions, picked, self.batches):
+            theirs = shows[np.isin(shows.viewer, self.promotions.viewer)]
+            is_later = place[theirs.profile] > place[theirs.viewer]
+            first = int(place[theirs.profile[is_later]].min(initial=first))
+        return first
+
+    def _promote(self, state: State, users: Ints, listed: Batches) -> None:
+        users = users[self.has_batch[users] & ~self.has_fetched[users]]
+        self.has_fetched[users] = True
+        self.batches, taken = promote(state, self.batches, self.promotions, users, listed)
+        delivered = self.promotions[taken & (self.promotions.reason == Reason.BOOST)]
+        np.add.at(self.boost_shows, delivered.profile, 1)
+        self.promotions = self.promotions[~taken]
+
+    def lead_with(self, state: State, senders: Ints, receivers: Ints) -> None:
+        """Promote those of these super likes that wait."""
+        likes = state.backlog[np.isin(state.backlog.keys, arc_keys(receivers, senders))]
+        same = (np.full(len(likes), value) for value in (Reason.SUPER_LIKE, state.period))
+        chances = np.nan_to_num(likes.chance, nan=UNKNOWN_CHANCE), np.ones(len(likes))
+        leading = Promotions.of(likes.viewer, likes.profile, *same, *chances, np.zeros(len(likes)))
+        self.promotions = Promotions.joined([self.promotions, leading])
+
+    def withdraw(self, user: Ints, other: Ints) -> None:
+        if np.isin(show := arc_keys(user, other), self.batches.keys).any():
+            self.withdrawn = np.append(self.withdrawn, show)
+        self.promotions = self.promotions[self.promotions.keys != arc_keys(other, user)]
+
+    def find_viewers(self, state: State, user: int, last_run: LastRun) -> None:
+        """For the user's boost in the rest of the period, in place of those that they had."""
+        waiting, pairs, likes = self.promotions, state.potentials, state.backlog
+        waiting = waiting[(waiting.profile != user) | (waiting.reason != Reason.BOOST)]
+        factors = state.boosts[state.boosts.user == user].factors(state.period, len(state.users))
+        lists = self.short_lists.of(self.has_list)
+        size = np.bincount(lists.lots.viewer, minlength=len(factors))
+        planned = lists.shows[place_in_group(lists.shows.viewer) < size[lists.shows.viewer]]
+        theirs = replace(
+            state,
+            period=state.period - 1,
+            potentials=pairs[(pairs.a == user) | (pairs.b == user)],
+            backlog=likes[likes.profile == user],
+        )
+        found = boost_today(
+            theirs,
+            last_run,
+            factors,
+            to_come=(self.has_list | self.has_batch) & ~self.has_fetched,
+            coming=Batches.joined([self.batches, planned]),
+            promised=waiting,
+        )
+        self.promotions = Promotions.joined([waiting, found])
 
     def _pick(self, state: State, lists: ShortLists, arrivals: Ints, last_run: LastRun) -> Picked:
         last = last_run.spam.comes_last
@@ -113,6 +188,7 @@ class Day:
         in_the_way = obstacles(
             state, viewer, profile, own_blocks=self.blocks_made, dislikes_before=state.period
         )
+        in_the_way[np.isin(shows.keys, self.withdrawn)] = Obstacle.SWIPED
         changed_last = self.changed_in[viewer] > self.changed_in[profile]
         return Places(viewer, profile, in_the_way, np.isin(shows.keys, self.replaced), changed_last)
 

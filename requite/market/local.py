@@ -13,10 +13,11 @@ from requite.files.folder import Blocks, MarketFolder
 from requite.market.day import Day
 from requite.market.platform import Evaluation, Potential
 from requite.market.run import Run
-from requite.model import dynamics
+from requite.model import dynamics, taking_back
 from requite.model.arrays import Bools, Ints, arc_keys, pair_keys
 from requite.model.plan import Carry
 from requite.model.profile import DECIDE_WHO_SUITS, Profile, upserted
+from requite.model.promotions import Boost
 from requite.model.settings import PolicyChoice
 from requite.model.state import Potentials, State
 from requite.model.users import Users
@@ -42,6 +43,9 @@ class LocalPlatform:
         self._left = dict(left)
         made = Blocks.of() if isinstance(start, State) else start.blocks
         self._day = Day.before_any_run(len(self._rank), np.unique(made.keys))
+        self._day.lead_with(
+            self.state, self.state.super_likes.sender, self.state.super_likes.receiver
+        )
 
     def __enter__(self) -> Self:
         return self
@@ -116,7 +120,8 @@ class LocalPlatform:
         snapshot = prepared.snapshot
         plan = checked_plan(self._policy, snapshot, self._carry)
         self._carry, self._left = plan.carry, self._left | prepared.left_by(plan).to_carries()
-        self._day.publish(publication_of(prepared, plan))
+        published = publication_of(prepared, plan)
+        self._day.publish(published)
         self.state = replace(prepared.state, period=period)
         fit = prepared.fit_report() if with_fit else None
         return Run(
@@ -131,6 +136,7 @@ class LocalPlatform:
             seconds=time.perf_counter() - started,
             warnings=prepared.warnings(plan),
             fit=fit.model_dump(mode="json") if fit else None,
+            **published.boosts._asdict(),
         )
 
     def batches(self, ids: Sequence[str]) -> Sequence[Sequence[str]]:
@@ -148,8 +154,28 @@ class LocalPlatform:
             viewers, profiles, liked = zip(*evaluations, strict=True)
             self.record(self._ranks(viewers), self._ranks(profiles), np.array(liked, bool))
 
-    def record(self, viewer: Ints, profile: Ints, liked: Bools) -> None:
-        self.state = dynamics.evaluate(self.state, viewer, profile, liked)
+    def record(
+        self, viewer: Ints, profile: Ints, liked: Bools, is_super: Bools | None = None
+    ) -> None:
+        self.state = dynamics.evaluate(self.state, viewer, profile, liked, is_super=is_super)
+        if is_super is not None:
+            self._day.lead_with(self.state, viewer[is_super], profile[is_super])
+
+    def withdraw(self, user: Ints, other: Ints) -> None:
+        self.state = taking_back.withdraw(self.state, user, other)
+        self._day.withdraw(user, other)
+
+    def boost(self, user: int, boost: Boost | None) -> None:
+        """None ends it."""
+        state = self.state
+        if boost and state.boosts.factors(max(state.period, 1), len(state.users))[user] == 1:
+            self._day.boost_shows[user] = 0  # it is a new one
+        self.state = replace(state, boosts=state.boosts.changed(user, boost, state.period))
+        if state.period:
+            self._day.find_viewers(self.state, user, self.last_run())
+
+    def boost_shows(self, user: int) -> int:
+        return int(self._day.boost_shows[user])
 
     def matches(self) -> int:
         return int(self.state.activity.matches.sum()) // 2

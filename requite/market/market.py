@@ -1,6 +1,7 @@
 """A market in memory, for notebooks and scripts."""
 
 import logging
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -20,12 +21,17 @@ from requite.files.ranks import Ranks
 from requite.files.reader import read_market
 from requite.files.users import read_users
 from requite.files.writer import Format, write_market
+from requite.market import lists
 from requite.market.display import as_html
 from requite.market.local import LocalPlatform
 from requite.market.run import Run
+from requite.model.arrays import arc_keys, locate
 from requite.model.fields import validated
+from requite.model.promotions import Boost
 from requite.model.settings import MarketSettings, PolicyChoice
+from requite.model.state import State
 from requite.model.summary import totals
+from requite.model.taking_back import require_withdrawable
 from requite.night.scorer import OwnScorer, Scorer, with_scorer
 from requite.policies.registry import Named, OwnPolicy, build_policy, choice_of
 
@@ -154,7 +160,7 @@ class Market:
     def add_users(self, users: TableLike) -> None:
         """Add users, or replace the profiles of those whose ids are known.
 
-        `paused`, `hidden` and the vectors stay unless they are given.
+        `paused`, `hidden`, `incognito`, `banned` and the vectors stay unless they are given.
 
         >>> import requite
         >>> market = requite.Market()
@@ -205,6 +211,7 @@ class Market:
     def evaluate(self, swipes: TableLike) -> None:
         """Record likes and dislikes: `user_id`, `profile_id`, `decision`, and optionally `at`.
 
+        A like with `super` set is a super like, and its sender leads the other's next batch.
         Before the first plan they are the market's past, dated by `at`. After it they fall in the
         present period. A repeat changes nothing, and the opposite decision is a bad row.
 
@@ -220,8 +227,78 @@ class Market:
             "evaluations", swipes, lambda table: read_decisions(table, self._ranks(), zone, earlier)
         )
         if self._platform:
-            self._platform.record(given.viewer, given.profile, given.liked)
+            self._platform.record(given.viewer, given.profile, given.liked, given.is_super)
         self._folder = replace(self._folder, evaluations=earlier.plus(given))
+
+    def withdraw_like(self, user_id: Any, other_id: Any) -> None:
+        """Take a like back, so that the two may meet again. Raises once it has made a match.
+
+        >>> import requite
+        >>> market = requite.Market()
+        >>> market.add_users([{"id": name, "gender": "f", "seeking": "f"} for name in "ab"])
+        >>> market.evaluate([{"user_id": "a", "profile_id": "b", "decision": "like"}])
+        >>> market.withdraw_like("a", "b")
+        >>> market.backlog("b")
+        []
+        """
+        user, other = (np.array([self._rank_of(id_)], np.int32) for id_ in (user_id, other_id))
+        require_withdrawable(self._state(), user, other)
+        if self._platform:
+            self._platform.withdraw(user, other)
+        swipes = self._folder.evaluations
+        self._folder = replace(
+            self._folder, evaluations=swipes[swipes.keys != arc_keys(user, other)]
+        )
+
+    def boost(self, user_id: Any, factor: float | None, periods: int = 1) -> None:
+        """Show a user about `factor` times as often, from the next batches on. None ends it.
+
+        >>> import requite
+        >>> market = requite.Market({"batch_size": 1}, policy="greedy")
+        >>> market.add_users([{"id": n, "gender": "f", "seeking": "f"} for n in range(20)])
+        >>> market.boost(7, factor=3, periods=2)
+        >>> run, batches = market.plan(), market.batches(range(20))
+        >>> market.boost_shows(7) > 0
+        True
+        """
+        user = self._rank_of(user_id)
+        boost = None if factor is None else validated(Boost, {"factor": factor, "periods": periods})
+        if self._platform:
+            self._platform.boost(user, boost)
+        else:
+            self._folder = replace(self._folder, boosts=self._folder.boosts.changed(user, boost, 0))
+
+    def boost_shows(self, user_id: Any) -> int:
+        """How many batches the user's latest boost has put them into. See `boost`."""
+        user = self._rank_of(user_id)
+        return self._platform.boost_shows(user) if self._platform else 0
+
+    def backlog(self, user_id: Any) -> list[dict[str, Any]]:
+        """The likes that wait for the user's answer, newest first.
+
+        >>> import requite
+        >>> market = requite.Market()
+        >>> market.add_users([{"id": name, "gender": "f", "seeking": "f"} for name in "ab"])
+        >>> like = {"user_id": "a", "profile_id": "b", "decision": "like"}
+        >>> market.evaluate([like | {"super": True}])
+        >>> market.backlog("b")
+        [{'id': 'a', 'period': None, 'super_like': True}]
+        """
+        return lists.backlog(self._state(), self._rank_of(user_id))
+
+    def matches(self, user_id: Any) -> list[dict[str, Any]]:
+        """The user's matches that stand, newest first. `period` is None for the undated past.
+
+        >>> import requite
+        >>> market = requite.Market()
+        >>> market.add_users([{"id": name, "gender": "f", "seeking": "f"} for name in "ab"])
+        >>> run = market.plan()
+        >>> for user, other in ("ab", "ba"):
+        ...     market.evaluate([{"user_id": user, "profile_id": other, "decision": "like"}])
+        >>> market.matches("a")
+        [{'id': 'b', 'period': 1}]
+        """
+        return lists.matches(self._state(), self._rank_of(user_id))
 
     def plan(self) -> Run:
         """Plan the next period, as a nightly run does. See `Run` for an example."""
@@ -234,6 +311,9 @@ class Market:
             if warning not in self._just_logged:
                 log.warning("%s", warning)
         self._platform, self._just_logged = platform, set(run.warnings)
+        swipes = self._folder.evaluations  # of which some passes may have expired
+        stand = locate(swipes.keys, platform.state.evaluations.keys)[0]
+        self._folder = replace(self._folder, evaluations=swipes[stand])
         return run
 
     def batches(self, ids: Iterable[Any]) -> dict[str, list[str]]:
@@ -266,7 +346,15 @@ class Market:
         >>> list(requite.Market().stats())
         ['period', 'users', 'potentials', 'backlog', 'likes', 'dislikes', 'matches']
         """
-        return totals(self._platform.state if self._platform else self._folder.state())
+        return totals(self._state())
+
+    def _state(self) -> State:
+        return self._platform.state if self._platform else self._folder.state()
+
+    def _rank_of(self, user_id: Any) -> int:
+        if (id_ := cell_text(user_id)) not in self._folder.profiles:
+            raise NotFound(f"there is no user {id_!r}")
+        return bisect_left(self._folder.ids, id_)
 
     def _dated_folder(self) -> MarketFolder:
         if not self._platform:
@@ -277,7 +365,9 @@ class Market:
         was_played = np.isnat(at) & (period > 0)
         days_back = (state.period - period[was_played]).astype("timedelta64[D]")
         at[was_played] = np.datetime64(datetime.now(UTC).replace(tzinfo=None)) - days_back
-        return replace(self._folder, evaluations=replace(swipes, at=at))
+        left = replace(state.boosts, last_period=state.boosts.last_period - state.period + 1)
+        boosts = left[left.last_period > 0]
+        return replace(self._folder, evaluations=replace(swipes, at=at), boosts=boosts)
 
     def _ranks(self) -> Ranks:
         return Ranks(self._folder.ids, "the market")

@@ -14,7 +14,8 @@ class Run:
     than `bound`. `gap` is 1 − objective / bound. A policy that solves no program has neither.
     `warnings` are sentences on what looks wrong, such as many empty batches, with the cure.
     `fit` has the like model's test on held-out swipes, as in the service's runs. Its `comparisons`
-    set your vectors, scorer or posted chances beside the built-in model.
+    set your vectors, scorer or posted chances beside the built-in model. Boosts are expected to add
+    `boost_shows` shows in the period, and to cost the market `boost_cost` matches.
 
     >>> import requite
     >>> market = requite.Market({"horizon": 1})
@@ -38,6 +39,8 @@ class Run:
     seconds: float
     warnings: list[str] = field(default_factory=list, hash=False)
     fit: dict[str, Any] | None = field(default=None, hash=False, repr=False)
+    boost_shows: float = 0
+    boost_cost: float = 0
 
     def _repr_html_(self) -> str:
         row = {

@@ -7,8 +7,8 @@ import numpy as np
 
 from requite.model.arrays import Chances, Ints, arc_keys, locate, pair_keys, uniforms
 from requite.model.plan import Shows
+from requite.model.rows import Rows
 from requite.model.snapshot import Snapshot
-from requite.model.state import Rows
 
 
 class Reason(IntEnum):
@@ -18,6 +18,10 @@ class Reason(IntEnum):
     OPENING = 1
     MUTUAL = 2
     FILL = 3
+    # The promotions, in the order in which they get places:
+    SUPER_LIKE = 4
+    UNSEEN = 5
+    BOOST = 6
 
 
 @dataclass(frozen=True)

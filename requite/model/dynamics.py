@@ -6,12 +6,12 @@ A pair is open, waiting on one of its users, or closed by a dislike or a match. 
 
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from requite.model.arrays import Bools, Ints, arc_keys, locate, pair_keys, split_keys
+from requite.model.promotions import SuperLikes
 from requite.model.state import (
     LIVE,
     LONG_AGO,
@@ -62,27 +62,27 @@ def with_users(state: State, users: Users, new_rank: Ints) -> State:
 
     Ranks move but keep their order, so the tables keep theirs.
     """
-
-    def moved(rows: Any, *ends: str) -> Any:
-        return replace(rows, **{end: new_rank[getattr(rows, end)] for end in ends})
-
     activity = Activity.of_newcomers(len(users), joined_in=state.period)
     for name, column in vars(state.activity).items():
         getattr(activity, name)[new_rank] = column
     activity.awake_since[new_rank[state.users.paused & ~users.paused[new_rank]]] = state.period
     one, other = (new_rank[end] for end in split_keys(state.held))
-    return replace(
+    state = replace(
         state,
         users=users,
         activity=activity,
-        potentials=moved(state.potentials, "a", "b"),
-        backlog=moved(state.backlog, "viewer", "profile"),
-        evaluations=moved(state.evaluations, "viewer", "profile"),
-        matches=moved(state.matches, "user"),
+        potentials=state.potentials.moved(new_rank),
+        backlog=state.backlog.moved(new_rank),
+        evaluations=state.evaluations.moved(new_rank),
+        matches=replace(state.matches, user=new_rank[state.matches.user]),
         blocked=pair_keys(*(new_rank[end] for end in split_keys(state.blocked))),
-        fetched=moved(state.fetched, "viewer", "profile"),
-        held=pair_keys(one, other)[users.hidden[one] | users.hidden[other]],
+        fetched=state.fetched.moved(new_rank),
+        expired=state.expired.moved(new_rank),
+        super_likes=state.super_likes.moved(new_rank),
+        boosts=replace(state.boosts, user=new_rank[state.boosts.user]),
+        evaluated_pairs=state.evaluated_pairs.moved(new_rank),
     )
+    return replace(state, held=pair_keys(one, other)[state.keeps_secret(one, other)])
 
 
 def supply(state: State, pairs: Potentials) -> State:
@@ -93,15 +93,23 @@ def supply(state: State, pairs: Potentials) -> State:
     waiting, chance = pairs[at[is_given]], backlog.chance.copy()
     waits_on_a = backlog.viewer[is_given] == waiting.a
     chance[is_given] = np.where(waits_on_a, waiting.a_likes_b, waiting.b_likes_a)
+    evaluated = pairs[is_decided]
+    evaluated = evaluated[~np.isin(evaluated.keys, state.evaluated_pairs.keys)]
     return replace(
         state,
         potentials=state.potentials.updated(pairs[~is_decided]),
+        evaluated_pairs=Potentials.joined([state.evaluated_pairs, evaluated]),
         backlog=replace(backlog, chance=chance),
     )
 
 
 def evaluate(
-    state: State, viewer: Ints, profile: Ints, liked: Bools, past: Ints | None = None
+    state: State,
+    viewer: Ints,
+    profile: Ints,
+    liked: Bools,
+    past: Ints | None = None,
+    is_super: Bools | None = None,
 ) -> State:
     """Record decisions in the current period or, as history, in the `past` periods given.
 
@@ -114,6 +122,7 @@ def evaluate(
     keys, first = np.unique(arc_keys(viewer, profile), return_index=True)
     first = first[~locate(keys, state.evaluations.keys)[0]]
     viewer, profile, liked, period = viewer[first], profile[first], liked[first], period[first]
+    is_super = liked & (is_super is not None and is_super[first])
     if past is None:
         shows = state.fetched
         now = (shows.period == state.period) & locate(shows.keys, arc_keys(viewer, profile))[0]
@@ -149,8 +158,9 @@ def evaluate(
     matched = liked & liked_back & (~reverse_is_new | (viewer < profile))
     partners = np.concatenate([viewer[matched], profile[matched]])
     made = Matches(partners, np.tile(np.maximum(period, their_period)[matched], 2))
-    is_held = matched & (state.users.hidden[viewer] | state.users.hidden[profile])
+    is_held = matched & state.keeps_secret(viewer, profile)
     waits = liked & ~has_reverse & ~was_waiting
+    super_likes = SuperLikes.of(viewer, profile, period + ~waits)[is_super]
 
     still_open = np.ones(len(state.potentials), bool)
     still_open[open_at[was_open]] = False
@@ -162,6 +172,8 @@ def evaluate(
         potentials=state.potentials[still_open],
         backlog=state.backlog[still_waiting].plus(Backlog(profile, viewer, chance_back)[waits]),
         evaluations=log,
+        evaluated_pairs=Potentials.joined([state.evaluated_pairs, state.potentials[~still_open]]),
+        super_likes=state.super_likes.plus(super_likes),
         matches=state.matches.plus(made),
         held=np.union1d(state.held, pair_keys(viewer[is_held], profile[is_held])),
         activity=replace(state.activity, matches=state.activity.matches + gained),

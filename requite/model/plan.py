@@ -7,7 +7,7 @@ import numpy as np
 
 from requite.errors import WrongBound
 from requite.model.arrays import Bools, Chances, Floats, Ints
-from requite.model.state import Rows
+from requite.model.rows import Rows
 
 # Values are 32-bit floats, good to about 1e-7 each, and a bound adds them up in another order and
 # net of prices. An excess of a hundred times that is no longer rounding.
@@ -94,6 +94,11 @@ class Plan:
     @property
     def gap(self) -> float | None:
         return gap_between(self.objective, self.bound)
+
+    @property
+    def is_live(self) -> bool:
+        """Whether it is a live policy's, which prices the slots and picks at the fetch."""
+        return self.at_fetch is not None and self.answer_prices is not None
 
 
 def gap_between(objective: float, bound: float | None) -> float | None:

@@ -166,12 +166,24 @@ class Profile(Checked):
         bool | None,
         AboutField(
             kept_unless_given=True,
-            often_called="ishidden banned isbanned shadowbanned suspended issuspended",
+            often_called="ishidden shadowbanned suspended issuspended",
         ),
     ] = Field(
         None,
         description="Shown to nobody, with their likes and new matches held. Their token cannot "
         "tell. Left as it is unless given.",
+    )
+    incognito: Annotated[
+        bool | None, AboutField(kept_unless_given=True, often_called="isincognito invisible")
+    ] = Field(
+        None, description="Shown only to those whom they have liked. Left as it is unless given."
+    )
+    banned: Annotated[
+        bool | None, AboutField(kept_unless_given=True, often_called="isbanned ban")
+    ] = Field(
+        None,
+        description="Their token gets 403, they are shown to nobody, and their matches leave "
+        "everyone's lists until it is lifted. Left as it is unless given.",
     )
     attributes: Annotated[UserAttributes | None, AboutField(decides_who_suits=True)] = Field(
         None, description="The app's own, each with one value or a list of them."

@@ -156,6 +156,20 @@ class MarketSettings(Checked):
             section="Who may meet",
         ),
     ] = Field(30, description="Users away this long are left out until they return. Null: never.")
+    pass_periods: Annotated[
+        _Periods | None,
+        AboutSetting(
+            "Periods until a dislike is forgotten",
+            "The two may then meet again, which helps a small market. Blocks and unmatches stay.",
+            empty="Never",
+            section="Who may meet",
+            flag_help="A dislike is forgotten after this many periods.",
+        ),
+    ] = Field(
+        None,
+        description="A dislike is forgotten after this many periods, so that the two may meet "
+        "again. Blocks and unmatches never are. Null: never.",
+    )
     keep_periods: Annotated[
         _Periods | None,
         AboutSetting(

@@ -7,7 +7,7 @@ import numpy as np
 
 from requite.model.arrays import Bools, Chances, Ints
 from requite.model.batches import Batches
-from requite.model.state import Rows
+from requite.model.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -50,11 +50,10 @@ class ShortLists:
         )
 
     def reranked(self, new_rank: Ints) -> Self:
-        shows = self.shows
         return type(self)(
             replace(self.owners, user=new_rank[self.owners.user]),
             replace(self.lots, viewer=new_rank[self.lots.viewer]),
-            replace(shows, viewer=new_rank[shows.viewer], profile=new_rank[shows.profile]),
+            self.shows.moved(new_rank),
             self.values,
         )
 

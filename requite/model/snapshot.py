@@ -74,6 +74,7 @@ class Snapshot:
             keep = active[one] & active[other]
             return slice(None) if keep.all() else keep
 
+        pairs = state.potentials[in_play(state.potentials.a, state.potentials.b)]
         return cls(
             period=period,
             horizon=settings.horizon,
@@ -82,7 +83,7 @@ class Snapshot:
             users=state.users.without_vectors(),  # large, and no policy reads them
             initiator=state.users.with_gender(settings.initiators),
             batch_size=(state.batch_sizes() * active).astype(np.int32),
-            potentials=state.potentials[in_play(state.potentials.a, state.potentials.b)],
+            potentials=pairs,
             backlog=state.backlog[in_play(state.backlog.viewer, state.backlog.profile)],
             history=settings.history,
             recent_matches=state.recent_matches(period),
@@ -92,6 +93,7 @@ class Snapshot:
             habits=habits or Habits.of_thorough(len(active)),
             best_first=state.best_first(),
             guests=np.zeros(len(active), bool),
+            withheld=_openings_of(state.users.incognito, pairs),
         )
 
     @property
@@ -187,3 +189,11 @@ class Snapshot:
     def backlog_chances(self) -> Chances:
         """For each waiting pair, the viewer's chance of liking back today."""
         return shifted(self.backlog.chance, self.shift(answering=True), self.backlog.viewer)
+
+
+def _openings_of(profiles: Bools, pairs: Potentials) -> Keys:
+    """Sorted `arc_keys` of the shows of these profiles to their potentials."""
+    if not profiles.any():
+        return np.zeros(0, np.int64)
+    of_a, of_b = pairs[profiles[pairs.a]], pairs[profiles[pairs.b]]
+    return np.sort(np.append(arc_keys(of_a.b, of_a.a), arc_keys(of_b.a, of_b.b)))

@@ -1,11 +1,9 @@
 """Everything that a market's next plan may depend on."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from requite.model.arrays import (
     Bools,
@@ -18,6 +16,8 @@ from requite.model.arrays import (
     pair_keys,
     place_in_group,
 )
+from requite.model.promotions import Boosts, SuperLikes
+from requite.model.rows import Rows
 from requite.model.settings import MarketSettings
 from requite.model.users import LONG_AGO, Activity, Users
 
@@ -26,49 +26,6 @@ LIVE = -1
 
 REST_PERIODS = 3
 """How long a profile rests once it was passed over, so that it comes at most twice a week."""
-
-_DTYPES = {Ints: np.int32, Chances: np.float32, Bools: np.bool_}
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Columns of equal length. The first two are the key by which `ordered` sorts."""
-
-    def _columns(self) -> list[NDArray[Any]]:
-        return [getattr(self, column.name) for column in fields(self)]
-
-    def __len__(self) -> int:
-        return len(self._columns()[0])
-
-    def __getitem__(self, rows: NDArray[Any] | slice) -> Self:
-        return type(self)(*(column[rows] for column in self._columns()))
-
-    @classmethod
-    def of(cls, *columns: Any) -> Self:
-        """From anything array-like, or with no arguments the empty table."""
-        given = zip(columns or [()] * len(fields(cls)), fields(cls), strict=True)
-        return cls(*(np.asarray(values, _DTYPES[column.type]) for values, column in given))  # type: ignore[index]
-
-    @property
-    def keys(self) -> Keys:
-        return arc_keys(*self._columns()[:2])
-
-    def ordered(self) -> Self:
-        return self[np.argsort(self.keys)]
-
-    @classmethod
-    def joined(cls, parts: Sequence[Self]) -> Self:
-        """One after the other."""
-        return cls(*map(np.concatenate, zip(*(part._columns() for part in parts), strict=True)))
-
-    def plus(self, more: Self) -> Self:
-        """These rows and `more`, in order."""
-        both = self.joined([self, more])
-        return both[np.argsort(both.keys, kind="stable")]
-
-    def updated(self, more: Self) -> Self:
-        """These rows and `more`, which is ordered and replaces those that have its keys."""
-        return self[~locate(self.keys, more.keys)[0]].plus(more)
 
 
 @dataclass(frozen=True)
@@ -112,6 +69,10 @@ class Evaluations(Rows):
     chance: Chances  # as supplied
     imported_in: Ints  # the period in which it was recorded as history, or else LIVE
     dot: Chances  # of the two users' vectors at the time. That is not known of history.
+
+    @property
+    def recorded_in(self) -> Ints:
+        return np.where(self.imported_in == LIVE, self.period, self.imported_in)
 
 
 @dataclass(frozen=True)
@@ -158,7 +119,7 @@ def _no_keys() -> Keys:
 
 @dataclass(frozen=True)
 class State:
-    """A market between two runs. Every table but `fetched` is `ordered`.
+    """A market between two runs. Every table but `fetched` and `evaluated_pairs` is `ordered`.
 
     Chances are history-free, and NaN where none was supplied. Blocked pairs stay in their
     tables, because a block can be lifted. The store loads only the evaluations and matches
@@ -175,15 +136,30 @@ class State:
     matches: Matches = field(default_factory=Matches.of)
     blocked: Keys = field(default_factory=_no_keys)  # sorted `pair_keys`
     fetched: Fetched = field(default_factory=Fetched.of)  # at least of the last `REST_PERIODS`
-    # Sorted `pair_keys` of the matches that wait for a user to be no longer hidden. No plan
-    # depends on them, so the store does not load them.
+    # Dislikes that `pass_periods` has ended. They rule nothing out, but are still learnt from.
+    expired: Evaluations = field(default_factory=Evaluations.of)
+    super_likes: SuperLikes = field(default_factory=SuperLikes.of)
+    boosts: Boosts = field(default_factory=Boosts.of)
+    # No plan depends on the rest, so the store does not load it.
+    # Sorted `pair_keys` of the matches that a block, a hiding or a ban has always kept secret.
     held: Keys = field(default_factory=_no_keys)
+    # The pairs that an evaluation has taken out of `potentials`, in case it is taken back.
+    evaluated_pairs: Potentials = field(default_factory=Potentials.of)
 
     def active(self) -> Bools:
-        """Who takes part in the next period: those neither paused nor idle."""
+        """Who takes part in the next period: those neither paused, banned nor idle."""
         limit = self.settings.idle_periods
         away = self.period - np.maximum(self.activity.last_visit, self.activity.awake_since)
-        return ~self.users.paused & (limit is None or away < limit)
+        return self.may_fetch() & (limit is None or away < limit)
+
+    def may_fetch(self) -> Bools:
+        return ~self.users.paused & ~self.users.banned
+
+    def keeps_secret(self, one: Ints, other: Ints) -> Bools:
+        """Whether something stands in the way of announcing a match of each pair."""
+        is_silenced = self.users.hidden | self.users.banned
+        is_blocked = locate(pair_keys(one, other), self.blocked)[0]
+        return is_silenced[one] | is_silenced[other] | is_blocked
 
     def resting(self) -> Resting:
         """The shows that are not to be made again in the next period.

@@ -53,6 +53,9 @@ def totals(state: State) -> dict[str, int]:
     likes = state.evaluations[state.evaluations.liked]
     returned = likes[locate(arc_keys(likes.profile, likes.viewer), likes.keys)[0]]
     returned = returned[~locate(pair_keys(returned.viewer, returned.profile), state.held)[0]]
+    returned = returned[
+        ~state.users.banned[returned.viewer] & ~state.users.banned[returned.profile]
+    ]
     return {
         "period": state.period,
         "users": len(state.users),

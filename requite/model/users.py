@@ -42,6 +42,8 @@ class Users:
     batch_size: Ints
     paused: Bools
     hidden: Bools
+    incognito: Bools
+    banned: Bools
     sees_likes: Bools
     attributes: Attributes
     vectors: Vectors

@@ -10,9 +10,11 @@ from requite.likes.spam import Spam
 from requite.model.arrays import Floats
 from requite.model.attendance import Attendance
 from requite.model.plan import Carry
+from requite.night.exposure import Exposure
 
 # The names under which its parts are stored.
 LIKE_MODEL, ATTENDANCE, HABITS, SPAM, PRICES = "likes", "attendance", "habits", "spam", "prices"
+EXPOSURE = "exposure"
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class LastRun:
     tally: Tally
     spam: Spam
     answer_prices: Floats | None  # if its policy sets any
+    exposure: Exposure
 
     def to_carries(self) -> dict[str, Carry]:
         """A run that fits no like model leaves the one before in place."""
@@ -31,6 +34,7 @@ class LastRun:
             HABITS: self.tally.to_carry(),
             SPAM: self.spam.to_carry(),
             PRICES: Carry(users=prices),
+            EXPOSURE: self.exposure.to_carry(),
             **({LIKE_MODEL: self.model.to_carry()} if self.model else {}),
         }
 
@@ -44,4 +48,5 @@ class LastRun:
             tally=Tally.from_carry(stored(HABITS) or Carry(), user_count),
             spam=Spam.from_carry(stored(SPAM) or Carry(), user_count),
             answer_prices=prices.users.get("answer"),
+            exposure=Exposure.from_carry(stored(EXPOSURE) or Carry(), user_count),
         )

@@ -6,7 +6,7 @@ prices that their own part last gave them, and is not planned for. A whole night
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -22,11 +22,13 @@ from requite.model.arrays import Ints
 from requite.model.batches import Batches, describe
 from requite.model.diagnosis import setting_warnings
 from requite.model.plan import Carry, Plan
-from requite.model.state import Rows, State
+from requite.model.rows import Rows
+from requite.model.state import State
 from requite.model.summary import Sizes, summarise
 from requite.night.chances import Scoring
 from requite.night.last_run import LastRun
 from requite.night.period import Prepared
+from requite.night.promoting import BoostEffect
 from requite.night.publication import Publication
 from requite.night.scorer import Ask
 
@@ -75,6 +77,7 @@ class Result:
     batches: Batches  # those that are served as planned
     places: Places
     sizes: Sizes
+    boosts: BoostEffect
     objective: float
     bound: float | None
     fallback: str | None
@@ -82,7 +85,7 @@ class Result:
 
     @property
     def summary(self) -> dict[str, float]:
-        return summarise(self.sizes, self.planned)
+        return summarise(self.sizes, self.planned) | self.boosts._asdict()
 
 
 def result_of(
@@ -95,18 +98,16 @@ def result_of(
     def of_own(carry: Carry) -> Carry:
         return replace(carry, users={name: values[own] for name, values in carry.users.items()})
 
-    def reranked(batches: Batches) -> Batches:
-        return replace(batches, viewer=ranks[batches.viewer], profile=ranks[batches.profile])
-
     carries = prepared.left_by(plan).to_carries() | {POLICY: plan.carry}
     with_batch = published.with_batch
     return Result(
         users=ranks[own],
         carries={name: of_own(carry) for name, carry in carries.items()},
-        planned=reranked(describe(snapshot, plan.shows[own[plan.shows.viewer]])),
-        batches=reranked(published.batches),
+        planned=describe(snapshot, plan.shows[own[plan.shows.viewer]]).moved(ranks),
+        batches=published.batches.moved(ranks),
         places=Places(ranks[with_batch], prepared.state.batch_sizes()[with_batch]),
         sizes=Sizes.of(snapshot),
+        boosts=published.boosts,
         objective=plan.objective,
         bound=plan.bound,
         fallback=fallback,
@@ -135,12 +136,17 @@ def joined(results: Sequence[Result], user_count: int) -> Result:
         planned=Batches.joined([result.planned for result in results]),
         batches=batches[np.argsort(batches.viewer, kind="stable")],
         places=Places.joined([result.places for result in results]).ordered(),
-        sizes=Sizes._make(map(sum, zip(*(result.sizes for result in results), strict=True))),
+        sizes=Sizes._make(_totals(result.sizes for result in results)),
+        boosts=BoostEffect._make(_totals(result.boosts for result in results)),
         objective=sum(result.objective for result in results),
         bound=sum(bounds) if len(bounds) == len(results) else None,
         fallback=". ".join(fallbacks) or None,
         warnings=list(_told_once([result.warnings for result in results])),
     )
+
+
+def _totals(rows: Iterable[tuple[float, ...]]) -> Iterator[float]:
+    return map(sum, zip(*rows, strict=True))
 
 
 def _joined_carry(results: Sequence[Result], name: str, user_count: int) -> Carry:

@@ -20,7 +20,9 @@ from requite.model.diagnosis import batch_warnings, setting_warnings
 from requite.model.plan import Plan
 from requite.model.snapshot import Snapshot
 from requite.model.state import Backlog, Potentials, State
+from requite.model.taking_back import expire_passes
 from requite.night.chances import Likes, Scoring, needs_like_model
+from requite.night.exposure import Exposure
 from requite.night.last_run import LastRun
 from requite.night.priced import best_at_prices
 from requite.night.scorer import Ask, asking
@@ -50,6 +52,7 @@ class Prepared:
     dropped: Potentials
     tally: Tally
     spam: Spam
+    exposure: Exposure  # as the last run left it
     of_hidden: Batches  # hidden users are no part of the snapshot, but get batches all the same
     scorer_failure: str | None
     is_part: bool
@@ -73,8 +76,11 @@ class Prepared:
         return refit(replace(self.state, evaluations=log), None)[1]
 
     def left_by(self, plan: Plan) -> LastRun:
-        attendance = self.snapshot.attendance
-        return LastRun(self.model, attendance, self.tally, self.spam, plan.answer_prices)
+        attendance, exposure = (
+            self.snapshot.attendance,
+            self.exposure.after(self.state, self.snapshot, plan),
+        )
+        return LastRun(self.model, attendance, self.tally, self.spam, plan.answer_prices, exposure)
 
 
 def evaluations_needed(state: State) -> int:
@@ -95,13 +101,14 @@ def prepare(
     ask: Ask | None = None,
     part: Part | None = None,
 ) -> Prepared:
-    """Fit the models, top up the potentials, and take the next snapshot.
+    """Let passes expire, fit the models, top up the potentials, and take the next snapshot.
 
     The result depends on the arguments alone. `decided` stands in for `state.decided` where the
     state lacks old evaluations; it is called at most once, for the users being topped up. `ask`
     reaches the market's scorer, which otherwise runs in this process.
     """
     last_run = last_run or LastRun.from_carries(lambda name: None, len(state.users))
+    state = expire_passes(state)
     attendance = fit_attendance(state.activity, state.users.paused, state.period)
     scorer, model, fit, likes = state.settings.scorer, None, None, None
     scoring = Scoring(ask or asking(scorer), state, attendance) if scorer else None
@@ -140,6 +147,7 @@ def prepare(
         dropped,
         tally,
         spam,
+        last_run.exposure,
         of_hidden,
         scorer_failure=str(scoring.failure) if scoring and scoring.failure else None,
         is_part=part is not None,
@@ -164,8 +172,6 @@ def _batches_of_hidden(state: State, attendance: Attendance, spam: Spam, guests:
     best = best_at_prices(
         snapshot,
         snapshot.batch_size * (hidden & ~guests),
-        answer_prices=np.zeros(len(hidden)),
-        weights=np.ones(len(hidden)),
         resting=state.resting(),
         comes_last=spam.comes_last,
     )

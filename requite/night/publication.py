@@ -7,9 +7,11 @@ import numpy as np
 from requite.model.arrays import Bools, Ints, locate, place_in_group, uniforms
 from requite.model.batches import Batches, arrange, describe
 from requite.model.plan import Plan, Ranking, Shows
+from requite.model.promotions import Promotions
 from requite.model.short_lists import Lots, Owners, ShortLists
 from requite.model.snapshot import Snapshot
 from requite.night.period import Prepared
+from requite.night.promoting import BoostEffect, promotions_of_night
 from requite.policies.shared.fill import likes_anyone
 from requite.policies.shared.picking import Candidates, best_of, idle_slots
 from requite.policies.shared.ranking import LOWEST
@@ -23,6 +25,8 @@ class Publication:
     short_lists: ShortLists
     batches: Batches
     with_batch: Ints  # who gets one, be it empty
+    promotions: Promotions
+    boosts: BoostEffect
 
 
 def publication_of(prepared: Prepared, plan: Plan) -> Publication:
@@ -35,7 +39,10 @@ def publication_of(prepared: Prepared, plan: Plan) -> Publication:
         planned = arrange(snapshot, _shows_in(ranking, plan.shows), ranking.value)
     both = Batches.joined([planned, prepared.of_hidden])
     with_batch = np.flatnonzero(active).astype(np.int32)
-    return Publication(lists, both[np.argsort(both.viewer, kind="stable")], with_batch)
+    promoted = promotions_of_night(
+        prepared.snapshot, plan, prepared.state.boosts, prepared.left_by(plan).exposure
+    )
+    return Publication(lists, both[np.argsort(both.viewer, kind="stable")], with_batch, *promoted)
 
 
 def _with_held_likes(prepared: Prepared, plan: Plan) -> tuple[Snapshot, Ranking]:

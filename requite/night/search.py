@@ -47,20 +47,16 @@ def search(around: Surroundings, last_run: LastRun, count: int) -> tuple[ShortLi
     may_be_shown = state.active() & ~state.users.hidden
     may_be_shown[around.my_batch] = False
     fresh = _fresh_pairs(around, may_be_shown, last_run.attendance, count)
-    state = in_sight(replace(state, potentials=state.potentials.plus(fresh)))
-    if needs_like_model(state):
-        model = last_run.model or LikeModel.prior(state.users, state.settings)
-        state = Likes(state, model.under(state.settings)).given_to(state)
+    state = as_last_run_saw(replace(state, potentials=state.potentials.plus(fresh)), last_run)
 
     is_me = np.arange(len(state.users)) == me
     snapshot = Snapshot.of(state, last_run.attendance, among=may_be_shown | is_me)
     if not snapshot.simultaneous:
         snapshot = snapshot.without(arc_keys(np.full_like(around.shown_me, me), around.shown_me))
-    prices = last_run.answer_prices
     best = best_at_prices(
         snapshot,
         list_length((count * is_me).astype(np.int32)),
-        answer_prices=np.zeros(len(is_me)) if prices is None else prices,
+        answer_prices=last_run.answer_prices,
         weights=_KEPT_WHEN_CROWDED ** (around.times_added / state.batch_sizes()),
         resting=state.resting(),
         comes_last=last_run.spam.comes_last,
@@ -76,6 +72,15 @@ def search(around: Surroundings, last_run: LastRun, count: int) -> tuple[ShortLi
         best.value,
     )
     return short_list, newly_drawn(fresh, best.profile)
+
+
+def as_last_run_saw(state: State, last_run: LastRun) -> State:
+    """With the pairs that are in sight, and the last run's chances where none were supplied."""
+    state = in_sight(state)
+    if not needs_like_model(state):
+        return state
+    model = last_run.model or LikeModel.prior(state.users, state.settings)
+    return Likes(state, model.under(state.settings)).given_to(state)
 
 
 def newly_drawn(fresh: Potentials, profiles: Ints) -> Potentials:
@@ -100,7 +105,7 @@ def _fresh_pairs(
     me = np.full(len(strangers), around.me, np.int32)
     known = np.concatenate([state.potentials.keys, state.blocked])
     suits = compatible(state.users, me, strangers) & ~np.isin(pair_keys(me, strangers), known)
-    suits &= may_be_shown[strangers]
+    suits &= may_be_shown[strangers] & ~state.users.incognito[strangers]
     has_room = suits & (around.potential_counts < state.settings.max_potentials)
     has_room &= attendance.may_be_here[strangers]
     chosen = has_room if has_room.sum() >= count else suits

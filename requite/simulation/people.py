@@ -15,8 +15,9 @@ from requite.model.arrays import Bools, Chances, Ints, arc_keys, locate, pair_ke
 from requite.model.dynamics import evaluate
 from requite.model.habits import Habits
 from requite.model.history import shifted
+from requite.model.rows import Rows
 from requite.model.snapshot import Snapshot
-from requite.model.state import LONG_AGO, Potentials, Rows, State
+from requite.model.state import LONG_AGO, Potentials, State
 from requite.night.chances import Likes, Scoring, needs_like_model
 from requite.night.scorer import asking
 from requite.simulation.draws import Draws, Purpose

@@ -29,7 +29,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from requite.model.arrays import Bools, Chances, Floats, Ints
-from requite.model.state import Rows
+from requite.model.rows import Rows
 from requite.solver.knapsack import knapsack_shares
 
 NO_POOL = 0

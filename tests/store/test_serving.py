@@ -5,6 +5,8 @@ import pytest
 
 import requite
 from app.services import markets
+from app.store import markets as stored_markets
+from app.store import state
 from requite.model.settings import MarketSettings
 from tests.town import Town, ok
 
@@ -64,6 +66,84 @@ def test_days_of_changes_give_the_same_batches_over_http_and_in_process(api, see
                 market.evaluate([{"user_id": name, "profile_id": batch[0], "decision": decision}])
         assert town.stats() == market.stats()
     assert served > 40
+
+
+@pytest.mark.parametrize(
+    "seed", [0, 1, 2, *(pytest.param(seed, marks=pytest.mark.drill) for seed in range(3, 20))]
+)
+def test_promotions_and_second_chances_are_the_same_over_http_and_in_process(service, seed):
+    api = service.api
+    draws, names = (
+        np.random.default_rng(seed),
+        [f"{side}{n:02}" for side in "wm" for n in range(12)],
+    )
+    settings = {"potentials": "supplied", "batch_size": 2, "pass_periods": 1 + seed % 3}
+    settings |= {"simultaneous": seed % 2 == 0, "initiators": "woman" if seed % 5 == 2 else None}
+    policy = ("dh-int", "greedy", "recent", "dh-plus")[seed % 4]
+    town, market = Town(api, policy, **settings), requite.Market(settings, policy=policy)
+
+    def put(name, **fields):
+        body = town.profile(name, **fields)
+        ok(api.put(town.at(name), json=body))
+        market.add_users([{"id": name, **{k: v for k, v in body.items() if k != "market"}}])
+
+    def swipe(name, other, decision, **more):
+        if other not in town.listed(name, "history"):
+            ok(town.evaluate(name, other, decision, **more))
+            market.evaluate([{"user_id": name, "profile_id": other, "decision": decision, **more}])
+
+    for name in names:
+        put(name)
+    pairs = [(w, m, *draws.random(2).tolist()) for w in names[:12] for m in names[12:]]
+    ok(town.supply(*pairs))
+    columns = ("user_a", "user_b", "a_likes_b", "b_likes_a")
+    market.add_potentials([dict(zip(columns, pair, strict=True)) for pair in pairs])
+    liked, boosted, withdrawn = [], set(), 0
+    for _ in range(7):
+        summary, run = town.run()["summary"], market.plan()
+        with service.backend.db.snapshot() as connection:
+            stored, _ = state.read(connection, stored_markets.get(connection, town.name))
+        for part in ("potentials", "backlog", "activity", "super_likes"):
+            tables = (vars(getattr(one, part)) for one in (stored, market._state()))
+            np.testing.assert_equal(*tables, part)
+        assert summary["boost_cost"] == pytest.approx(run.boost_cost)
+        for name, roll in zip(draws.choice(names, 24).tolist(), draws.random(24), strict=True):
+            other = draws.choice(names[12:] if name[0] == "w" else names[:12]).item()
+            if roll < 0.1:
+                flags = draws.random(3) < 0.3
+                put(
+                    name,
+                    **dict(zip(("incognito", "banned", "hidden"), flags.tolist(), strict=True)),
+                )
+            elif roll < 0.2:
+                ok(api.put(town.at(other, "boost"), json={"factor": 4, "periods": 2}))
+                market.boost(other, 4, 2)
+                boosted.add(other)
+            elif roll < 0.35:
+                swipe(name, other, "like", super=True)
+                liked.append((name, other))
+            elif roll < 0.5 and liked:
+                name, other = liked.pop()
+                if api.delete(town.at(name, "likes", other)).is_success:
+                    market.withdraw_like(name, other)
+                    withdrawn += 1
+                else:
+                    with pytest.raises(requite.RequiteError):
+                        market.withdraw_like(name, other)
+            batch = town.sees(name)
+            assert market.batches([name]) == {name: batch}
+            if batch and roll > 0.5:
+                swipe(name, batch[0], "like" if roll > 0.7 else "dislike")
+                liked.append((name, batch[0]))
+        assert town.stats() == market.stats()
+    for name in names:
+        for kind in ("backlog", "matches"):
+            assert town.listed(name, kind) == sorted(
+                one["id"] for one in getattr(market, kind)(name)
+            )
+    shows = [market.boost_shows(name) for name in boosted]
+    assert [ok(api.get(town.at(name, "boost")))["shows"] for name in boosted] == shows
+    assert min(withdrawn, sum(shows)) > 0
 
 
 def test_floods_ties_and_held_likes_give_the_same_batches_over_http_and_in_process(api):

@@ -27,6 +27,8 @@ fields = st.fixed_dictionaries(
         "max_age": st.sampled_from([None, None, 30]),
         "paused": seldom,
         "hidden": seldom,
+        "incognito": seldom,
+        "banned": st.sampled_from([False] * 7 + [True]),
     }
 )
 deeds = st.dictionaries(
@@ -59,7 +61,7 @@ def test_the_library_the_store_and_the_night_agree(service, people, deeds, poten
         assert [Obstacle(one).name.lower() for one in found] == in_sql
 
     # A night has no row for a viewer who takes no part.
-    takes_part = ~(market.users.paused | market.users.hidden)
+    takes_part = ~(market.users.paused | market.users.hidden | market.users.banned)
     may_see = (found == Obstacle.NONE) & takes_part[viewer]
     pairs = Pairs(prepare(market, None).snapshot)
     planned = set(zip(pairs.viewer.index.tolist(), pairs.profile.index.tolist(), strict=True))

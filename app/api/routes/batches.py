@@ -20,7 +20,9 @@ ROUTERS = [mobile, backend]
 @shortcut.reading(shortcut.id_in_path)
 async def get_batch(call: Call, user_id: UserId) -> Response:
     """Today's profiles, less those that the user has evaluated."""
-    body = await batches.serve(call.backend, call.resources.batch_lane, user_id)
+    body = await batches.serve(
+        call.backend, call.resources.batch_lane, user_id, as_user=call.by_user
+    )
     return Response(body, media_type="application/json")
 
 

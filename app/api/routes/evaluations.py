@@ -19,12 +19,12 @@ bulk = guard.router(Role.SERVICE, "backend", bulk=True)
 ROUTERS = [mobile, bulk]
 
 _BODIES = {False: b'{"matched":false}', True: b'{"matched":true}'}
-_TAKES_KEY = idempotency.described("so that none brings back an undone dislike")
+_TAKES_KEY = idempotency.described("so that none brings back what was taken back")
 
 
 def _evaluation(body: EvaluationInput) -> Evaluation:
     liked = body.decision == "like"
-    return Evaluation(body.user_id, body.profile_id, liked, body.at, body.historical)
+    return Evaluation(body.user_id, body.profile_id, liked, body.at, body.historical, body.super)
 
 
 def _count(evaluation: Evaluation, recorded: Recorded) -> int:
@@ -51,6 +51,8 @@ async def evaluate(call: Call, body: EvaluationInput) -> Response:
         raise Forbidden("user_id: a token evaluates only for its own user", field="user_id")
     if call.by_user and (body.at or body.historical):
         raise Forbidden("only the backend may give `at` or `historical`")
+    if call.by_user and body.super:
+        raise Forbidden("super: only the backend may send a super like", field="super")
     evaluation = _evaluation(body)
     recorded = await evaluations.record(
         call.backend,

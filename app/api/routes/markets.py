@@ -153,8 +153,8 @@ def export_market(call: Call, market: MarketName, history: bool = False) -> _Jso
     """The market at one moment, as lines of JSON objects.
 
     The first has `settings` and `policy`. Each later one has a list under `users`, `potentials`,
-    `evaluations` or `blocks`. With `history`, `periods` and `shows` follow: what was shown and
-    evaluated in each period, under which policy. The last is `{"complete": true}`.
+    `evaluations`, `blocks` or `boosts`. With `history`, `periods` and `shows` follow: what was
+    shown and evaluated in each period, under which policy. The last is `{"complete": true}`.
     It is labelled as plain text for a caller who accepts only that.
     """
     media_type = "text/plain" if call.header(b"accept") == b"text/plain" else None

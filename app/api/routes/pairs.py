@@ -1,4 +1,4 @@
-"""Blocks, unmatching, undoing and supplied potentials."""
+"""Blocks, unmatching, taking back, and supplied potentials."""
 
 from app.api import guard
 from app.api.call import Call
@@ -30,6 +30,12 @@ def unblock(call: Call, user_id: UserId, other: OtherId) -> None:
 def unmatch(call: Call, user_id: UserId, other: OtherId) -> None:
     """End a match for both users. The pair stays closed."""
     pairs.unmatch(call.backend, user_id, other, discreet=call.by_user)
+
+
+@mobile.delete("/users/{id}/likes/{other}", status_code=204)
+def withdraw_like(call: Call, user_id: UserId, other: OtherId) -> None:
+    """Take a like back, so that the two may meet again. 409 once it has made a match."""
+    pairs.withdraw_like(call.backend, user_id, other)
 
 
 @backend.delete("/users/{id}/evaluations/{other}", status_code=204)

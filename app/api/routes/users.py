@@ -49,7 +49,7 @@ _KeepBlocks = Annotated[
     bool,
     Query(
         description="Blocks and unmatches, by the user and of them, hold if the id comes back, "
-        "and so does `hidden`. They are kept under a keyed hash of the id."
+        "and so do `hidden` and `banned`. They are kept under a keyed hash of the id."
     ),
 ]
 

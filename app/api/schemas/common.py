@@ -43,7 +43,7 @@ def cursor(place: object) -> str:
     return base64.urlsafe_b64encode(str(place).encode()).decode().rstrip("=")
 
 
-def _decode(after: str, convert: Callable[[str], Item]) -> Item:
+def decoded(after: str, convert: Callable[[str], Item]) -> Item:
     try:
         return convert(base64.urlsafe_b64decode(after + "==").decode())
     except ValueError:
@@ -51,8 +51,8 @@ def _decode(after: str, convert: Callable[[str], Item]) -> Item:
 
 
 def id_after(after: str) -> str:
-    return _decode(after, check_id) if after else ""
+    return decoded(after, check_id) if after else ""
 
 
 def number_after(after: str, start: int) -> int:
-    return min(max(_decode(after, int), 0), MAX_NUMBER) if after else start
+    return min(max(decoded(after, int), 0), MAX_NUMBER) if after else start

@@ -121,6 +121,8 @@ class RunSummary(BaseModel):
     expected_matches: float = Field(description="This period's, if everyone evaluates everything.")
     share_with_match: float
     top_tenth_exposure: float = Field(description="The most shown tenth's share of all shows.")
+    boost_shows: float = Field(0, description="That the boosts then in force are expected to add.")
+    boost_cost: float = Field(0, description="The matches that those are expected to cost.")
     timings: dict[str, float] = Field(
         description="Seconds by stage, added up over the parts. The stages may change."
     )

@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BaseModel, Field
+from pydantic import AfterValidator, BaseModel, Field, ValidationInfo, field_validator
 
 from app.api.schemas.common import Page, example
 from requite.model.fields import MAX_ID_LENGTH, Checked
@@ -31,6 +31,18 @@ class EvaluationInput(Checked):
         None, description="Backend only. Without an offset, it is the market's local time."
     )
     historical: bool = Field(False, description="Backend only. The past stays out of the feed.")
+    super: bool = Field(
+        False,
+        strict=True,
+        description="Backend only. A super like: the user leads the other's next batch, marked.",
+    )
+
+    @field_validator("super")
+    @classmethod
+    def _only_on_a_like(cls, is_super: bool, info: ValidationInfo) -> bool:
+        if is_super and info.data.get("decision") == "dislike":
+            raise ValueError("only a like can be a super like")
+        return is_super
 
 
 class EvaluationResult(BaseModel):

@@ -9,6 +9,7 @@ from app.api.schemas.common import Page, example
 from app.services.event_types import Event
 from requite.model.fields import BatchSize, Checked, Id
 from requite.model.profile import Profile
+from requite.model.promotions import Boost
 from requite.model.vectors import Vector
 
 _USER = {
@@ -75,13 +76,14 @@ class Move(Checked):
     market: Id
 
 
-class ShownProfile(BaseModel):
+class _Person(BaseModel):
     id: str
     card: _Card
 
 
-class BatchProfile(ShownProfile):
+class BatchProfile(_Person):
     liked_you: bool | None = Field(None, description="Only for users with `sees_likes`.")
+    super_like: bool = Field(False, description="There only if they have sent the user one.")
 
 
 class Batch(BaseModel):
@@ -122,6 +124,18 @@ class LongerBatch(Batch):
     )
 
 
+class BoostInput(Boost):
+    model_config = example({"factor": 3, "periods": 2})
+
+
+class BoostStatus(BaseModel):
+    factor: float
+    first_period: int
+    last_period: int
+    active: bool = Field(description="False once it has run out or been ended.")
+    shows: int = Field(description="How many fetched batches the boost has put the user into.")
+
+
 class Spammer(BaseModel):
     id: str
     chance: float = Field(description="That the account likes everyone.")
@@ -134,13 +148,25 @@ class Spammer(BaseModel):
 class SpammerPage(Page[Spammer]): ...
 
 
-class Match(ShownProfile):
+class Match(_Person):
     model_config = example(
         {"id": "u42", "card": {"name": "Ben"}, "period": 4, "at": "2026-03-01T18:30:00Z"}
     )
 
     period: _Period
     at: datetime | None
+
+
+class ShownProfile(_Person):
+    """Someone who has liked the user, and waits for an answer."""
+
+    at: datetime | None = Field(description="When they liked the user. Null for undated history.")
+    super_like: bool
+
+
+class ListCounts(BaseModel):
+    backlog: int | None = Field(description="Null to a token without `sees_likes`.")
+    matches: int
 
 
 class Potential(BaseModel):
@@ -157,6 +183,7 @@ class PastEvaluation(BaseModel):
     period: _Period
     at: datetime | None
     historical: bool
+    super: bool
 
 
 class NewMatch(BaseModel):
@@ -209,7 +236,13 @@ class OwnBlock(BaseModel):
     kind: Literal["block", "unmatch"]
 
 
-class BlockPage(Page[OwnBlock]): ...
+class ListedBlock(OwnBlock):
+    card: dict[str, Any] | None = Field(
+        description="To a token, only of someone whom it was shown or has matched with."
+    )
+
+
+class BlockPage(Page[ListedBlock]): ...
 
 
 class OwnActivity(BaseModel):
@@ -229,6 +262,8 @@ class UserExport(BaseModel):
     user: User
     activity: OwnActivity
     evaluations: list[PastEvaluation]
+    expired_passes: list[PastEvaluation]
+    boost: BoostStatus | None
     matches: list[Match]
     blocks: list[OwnBlock]
     shown: list[PastShow]

@@ -10,7 +10,7 @@
 --    listed in their backlog (`sightings`). It passes if the viewer has decided on it before, or
 --    could list it in their backlog now. Any other like must make no difference, or the answer
 --    would betray it.
--- 3. Calls a dislike a 'repeat' if its request was undone, so that a retry cannot bring it back.
+-- 3. Calls it a 'repeat' if its request was taken back, so that a retry cannot bring it back.
 -- 4. Refuses a first decision on someone in another market.
 -- 5. Counts a visit, once a period, unless the decision is history.
 -- 6. Stops if the viewer has decided before: the first decision stands, and so does the reply.
@@ -24,6 +24,7 @@
 --
 -- 8. Stores the evaluation, with the pair's chances, from which an undo restores the pair. A live one
 --    also gets the vectors' dot product, before any model can have been trained on it.
+--    A super like is noted too and, if it waits, promoted in the profile's next batch.
 -- 9. Adds an event for a live like that joined a backlog or made a match. Whether a block or a
 --    hidden user holds it back is decided when it is read, in app/store/feed.py.
 --
@@ -36,8 +37,8 @@
 --     forth, back   the supplied chances that the viewer likes the profile, and the reverse
 --     was_open      whether the pair was in `potentials`
 --     listed        whether the viewer may see the profile in their backlog
---     announce      whether to report a match. One behind a block, or of a hidden user, is stored
---                   as secret.
+--     announce      whether to report a match. One behind a block, or of a hidden or banned user,
+--                   is stored as secret.
 --     told          whether the viewer hears of it. A hidden user who could see the other's like
 --                   does, or they could tell.
 CREATE OR REPLACE FUNCTION apply_evaluation(
@@ -52,7 +53,8 @@ CREATE OR REPLACE FUNCTION apply_evaluation(
     happened_at timestamptz,    -- null means now, or for history unknown
     days_back integer,          -- null if live. For history its age, or -1 without a date.
     request text,               -- the request's Idempotency-Key, if it has one
-    only_if_shown boolean       -- true when the caller is the user's own token
+    only_if_shown boolean,      -- true when the caller is the user's own token
+    is_super boolean DEFAULT false
 ) RETURNS text
 LANGUAGE plpgsql
 AS $$
@@ -94,7 +96,7 @@ BEGIN
             END IF;
         END IF;
     END IF;
-    IF request IS NOT NULL AND NOT likes THEN
+    IF request IS NOT NULL THEN
         PERFORM FROM undone_requests r
         WHERE r.user_key = viewer AND r.profile_key = profile AND r.request_key = request;
         IF FOUND THEN
@@ -114,9 +116,8 @@ BEGIN
     IF earlier.liked <> likes THEN
         RETURN 'opposite';
     ELSIF earlier.liked = likes THEN
-        -- An undo must know the dislike's repeats too: the first request and the latest 15.
-        IF NOT likes AND request <> ALL (coalesce(earlier.request_keys, '{}'))
-           AND request IS NOT NULL THEN
+        -- An undo must know the repeats too: the first request and the latest 15.
+        IF request IS NOT NULL AND request <> ALL (coalesce(earlier.request_keys, '{}')) THEN
             UPDATE evaluations e
             SET request_keys = e.request_keys[1:1] || request || e.request_keys[2:15]
             WHERE e.user_key = viewer AND e.profile_key = profile;
@@ -161,7 +162,8 @@ BEGIN
         IF likes THEN
             announce := NOT EXISTS (
                 SELECT FROM hidden_pairs h WHERE h.one = viewer AND h.other = profile
-            ) AND NOT EXISTS (SELECT FROM users u WHERE u.key IN (viewer, profile) AND u.hidden);
+            ) AND NOT EXISTS (
+                SELECT FROM users u WHERE u.key IN (viewer, profile) AND (u.hidden OR u.banned));
             told := announce OR listed;
             INSERT INTO matches (low_key, high_key, at, market_key, period, historical, secret)
             VALUES (least(viewer, profile), greatest(viewer, profile),
@@ -181,9 +183,17 @@ BEGIN
         viewer, profile, happened_at, market, its_period, today, forth, back,
         coalesce(was_open, theirs.was_potential), likes, is_history,
         coalesce(theirs.liked AND theirs.period < its_period, false), told,
-        CASE WHEN request IS NOT NULL AND NOT likes THEN ARRAY[request] END,
+        CASE WHEN request IS NOT NULL THEN ARRAY[request] END,
         (SELECT dot FROM vector_dot(viewer, profile) WHERE NOT is_history)
     );
+    IF is_super AND likes THEN
+        INSERT INTO super_likes (user_key, profile_key, market_key, known_from)
+        VALUES (viewer, profile, market, its_period + CAST(theirs.liked IS NOT NULL AS integer));
+        INSERT INTO promotions  -- 4 is `Reason.SUPER_LIKE`
+            (user_key, profile_key, reason, period, like_chance, back_chance, lot, market_key)
+        SELECT profile, viewer, 4, today, coalesce(back, 0.5), 1, 0, market WHERE theirs.liked IS NULL
+        ON CONFLICT (user_key, period, profile_key, reason) DO UPDATE SET taken = false;
+    END IF;
     IF likes AND NOT is_history AND theirs.liked IS NOT false THEN
         INSERT INTO feed_events (type, market_key, period, user_key, profile_key)
         VALUES (CASE WHEN theirs.liked THEN 'match.made' ELSE 'like.received' END,

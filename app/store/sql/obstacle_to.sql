@@ -19,7 +19,8 @@ AS $$
         WHEN EXISTS (SELECT FROM blocks k
                      WHERE k.user_key = viewer.key AND k.other_key = profile.key OFFSET 0)
             THEN 'own_block'
-        WHEN profile.hidden OR profile.market_key <> viewer.market_key
+        WHEN profile.hidden OR profile.banned OR (profile.incognito AND theirs.liked IS NOT TRUE)
+          OR profile.market_key <> viewer.market_key
           OR EXISTS (SELECT FROM blocks k
                      WHERE k.user_key = profile.key AND k.other_key = viewer.key OFFSET 0)
             THEN 'gone'

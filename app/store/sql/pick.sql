@@ -18,7 +18,7 @@ DECLARE
     least_chance CONSTANT real := 1e-9;  -- Postgres refuses a product that is too small to hold
     most_batches_liked CONSTANT integer := 2;
     picked batches :=
-        (me.key, list.period, market.key, '{}', '{}', '{}', '{}', NULL, cardinality(list.lots));
+        (me.key, list.period, market.key, '{}', '{}', '{}', '{}', NULL, cardinality(list.lots), NULL);
     late record;
     offer record;
     place integer;

@@ -10,7 +10,8 @@ CREATE OR REPLACE FUNCTION record_evaluation(
     happened_at timestamptz,
     days_back integer,
     request text,
-    only_if_shown boolean
+    only_if_shown boolean,
+    is_super boolean DEFAULT false
 ) RETURNS text
 LANGUAGE plpgsql
 -- Plans are cached for a connection's life, perhaps from when the tables were empty, so scans are
@@ -34,10 +35,13 @@ DECLARE
     today integer;
 BEGIN
     FOR person IN
-        SELECT u.key, u.id, u.market_key, u.sees_likes, u.last_visit FROM users u
+        SELECT u.key, u.id, u.market_key, u.sees_likes, u.last_visit, u.banned FROM users u
         WHERE u.id IN (viewer_id, profile_id) ORDER BY u.key FOR NO KEY UPDATE
     LOOP
         IF person.id = viewer_id THEN
+            IF person.banned AND only_if_shown THEN
+                RETURN 'banned';
+            END IF;
             viewer := person.key;
             market := person.market_key;
             visited := person.last_visit;
@@ -50,6 +54,6 @@ BEGIN
     END LOOP;
     SELECT m.period INTO today FROM markets m WHERE m.key = market;
     RETURN apply_evaluation(viewer, market, today, visited, sees, profile, profile_market,
-                            likes, happened_at, days_back, request, only_if_shown);
+                            likes, happened_at, days_back, request, only_if_shown, is_super);
 END
 $$;

@@ -1,12 +1,13 @@
 -- `GET /users/{id}/batch`, in one round trip, as the JSON that the route sends.
 --
 -- The first fetch of a period turns the user's short list into their batch, unless the run left a
--- batch. From then on the batch is only added to. It is filtered each time it is served, which is
--- how a change holds at once. requite/day/places.py does the same in memory.
+-- batch, and gives promoted profiles their places in it. From then on the batch is only added to. It
+-- is filtered each time it is served, which is how a change holds at once. requite/day/places.py
+-- does the same in memory.
 --
 -- The status is the first of these that applies:
 --
---     paused      the user is
+--     paused      the user is paused or banned
 --     pending     the market has no plan yet
 --     ready       profiles are left
 --     done        none is left, and the user has evaluated at least one
@@ -16,7 +17,8 @@ CREATE OR REPLACE FUNCTION serve_batch(
     visiting boolean,           -- whether to count a fetch
     picking boolean,            -- whether to make their first batch. The console only looks.
     OUT body text,              -- null if there is no such user
-    OUT has_gaps boolean        -- whether places may be due, which the caller then sees to
+    OUT has_gaps boolean        -- whether places may be due, which the caller then sees to.
+                                -- Null if the user is paused or banned.
 )
 LANGUAGE plpgsql
 -- Plans are cached for a connection's life, perhaps from when the tables were empty, so scans are
@@ -48,7 +50,7 @@ BEGIN
     SELECT * INTO batch FROM batches b
     WHERE (b.user_key, b.period, b.market_key) = (me.key, market.period, market.key);
 
-    IF NOT me.paused THEN
+    IF NOT (me.paused OR me.banned) THEN
         IF visiting AND me.last_fetch < market.period THEN
             PERFORM record_fetch(me.key, market.key, market.period);
         END IF;
@@ -65,23 +67,39 @@ BEGIN
             END IF;
         END IF;
 
+        IF picking AND me.last_fetch < market.period AND batch.profiles IS NOT NULL THEN
+            PERFORM FROM promotions p WHERE p.user_key = me.key AND NOT p.taken LIMIT 1;
+            IF FOUND THEN
+                batch.profiles := coalesce(promote(me, market, list.profiles), batch.profiles);
+            END IF;
+        END IF;
+
         -- An erased user's key stays in a batch, and became 0 if their place had been settled.
         empty := cardinality(array_remove(batch.profiles, 0))
             - coalesce(cardinality(batch.replaced), 0);
         FOR other IN
             SELECT p.key, obstacle, concat(
                 '{"id":', to_json(p.id), ',"card":', coalesce(p.card::text, 'null'),
-                CASE WHEN me.sees_likes THEN ',"liked_you":' || has_liked END, '}') AS entry
+                CASE WHEN me.sees_likes THEN ',"liked_you":' || has_liked END) AS entry,
+                has_liked
             FROM users p, obstacle_to(me, p, market.settings, market.period)
             WHERE p.key = ANY (batch.profiles) ORDER BY array_position(batch.profiles, p.key)
         LOOP
+            IF other.key = ANY (batch.withdrawn) THEN
+                other.obstacle := 'swiped';
+            ELSIF other.has_liked THEN
+                PERFORM FROM super_likes s WHERE s.user_key = other.key AND s.profile_key = me.key;
+                IF FOUND THEN
+                    other.entry := other.entry || ',"super_like":true';
+                END IF;
+            END IF;
             IF other.obstacle IN ('swiped', 'own_block') THEN
                 evaluated := evaluated OR other.obstacle = 'swiped';
                 empty := empty - 1;
             ELSIF other.obstacle IS NULL AND other.key = ANY (batch.replaced) THEN
-                spare := spare || other.entry;
+                spare := spare || (other.entry || '}');
             ELSIF other.obstacle IS NULL THEN
-                listed := listed || other.entry;
+                listed := listed || (other.entry || '}');
                 empty := empty - 1;
             END IF;
         END LOOP;
@@ -107,7 +125,7 @@ BEGIN
 
     body := concat(
         '{"user_id":', to_json(asked), ',"period":', market.period, ',"status":"',
-        CASE WHEN me.paused THEN 'paused'
+        CASE WHEN me.paused OR me.banned THEN 'paused'
              WHEN market.period = 0 THEN 'pending'
              WHEN cardinality(listed) > 0 THEN 'ready'
              WHEN evaluated THEN 'done'
