@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install run test drill lint browser drill-servers generators
+.PHONY: install run test drill lint docs browser drill-servers generators
 
 install: .venv/.installed
 
@@ -20,6 +20,9 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+docs: install
+	$(BIN)/python docs/make_reference.py
 
 # Installs Debian's packages $(2) unless the test $(1) passes. That takes root and apt-get, and the
 # tests that need the packages are skipped without them.

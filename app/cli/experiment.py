@@ -96,6 +96,8 @@ def command(
     """Simulate an experiment on market folders: the smallest gain it could detect, and its bias.
 
     Nothing is started. To run the experiment, use the console or POST /admin/experiments.
+
+    Name one policy twice to try an --option, which then goes to the second arm alone.
     """
     markets = markets or len(paths)
     if markets < len(paths):

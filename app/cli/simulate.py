@@ -60,7 +60,10 @@ def command(
     reader: Reader,
     as_json: bool,
 ) -> None:
-    """Play periods of a market folder with simulated people, in process or against a service."""
+    """Play periods of a market folder with simulated people, in process or against a service.
+
+    Matches made with --api appear in that service's events, so use a staging service.
+    """
     folder = overrides.apply(reader.read(path))
     scenario = flags.scenario(folder.settings.history)
     choices = overrides.policies(policies, folder)

@@ -1,4 +1,7 @@
-"""A market's rows, as the bulk routes take them back."""
+"""A market's rows, as the bulk routes take them back.
+
+Pairs with a user who has moved away are left out, as are blocks of ids that nobody has.
+"""
 
 from collections.abc import Generator
 from contextlib import closing

@@ -1,7 +1,8 @@
 """An erased user's hiding, ban and blocks, by and of them, which hold again if the id comes back.
 
 All that names the erased user is a keyed hash of their id. Its key is made on first use and stays
-in the database, so that rotating the service's keys, or restoring a backup, loses no block.
+in the database, so that rotating the service's keys, or restoring a backup, loses no block. The
+price is that whoever can read the database can test a guessed id.
 
 Each end of a kept block is a user's key while they are here, and that hash while they are not.
 Once both are keys, it is a block again. Since a row has two users, those who change its ends take

@@ -1,4 +1,13 @@
-"""The tables that an export adds for the team's own analysis. No command reads them back."""
+"""The tables that an export adds for the team's own analysis. No command reads them back.
+
+`periods` has a row for each period. In an experiment, arm 0 is the control and blocks count from 0.
+
+`shows` has a row for each profile in a batch, even one that was later withheld, and for each swipe
+of a profile that was not in that period's batch. `place` counts from 1. `reason` is `answer`,
+`opening`, `mutual` (the two see each other in one period) or `fill` (in a slot that the plan left
+idle). `came` says whether the user visited in that period, as far back as visits are kept.
+`matched` is true only on the second of a match's two likes. Erased and moved users are left out.
+"""
 
 import csv
 import shutil

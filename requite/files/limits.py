@@ -1,4 +1,4 @@
-"""How much the reader takes before it refuses. docs/files.md lists these."""
+"""How much the reader takes before it refuses."""
 
 from requite.errors import InvalidInput
 

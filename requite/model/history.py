@@ -26,9 +26,16 @@ DEFAULT_GAMMA: dict[str, float] = {
 class History(Checked):
     """The chance of a like is expit(u + effect), where expit(u) is the history-free chance."""
 
-    effect: Effect = "linear"
+    effect: Effect = Field(
+        "linear",
+        description="How a user's past changes their likes. `linear`: each recent match makes them "
+        "pickier. `disengagement`: each of their first periods does. `signaling`: they favour "
+        "those who liked them. `threshold`: past `gamma` recent matches, they like nobody.",
+    )
     gamma: _Gamma = Field(
-        -0.17, description="The effect's strength. Left out, it is the paper's for that effect."
+        -0.17,
+        description="The effect's strength. Left out, it is the paper's for that effect. A `PATCH` "
+        "of the effect keeps the old strength, unless it sets this to null.",
     )
     window: Annotated[int, Field(ge=1, le=365), Numeric] = Field(
         7, description="Matches count for this many periods, and tenure stops growing here."

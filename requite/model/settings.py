@@ -130,13 +130,13 @@ class MarketSettings(Checked):
             section="Who may meet",
             acts="at once",
         ),
-    ] = "supplied"
+    ] = Field("supplied", description="Whether the app sends the pairs, or Requite draws them.")
     seed: Annotated[
         Seed,
         AboutSetting(
             "Seed", "Fixes the random draws, so that a plan can be repeated.", section="For trials"
         ),
-    ] = 0
+    ] = Field(0, description="Fixes the market's random draws.")
     max_potentials: Annotated[
         int,
         Field(ge=1, le=5000),

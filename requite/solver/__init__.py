@@ -9,4 +9,7 @@ Read it in this order:
 5. `core` keeps the few ways that those prices favour, and `or_tools` solves the LP on them.
 6. `exchange` turns the LP's fractions into whole ways, which it keeps in a `ledger`.
 7. `certificate` proves a tighter bound than the prices give, with `packing`.
+
+Effort is counted in steps and never in seconds, so the same program always gets the same solution.
+The bound holds for whole solutions only, and so can lie below the value of the LP.
 """

@@ -43,13 +43,19 @@ def test_other_names_are_not_offered():
 
 
 def test_the_manuals_python_runs(tmp_path, monkeypatch):
-    page = (Path(__file__).parents[2] / "docs" / "python.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "proving.md").read_text()
     monkeypatch.chdir(tmp_path)
     subprocess.run([sys.executable, "-m", "app", "generate", "city", "--scale", "0.03"], check=True)
     scope = {}
     for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(block, scope)
     assert len(scope["results"]["mine"].matches) == 3
+
+
+def test_the_manuals_market_in_memory_prints_what_the_page_says(capsys):
+    page = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    assert capsys.readouterr().out == re.search(r"```text\n(.*?)```", page, re.DOTALL)[1]
 
 
 def test_it_loads_no_service_and_no_frames_beside_a_projects_own_app(tmp_path):

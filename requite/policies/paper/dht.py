@@ -2,7 +2,8 @@
 
 The program gives each user one pool of batch size × periods slots. Its openings and mutual shows
 become a schedule, which is kept in the carry and worked off period by period. The pool lets the
-program spend early slots on answers that cannot exist yet, so DHT has no guarantee.
+program spend early slots on answers that cannot exist yet, so DHT has no guarantee. With a distant
+horizon it opens everything before it answers, so a live market should have none.
 """
 
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""A study's results as CSV files."""
+"""A study's results as CSV files.
+
+`summary` has a row for each condition and policy. Where its `live` is true, `matches` are the live
+ones and `all_matches` has all. `runs` has each run's totals, `periods` the mean matches in each
+period, and `like_rates` the rates for openings and answers, by period and gender.
+"""
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
