@@ -21,7 +21,6 @@ from scipy.special import stdtrit
 
 from requite.experiments.counts import Counts
 from requite.experiments.design import CONTROL, PAST_PERIODS, TREATMENT, Design
-from requite.experiments.lasting_market import LastingMarket, Tides, fresh_start
 from requite.experiments.outlook import outlook_of
 from requite.experiments.regression import Row
 from requite.experiments.simulate import Played, lead_in, play
@@ -36,7 +35,9 @@ from requite.experiments.units import (
 )
 from requite.model.clock import WEEK
 from requite.night.period import prepare
+from requite.simulation.draws import Draws
 from requite.simulation.generator import generate
+from requite.simulation.lasting_market import LastingMarket, Tides, fresh_start
 
 ARMS = ["random", "recent"]  # far apart, or an interval around zero would cover the gain too
 BETWEEN = Design(arms=ARMS, periods=28, block_periods=28, seed=0)
@@ -112,7 +113,7 @@ def play_pool(scales: Sequence[float], design: Design) -> list[list[Played]]:
         folder = generate(scale, place)
         start = fresh_start(folder.settings, prepare(folder.state(), None).snapshot)
         tides = Tides(weekly=0.8, trend=0.012 - 0.002 * (place % 6), mood=0.15)
-        market = LastingMarket(start, design.arms[CONTROL], tides, 0, place)
+        market = LastingMarket(start, design.arms[CONTROL], tides, Draws(folder.ids, 0, place))
         past = lead_in(market, design)
         pool.append([play(market, past, design, [arm]) for arm in (CONTROL, TREATMENT)])
     return pool

@@ -11,13 +11,13 @@ from app.cli.flags.reader import Reader, reader_options
 from app.cli.progress import counting
 from requite.errors import InvalidInput
 from requite.experiments.design import MAX_MARKETS, Design
-from requite.experiments.lasting_market import fresh_start
 from requite.experiments.regression import MIN_BLOCKS_PER_ARM
 from requite.experiments.simulate import DEFAULT_RUNS, periods_to_play, simulate_design
 from requite.files.folder import MarketFolder
 from requite.model.fields import validated
 from requite.model.settings import PolicyChoice
 from requite.night.period import prepare
+from requite.simulation.lasting_market import fresh_start
 
 _SWITCHBACK_BLOCKS = 8
 _PERIODS_BETWEEN_MARKETS = 28

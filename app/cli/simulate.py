@@ -21,7 +21,8 @@ from requite.market.platform import OpenPlatform
 from requite.policies.registry import build_policy
 from requite.simulation.bound import bound_for
 from requite.simulation.calibration import attendance_calibration
-from requite.simulation.loop import simulate, simulated_settings
+from requite.simulation.knowledge import told_settings
+from requite.simulation.loop import simulate
 from requite.simulation.results import Results, result_of
 
 
@@ -68,7 +69,7 @@ def command(
     scenario = flags.scenario(folder.settings.history)
     choices = overrides.policies(policies, folder)
     for choice in choices:
-        build_policy(choice, simulated_settings(folder.settings, scenario))
+        build_policy(choice, told_settings(folder.settings, scenario))
     steps = len(choices) * runs * scenario.periods
     with _platform(api) as platform, counting("Simulating", steps) as tick:
         play = partial(simulate, open_platform=platform, tick=tick)

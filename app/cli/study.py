@@ -14,7 +14,7 @@ from requite.errors import InvalidInput
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.policies.registry import build_policy
 from requite.processors import usable_processors
-from requite.simulation.loop import simulated_settings
+from requite.simulation.knowledge import told_settings
 from requite.simulation.study.design import (
     FULL,
     LIVE_POLICIES,
@@ -96,7 +96,7 @@ def command(
     usual = LIVE_POLICIES if scenario.live else USUAL_POLICIES
     choices = overrides.policies(policies or usual, folder)
     sections = sections or (QUICK_LIVE_SECTIONS if scenario.live and not full else SECTIONS)
-    _check(choices, simulated_settings(folder.settings, scenario))
+    _check(choices, told_settings(folder.settings, scenario))
     depth = FULL if full else QUICK
     if policies or scenario.live:
         depth = replace(depth, policies={})

@@ -25,7 +25,7 @@ from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Evaluations, State
 from requite.policies.registry import build_policy
 from requite.simulation.loop import Fitted, Tick, resume
-from requite.simulation.outcome import Outcome
+from requite.simulation.run import SimulatedRun
 from requite.simulation.scenario import Scenario
 from requite.simulation.statistics import Interval
 
@@ -109,10 +109,10 @@ def get(backend: Backend, id_: int) -> Comparison:
         return comparisons.get(connection, id_)
 
 
-def take_up(backend: Backend, actor: str, comparison: Comparison, place: int) -> None:
+def adopt(backend: Backend, actor: str, comparison: Comparison, place: int) -> None:
     """Run the market as that candidate was run, in its policy and in all that any of them varied.
 
-    So taking up another afterwards undoes the first, and no other setting is touched.
+    So adopting another afterwards undoes the first, and no other setting is touched.
     """
     results = comparison.results or []
     if not 0 <= place < len(results):
@@ -157,7 +157,7 @@ def _compare(backend: Backend, lease: Lease, tick: Tick) -> None:
         periods=min(asked.periods, periods_left), sees_horizon=periods_left <= asked.periods
     )
 
-    def play(candidate: Variant, run: int) -> Outcome:
+    def play(candidate: Variant, run: int) -> SimulatedRun:
         start, choice = (
             replace(state, settings=candidate.applied_to(state.settings)),
             candidate.policy,
@@ -178,7 +178,11 @@ def _compare(backend: Backend, lease: Lease, tick: Tick) -> None:
 
 
 def _forecasts(
-    market: Market, candidates: list[Variant], played: list[list[Outcome]], *, market_ends: bool
+    market: Market,
+    candidates: list[Variant],
+    played: list[list[SimulatedRun]],
+    *,
+    market_ends: bool,
 ) -> Iterator[PolicyForecast]:
     made = np.array([[run.expected_live_matches for run in runs] for runs in played])
     waiting = np.array([[run.in_hand for run in runs] for runs in played])

@@ -13,10 +13,10 @@ from app.store import experiment_simulations
 from app.store.experiment_simulations import Simulation
 from app.store.jobs import JobKind
 from requite.errors import InvalidInput, NotFound
-from requite.experiments.lasting_market import fresh_start
 from requite.experiments.simulate import DEFAULT_RUNS, simulate_design
 from requite.model.fields import Numeric, Seed
 from requite.model.state import State
+from requite.simulation.lasting_market import fresh_start
 from requite.simulation.loop import Tick
 
 

@@ -7,7 +7,7 @@ from statistics import fmean
 from requite.experiments.design import CONTROL, TREATMENT, Design
 from requite.experiments.outlook import outlook_of
 from requite.experiments.regression import Contrast, contrast
-from requite.experiments.result import Beside, Block, Result
+from requite.experiments.result import Beside, Block, ExperimentResult
 from requite.experiments.units import (
     Gain,
     Measure,
@@ -55,14 +55,14 @@ def _beside(units: Sequence[Unit], measure: Measure, *, in_logs: bool = False) -
 
 
 def _gain(found: Contrast | None, units: Sequence[Unit]) -> Gain | None:
-    arms_with_matches = {unit.arm for unit in units if unit.tally.matches}
+    arms_with_matches = {unit.arm for unit in units if unit.totals.matches}
     if found is None or CONTROL not in arms_with_matches:
         return None
     gain = Gain(*map(as_gain, _ends(found)))
     return gain if TREATMENT in arms_with_matches else gain._replace(effect=-1.0, low=-1.0)
 
 
-def analyse(design: Design, records: Sequence[Record]) -> Result:
+def analyse(design: Design, records: Sequence[Record]) -> ExperimentResult:
     units = units_of(design, records)
     visited = visited_units(units)
     in_total, in_rate = total_contrast(units), rate_contrast(units)
@@ -77,7 +77,7 @@ def analyse(design: Design, records: Sequence[Record]) -> Result:
     effect, low, high = rate or (None, None, None)
     active = _beside(visited, log_active, in_logs=True)
     outlook = outlook_of(design, records)
-    return Result(
+    return ExperimentResult(
         total_effect=total_effect,
         total_low=total_low,
         total_high=total_high,
@@ -98,9 +98,9 @@ def analyse(design: Design, records: Sequence[Record]) -> Result:
                 market=records[unit.market].market,
                 block=unit.block,
                 arm=unit.arm,
-                periods=unit.tally.periods,
-                matches=unit.tally.matches,
-                active_users=unit.tally.active / unit.tally.periods,
+                periods=unit.totals.periods,
+                matches=unit.totals.matches,
+                active_users=unit.totals.active / unit.totals.periods,
             )
             for unit in units
         ],

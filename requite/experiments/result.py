@@ -24,7 +24,7 @@ class Beside(BaseModel):
     high: float | None
 
 
-class Result(BaseModel):
+class ExperimentResult(BaseModel):
     total_effect: float | None = Field(
         description="The second arm's relative gain in all matches: 0.1 is 10%. Markets weigh by "
         "their size, and losing users counts against an arm. Decide by this."

@@ -9,26 +9,23 @@ from statistics import fmean
 import numpy as np
 from pydantic import BaseModel, Field
 
-from requite.experiments.counts import Counts
+from requite.experiments.counts import Counts, Observed
 from requite.experiments.design import CONTROL, PAST_PERIODS, TREATMENT, Design
-from requite.experiments.lasting_market import LastingMarket, Tides
 from requite.experiments.outlook import POWER
 from requite.experiments.regression import Contrast
 from requite.experiments.units import Record, Unit, as_gain, rate_contrast, total_contrast, units_of
 from requite.experiments.wording import likely_bias, too_few_blocks
 from requite.model.arrays import Floats
 from requite.model.state import State
-from requite.simulation.loop import Tick
+from requite.simulation.draws import Draws
+from requite.simulation.lasting_market import LastingMarket, Tides
+from requite.simulation.loop import Tick, no_tick
 from requite.simulation.statistics import Interval
 
 DEFAULT_RUNS = 3
 # Periods before the experiment. The first of them get a new market over its opening rush.
 LEAD_IN = 14 + PAST_PERIODS
 _ASSIGNMENTS = 100  # that are tried on each run, for the smallest gain
-
-
-def _no_tick() -> None:
-    """For callers who show no progress."""
 
 
 class Forecast(BaseModel):
@@ -59,29 +56,42 @@ class Played:
     expected: dict[int, Counts]  # with the expected matches, which are less noisy
 
 
-def lead_in(market: LastingMarket, design: Design, tick: Tick = _no_tick) -> Played:
+def _count(market: LastingMarket, design: Design, step: int) -> Played:
+    """As the service counts the period that has just been played, which is that step."""
+    state = market.platform.state
+    # The state has a match once for each of its users who still has a seat. That tells who has got
+    # one, but only the periods tell how many were made.
+    seen, got = state.activity, state.matches
+    imported = np.zeros(len(got), bool)
+    observed = Observed(seen.last_seen, seen.seen_bits, (got.user, got.user), got.period, imported)
+    played = Played({}, {})
+    for counted, counts in observed.count_step(design, state.period, step).items():
+        period = market.periods[counted - step - 1]
+        played.counts[counted] = replace(counts, matches=period.matches)
+        played.expected[counted] = replace(counts, matches=period.expected_matches)
+    return played
+
+
+def lead_in(market: LastingMarket, design: Design, tick: Tick = no_tick) -> Played:
     """Plays up to the experiment's start."""
-    expected = []
     for _ in range(LEAD_IN):
         market.play()
-        expected.append(market.expected_matches)
         tick()
-    past = market.count(design, -1)
-    return Played(past, {step: replace(its, matches=expected[step]) for step, its in past.items()})
+    return _count(market, design, -1)
 
 
 def play(
-    market: LastingMarket, past: Played, design: Design, arms: Sequence[int], tick: Tick = _no_tick
+    market: LastingMarket, past: Played, design: Design, arms: Sequence[int], tick: Tick = no_tick
 ) -> Played:
     """The experiment with these arms by block, on a branch of a market that has had its lead-in."""
-    market, counts, expected = market.branch(), dict(past.counts), dict(past.expected)
+    market, played = market.branch(), past
     for step in range(design.periods):
-        market.switch(design.arms[arms[design.block_of(step)]])
+        market.platform.switch(design.arms[arms[design.block_of(step)]])
         market.play()
-        counts |= market.count(design, step)
-        expected[step] = replace(counts[step], matches=market.expected_matches)
+        latest = _count(market, design, step)
+        played = Played(played.counts | latest.counts, played.expected | latest.expected)
         tick()
-    return Played(counts, expected)
+    return played
 
 
 def _summed(design: Design, markets: Sequence[Played], name: str) -> Floats:
@@ -111,7 +121,7 @@ def _units(
 
 
 @dataclass(frozen=True)
-class _Run:
+class _Measured:
     """Of one measure, in logarithms of ratios."""
 
     truth: float
@@ -120,7 +130,9 @@ class _Run:
     needed: list[float]
 
 
-def _run(design: Design, starts: Sequence[State], run: int, tick: Tick) -> tuple[_Run, _Run] | None:
+def _run(
+    design: Design, starts: Sequence[State], run: int, tick: Tick
+) -> tuple[_Measured, _Measured] | None:
     """Each market is played three ways on the same people: under each arm alone, and as assigned.
 
     Every run has an assignment of its own, as the design is on trial and not one draw of it.
@@ -133,9 +145,9 @@ def _run(design: Design, starts: Sequence[State], run: int, tick: Tick) -> tuple
 
     assignment, controls, treated, assigned = draw_assignment(), [], [], []
     for place, (start, arms) in enumerate(zip(starts, assignment, strict=True)):
-        alone, people = {}, run * len(starts) + place
+        alone, draws = {}, Draws(start.users.ids, design.seed, run * len(starts) + place)
         for arm in (TREATMENT, CONTROL):
-            market = LastingMarket(start, design.arms[arm], Tides(), design.seed, people)
+            market = LastingMarket(start, design.arms[arm], Tides(), draws)
             past = lead_in(market, design, tick)
             alone[arm] = play(market, past, design, [arm] * design.blocks, tick)
         controls.append(alone[CONTROL])
@@ -152,19 +164,21 @@ def _run(design: Design, starts: Sequence[State], run: int, tick: Tick) -> tuple
     unchanged = [played.counts for played in controls]
     nulls = [_units(design, draw_assignment(), unchanged) for _ in range(_ASSIGNMENTS)]
 
-    def measured(estimate: Callable[[list[Unit]], Contrast | None], truth: float) -> _Run | None:
+    def measured(
+        estimate: Callable[[list[Unit]], Contrast | None], truth: float
+    ) -> _Measured | None:
         # What the same assignment finds where nothing was switched is luck, and is taken off.
         found, luck = estimate(switched), estimate(unswitched)
         needed = [null.gain_needed for null in map(estimate, nulls) if null]
         if not (found and luck and needed):
             return None
-        return _Run(truth, found.difference - luck.difference, needed)
+        return _Measured(truth, found.difference - luck.difference, needed)
 
     total, rate = map(measured, (total_contrast, rate_contrast), truths)
     return (total, rate) if total and rate else None
 
 
-def _forecast(runs: Sequence[_Run]) -> Forecast:
+def _forecast(runs: Sequence[_Measured]) -> Forecast:
     needed = np.quantile([gain for run in runs for gain in run.needed], POWER, method="higher")
     bias = Interval.of_mean([as_gain(run.reported) - as_gain(run.truth) for run in runs])
     return Forecast(
@@ -228,7 +242,7 @@ def _without_numbers(design: Design, reason: str) -> Prospect:
 
 
 def simulate_design(
-    design: Design, starts: Sequence[State], *, runs: int, tick: Tick = _no_tick
+    design: Design, starts: Sequence[State], *, runs: int, tick: Tick = no_tick
 ) -> Prospect:
     """`starts` has a `fresh_start` for each market. `tick` is called after each period."""
     if reason := too_few_blocks(design, len(starts)):

@@ -130,7 +130,7 @@ def warnings_of(
             f"{some} markets have a past to be compared with, so differences between markets "
             "widen the intervals, or leave markets out of the one for all matches."
         )
-    if found and (empty := sum(not unit.tally.matches for unit in units)):
+    if found and (empty := sum(not unit.totals.matches for unit in units)):
         yield (
             f"No match was made in {empty} of the blocks. Each counts as half a match, so the "
             "effect is rough. Longer blocks would help."

@@ -10,7 +10,7 @@ from requite.model.snapshot import Snapshot
 from requite.model.state import Potentials
 from requite.night.period import prepare
 from requite.policies.paper.upper_bound import upper_bound
-from requite.simulation.loop import simulated_settings
+from requite.simulation.knowledge import told_settings
 from requite.simulation.scenario import Scenario
 
 
@@ -38,7 +38,7 @@ def bound_for(folder: MarketFolder, scenario: Scenario) -> float | None:
     """
     if scenario.open_market or scenario.waves > 1 or scenario.inbox:
         return None
-    settings = simulated_settings(folder.settings, scenario)
+    settings = told_settings(folder.settings, scenario)
     prepared = prepare(replace(folder, settings=settings).state(), None)
     listed = np.bincount(np.concatenate([prepared.added.a, prepared.added.b]))
     if listed.max(initial=0) >= settings.max_potentials:

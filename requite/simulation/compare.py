@@ -15,8 +15,9 @@ from requite.model.settings import PolicyChoice
 from requite.policies.registry import Named, build_policy, choice_of
 from requite.simulation import loop
 from requite.simulation.calibration import attendance_calibration
-from requite.simulation.outcome import Outcome
+from requite.simulation.knowledge import told_settings
 from requite.simulation.results import Results, result_of
+from requite.simulation.run import SimulatedRun
 from requite.simulation.scenario import Scenario
 
 
@@ -79,8 +80,8 @@ def simulate(
     scenario = scenario.model_copy(update={"built_in_model": built_in_model})
     choices = _choices(market, policies)
     for choice in choices:
-        build_policy(choice, loop.simulated_settings(market._folder.settings, scenario))
-    play: Callable[..., Outcome] = partial(loop.simulate, market._folder)
+        build_policy(choice, told_settings(market._folder.settings, scenario))
+    play: Callable[..., SimulatedRun] = partial(loop.simulate, market._folder)
     calibration = []
     if market._platform:
         state = market._platform.state

@@ -29,6 +29,7 @@ class Purpose(IntEnum):
     ZEAL = 14
     ANSWER = 15
     NEWEST = 16
+    MOOD = 1000
 
 
 class Draws:
@@ -42,6 +43,9 @@ class Draws:
         other = copy.copy(self)
         other._names = self._names + arrived.astype(np.uint64)
         return other
+
+    def for_market(self, purpose: Purpose, period: int) -> float:
+        return float(uniforms(*self._stream, purpose, period)[0])
 
     def for_users(self, purpose: Purpose, period: int = 0) -> Floats:
         return uniforms(*self._stream, purpose, period, self._names)

@@ -24,6 +24,7 @@ class Lives:
     last: Floats  # infinite for those who stay
     login_chance: Floats
     draws: Draws
+    leave_silently: bool = False  # or else they say so, and are paused
     come_on_arrival: bool = False
 
     @classmethod
@@ -42,14 +43,17 @@ class Lives:
             leave_chance = betaincinv(leaves, stays_of, draws.for_users(Purpose.CHURN))
         habit = betaincinv(*market.login, draws.for_users(Purpose.HABIT))
         last = first + _more_periods(leave_chance, draws)
-        return cls(first, last, habit, draws, come_on_arrival=scenario.live)
+        return cls(
+            first, last, habit, draws, leave_silently=scenario.live, come_on_arrival=scenario.live
+        )
 
     @classmethod
     def as_fitted(cls, attendance: Attendance, draws: Draws) -> Self:
         """People who are here, come and leave as a market's attendance model says. Nobody joins."""
         is_here = draws.for_users(Purpose.ARRIVAL) < attendance.here_chance
         last = np.where(is_here, 1 + _more_periods(attendance.leave_chance, draws), 0)
-        return cls(np.ones(len(last), np.int32), last, attendance.visit_rate, draws)
+        first = np.ones(len(last), np.int32)
+        return cls(first, last, attendance.visit_rate, draws, leave_silently=True)
 
     def present(self, period: int) -> Bools:
         return (self.first <= period) & (period <= self.last)

@@ -1,10 +1,8 @@
 """Simulated people: their true chances, their histories, and the decisions they make."""
 
 from dataclasses import dataclass, replace
-from typing import Self
 
 import numpy as np
-from scipy.special import expit, logit, ndtri
 
 from requite.day.visibility import Obstacle, in_sight, obstacles
 from requite.errors import InvalidInput
@@ -26,7 +24,7 @@ from requite.simulation.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Reactions(Rows):
+class Swipes(Rows):
     viewer: Ints
     profile: Ints
     liked: Bools
@@ -51,7 +49,7 @@ class People:
         drawn = Manners.of(scenario, start.users.sees_likes, draws)
         self.manners = replace(drawn, habits=habits or drawn.habits)
         self._stop_chance = scenario.stop_halfway
-        self.like_everyone = draws.for_users(Purpose.SPAM) < scenario.like_everyone
+        self._like_everyone = draws.for_users(Purpose.SPAM) < scenario.like_everyone
         self._likes: Likes | None = None
         self._scoring: Scoring | None = None
         history = start.settings.history
@@ -94,7 +92,7 @@ class People:
             for answering in (False, True)
         )
         chances = np.where(waits, answering, opening)
-        return np.where(self.like_everyone[viewer], np.float32(1), chances), waits
+        return np.where(self._like_everyone[viewer], np.float32(1), chances), waits
 
     def in_hand(self, present: Bools) -> float:
         """The matches expected if all who are present were shown the best of their backlog."""
@@ -113,7 +111,7 @@ class People:
     def begin_period(self) -> None:
         self.state = replace(self.state, period=self.state.period + 1)
 
-    def read_inboxes(self, visitors: Bools, present: Bools) -> Reactions:
+    def read_inboxes(self, visitors: Bools, present: Bools) -> Swipes:
         """These users answer the newest of their likes, from those who look `present`."""
         state, log = self.state, self.state.evaluations
         most = self.manners.answers(state.period) * visitors
@@ -128,7 +126,7 @@ class People:
         likes = likes[place_in_group(likes.viewer) < most[likes.viewer]]
         return self._swipe(likes.viewer, likes.profile)
 
-    def read_batches(self, viewer: Ints, profile: Ints) -> Reactions:
+    def read_batches(self, viewer: Ints, profile: Ints) -> Swipes:
         """The shows are by viewer, each batch in its order."""
         period, sizes = self.state.period, np.bincount(viewer, minlength=len(self.state.users))
         stops_halfway = self._draws.for_users(Purpose.STOP, period) < self._stop_chance
@@ -136,7 +134,7 @@ class People:
         is_reached = place_in_group(viewer) < most[viewer]
         return self._swipe(viewer[is_reached], profile[is_reached])
 
-    def _swipe(self, viewer: Ints, profile: Ints) -> Reactions:
+    def _swipe(self, viewer: Ints, profile: Ints) -> Swipes:
         """All at once."""
         order = np.argsort(arc_keys(viewer, profile))
         viewer, profile = viewer[order], profile[order]
@@ -150,31 +148,4 @@ class People:
         match_chance = chances * np.where(mutual, chances[other_at] / 2, waits)
 
         self.state = evaluate(self.state, viewer, profile, liked)
-        return Reactions.of(viewer, profile, liked, waits, match_chance)
-
-
-@dataclass(frozen=True)
-class Knowledge:
-    """What the platform is told of the chances that a market supplies."""
-
-    noise: float
-    knows_chances: bool
-    draws: Draws
-
-    @classmethod
-    def of(cls, scenario: Scenario, draws: Draws) -> Self:
-        return cls(scenario.noise, scenario.knows_chances, draws)
-
-    def chances(self, true: Chances, viewer: Ints, profile: Ints) -> Chances:
-        if not self.knows_chances:
-            return np.full_like(true, np.nan)
-        if not self.noise:
-            return true
-        error = self.noise * ndtri(self.draws.for_pairs(Purpose.NOISE, viewer, profile))
-        return expit(logit(true) + error).astype(np.float32)
-
-    def potentials(self, true: Potentials) -> Potentials:
-        a, b = true.a, true.b
-        return Potentials(
-            a, b, self.chances(true.a_likes_b, a, b), self.chances(true.b_likes_a, b, a)
-        )
+        return Swipes.of(viewer, profile, liked, waits, match_chance)

@@ -8,7 +8,7 @@ from typing import Any
 from requite.errors import RequiteError
 from requite.market.display import TextRows, as_html, as_text
 from requite.simulation.calibration import PresenceBin, calibration_rows
-from requite.simulation.outcome import Outcome
+from requite.simulation.run import SimulatedRun
 from requite.simulation.statistics import Interval
 
 _CALIBRATION = "How well the attendance model knew who was still there:"
@@ -41,7 +41,7 @@ class Result:
         return Results([self], live=any(self.share_shown_leavers))._repr_html_()
 
 
-def result_of(policy: str, runs: Sequence[Outcome]) -> Result:
+def result_of(policy: str, runs: Sequence[SimulatedRun]) -> Result:
     return Result(
         policy=policy,
         matches=[run.matches for run in runs],

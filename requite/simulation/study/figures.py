@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from requite.policies.registry import BUILT_IN
-from requite.simulation.outcome import ANSWER, OPENING
+from requite.simulation.period import ANSWER, OPENING
 from requite.simulation.study.design import LIVE_POLICIES, USUAL_POLICIES
-from requite.simulation.study.results import Comparison, Result
+from requite.simulation.study.results import ConditionRuns, PolicyRuns
 
 Subject = TypeVar("Subject")
 
@@ -94,12 +94,12 @@ def _images(draw: Callable[[_Paper, Subject], Figure]) -> Callable[[Subject], Im
     return lambda subject: Images(image(_LAPTOP, subject), image(_PHONE, subject))
 
 
-def _colour(result: Result) -> str:
+def _colour(result: PolicyRuns) -> str:
     name = result.policy.name
     return _COLOURS.get(name, _OWN_COLOURS[sum(name.encode()) % len(_OWN_COLOURS)])
 
 
-def _counted(comparison: Comparison) -> str:
+def _counted(comparison: ConditionRuns) -> str:
     return "live matches" if comparison.condition.scenario.live else "matches"
 
 
@@ -115,7 +115,7 @@ def _legend(paper: _Paper, figure: Figure, axes: Axes) -> None:
     figure.legend(handles, labels, loc="outside upper center", ncols=columns)
 
 
-def _bars(axes: Axes, comparison: Comparison, reach: float, places: int) -> None:
+def _bars(axes: Axes, comparison: ConditionRuns, reach: float, places: int) -> None:
     results = comparison.results
     for place, result in enumerate(results):
         mean, spread = result.matches.mean, result.deviation
@@ -136,7 +136,7 @@ def _bars(axes: Axes, comparison: Comparison, reach: float, places: int) -> None
 
 
 @_images
-def matches(paper: _Paper, comparisons: Sequence[Comparison]) -> Figure:
+def matches(paper: _Paper, comparisons: Sequence[ConditionRuns]) -> Figure:
     """A panel of bars for each comparison, all on one scale."""
     columns = min(len(comparisons), paper.panels)
     rows = -(-len(comparisons) // columns)
@@ -151,7 +151,7 @@ def matches(paper: _Paper, comparisons: Sequence[Comparison]) -> Figure:
     return figure
 
 
-def _line(axes: Axes, result: Result, values: Any) -> None:
+def _line(axes: Axes, result: PolicyRuns, values: Any) -> None:
     style = "o-" if len(values) <= 15 else "-"
     axes.plot(np.arange(len(values)) + 1, values, style, color=_colour(result), label=result.label)
     axes.set_xlim(0.5, len(values) + 0.5)
@@ -159,7 +159,7 @@ def _line(axes: Axes, result: Result, values: Any) -> None:
 
 
 @_images
-def matches_by_period(paper: _Paper, comparison: Comparison) -> Figure:
+def matches_by_period(paper: _Paper, comparison: ConditionRuns) -> Figure:
     figure = Figure(figsize=(paper.width, 3.2))
     axes = figure.subplots()
     for result in comparison.results:
@@ -176,7 +176,7 @@ def matches_by_period(paper: _Paper, comparison: Comparison) -> Figure:
 
 
 @_images
-def like_rates(paper: _Paper, comparison: Comparison) -> Figure:
+def like_rates(paper: _Paper, comparison: ConditionRuns) -> Figure:
     """For the genders that evaluate most."""
     first = comparison.results[0]
     busiest = np.argsort(-first.by_period("evaluations").sum(axis=(0, 2)))[:_MAX_GENDERS]
@@ -199,7 +199,7 @@ def like_rates(paper: _Paper, comparison: Comparison) -> Figure:
 
 
 @_images
-def sensitivity(paper: _Paper, comparisons: Sequence[Comparison]) -> Figure:
+def sensitivity(paper: _Paper, comparisons: Sequence[ConditionRuns]) -> Figure:
     figure = Figure(figsize=(paper.width, 3.2))
     axes = figure.subplots()
     multipliers = [comparison.condition.multiplier for comparison in comparisons]
@@ -218,7 +218,7 @@ def sensitivity(paper: _Paper, comparisons: Sequence[Comparison]) -> Figure:
 
 
 @_images
-def fairness(paper: _Paper, comparison: Comparison) -> Figure:
+def fairness(paper: _Paper, comparison: ConditionRuns) -> Figure:
     figure = Figure(figsize=(paper.width, 3.4))
     axes = figure.subplots()
     curve = []

@@ -9,11 +9,11 @@ from requite.files.folder import MarketFolder
 from requite.simulation.calibration import attendance_calibration, calibration_rows
 from requite.simulation.study import figures
 from requite.simulation.study.design import SECTIONS, describe_design
-from requite.simulation.study.results import Comparison
+from requite.simulation.study.results import ConditionRuns
 
 
 def write_report(
-    comparisons: Sequence[Comparison], folder: MarketFolder, name: str, seed: int, file: Path
+    comparisons: Sequence[ConditionRuns], folder: MarketFolder, name: str, seed: int, file: Path
 ) -> None:
     """`comparisons` begins with the market as given, which at least one policy has played."""
     templates = Environment(

@@ -7,17 +7,17 @@ import numpy as np
 
 from requite.model.arrays import Floats
 from requite.model.settings import PolicyChoice
-from requite.simulation.outcome import Outcome
+from requite.simulation.run import SimulatedRun
 from requite.simulation.statistics import Interval
 from requite.simulation.study.design import Condition, policy_label
 
 
 @dataclass(frozen=True)
-class Result:
+class PolicyRuns:
     """One policy's runs under one condition."""
 
     policy: PolicyChoice
-    runs: list[Outcome]
+    runs: list[SimulatedRun]
 
     @property
     def label(self) -> str:
@@ -53,7 +53,7 @@ class Result:
         return float(self.by_period("seconds").mean())
 
     def by_period(self, measure: str) -> Floats:
-        """The mean over the runs of a field of `Period`, warm-up included."""
+        """The mean over the runs of a field of `SimulatedPeriod`, warm-up included."""
         values = [[getattr(period, measure) for period in run.periods] for run in self.runs]
         return np.mean(values, axis=0)
 
@@ -64,13 +64,13 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Comparison:
+class ConditionRuns:
     condition: Condition
-    results: list[Result]
+    results: list[PolicyRuns]
     bound: float | None
     skipped: dict[str, str]  # each policy that refused the condition, and why
 
-    def gain(self, result: Result) -> Interval | None:
+    def gain(self, result: PolicyRuns) -> Interval | None:
         """Over the first policy, which met the same draws."""
         baseline = self.results[0]
         return None if result is baseline else Interval.of_gain(result.totals, baseline.totals)

@@ -18,11 +18,12 @@ from requite.files.source import Progress
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.policies.registry import build_policy
 from requite.simulation.bound import bound_for
-from requite.simulation.loop import simulate, simulated_settings
-from requite.simulation.outcome import Outcome
+from requite.simulation.knowledge import told_settings
+from requite.simulation.loop import simulate
+from requite.simulation.run import SimulatedRun
 from requite.simulation.scenario import Scenario
 from requite.simulation.study.design import Condition, policy_label
-from requite.simulation.study.results import Comparison, Result
+from requite.simulation.study.results import ConditionRuns, PolicyRuns
 
 _folder: MarketFolder  # each worker process is sent the market once
 
@@ -44,7 +45,7 @@ def _start_worker(folder: MarketFolder) -> None:
 
 def _play(
     settings: MarketSettings, scenario: Scenario, policy: PolicyChoice, seed: int, run: int
-) -> Outcome:
+) -> SimulatedRun:
     return simulate(replace(_folder, settings=settings), policy, scenario, seed, run)
 
 
@@ -64,13 +65,13 @@ class _Schedule:
             self.futures[key] = self._pool.submit(work, *arguments)
         return self.futures[key]
 
-    def add(self, condition: Condition) -> Callable[[], Comparison]:
+    def add(self, condition: Condition) -> Callable[[], ConditionRuns]:
         """Queue the condition's runs, and give the function that collects them."""
         given = condition.settings, condition.scenario
         played, skipped = [], {}
         for choice in condition.policies:
             try:
-                policy = build_policy(choice, simulated_settings(*given))
+                policy = build_policy(choice, told_settings(*given))
             except RequiteError as refusal:
                 skipped[policy_label(choice)] = str(refusal)
                 continue
@@ -88,9 +89,11 @@ class _Schedule:
             played.append((choice, runs))
         bound = self._once(given, _bound, *given)
 
-        def collect() -> Comparison:
-            results = [Result(choice, [run.result() for run in runs]) for choice, runs in played]
-            return Comparison(condition, results, bound.result(), skipped)
+        def collect() -> ConditionRuns:
+            results = [
+                PolicyRuns(choice, [run.result() for run in runs]) for choice, runs in played
+            ]
+            return ConditionRuns(condition, results, bound.result(), skipped)
 
         return collect
 
@@ -103,7 +106,7 @@ def run_study(
     seed: int,
     jobs: int,
     progress: Progress,
-) -> list[Comparison]:
+) -> list[ConditionRuns]:
     """Run n of every policy under every condition meets the same draws."""
     pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), _start_worker, (folder,))
     try:

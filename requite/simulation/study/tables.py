@@ -13,12 +13,12 @@ import numpy as np
 
 from requite.files.escape import escape
 from requite.files.writer import write_csv
-from requite.simulation.study.results import Comparison, Result
+from requite.simulation.study.results import ConditionRuns, PolicyRuns
 
 Row = dict[str, Any]
 
 
-def _summary(comparison: Comparison, result: Result) -> Iterator[Row]:
+def _summary(comparison: ConditionRuns, result: PolicyRuns) -> Iterator[Row]:
     gain = comparison.gain(result)
     yield {
         "runs": len(result.runs),
@@ -37,20 +37,20 @@ def _summary(comparison: Comparison, result: Result) -> Iterator[Row]:
     }
 
 
-def _runs(_: Comparison, result: Result) -> Iterator[Row]:
+def _runs(_: ConditionRuns, result: PolicyRuns) -> Iterator[Row]:
     for number, run in enumerate(result.runs):
         measures = ("matches", "expected_matches", "share_matched", "live_matches")
         yield {"run": number} | {name: getattr(run, name) for name in measures}
 
 
-def _periods(comparison: Comparison, result: Result) -> Iterator[Row]:
+def _periods(comparison: ConditionRuns, result: PolicyRuns) -> Iterator[Row]:
     measures = ("matches", "expected_matches", "live_matches")
     for period, means in enumerate(zip(*map(result.by_period, measures), strict=True), 1):
         counted = period > comparison.condition.scenario.warm_up
         yield {"period": period, "counted": counted} | dict(zip(measures, means, strict=True))
 
 
-def _like_rates(_: Comparison, result: Result) -> Iterator[Row]:
+def _like_rates(_: ConditionRuns, result: PolicyRuns) -> Iterator[Row]:
     seen, rates = result.by_period("evaluations"), result.like_rates()
     for period, gender, kind in np.argwhere(seen > 0).tolist():
         yield {
@@ -62,7 +62,7 @@ def _like_rates(_: Comparison, result: Result) -> Iterator[Row]:
         }
 
 
-def _about(comparison: Comparison, result: Result) -> Row:
+def _about(comparison: ConditionRuns, result: PolicyRuns) -> Row:
     condition, settings = comparison.condition, comparison.condition.settings
     return {
         "section": condition.section,
@@ -82,7 +82,7 @@ def _cell(value: Any) -> Any:
     return round(float(value), 5) if isinstance(value, float) else value
 
 
-def write_tables(comparisons: Sequence[Comparison], out: Path) -> None:
+def write_tables(comparisons: Sequence[ConditionRuns], out: Path) -> None:
     tables = {"summary": _summary, "runs": _runs, "periods": _periods, "like_rates": _like_rates}
     for name, rows_of in tables.items():
         rows = [
