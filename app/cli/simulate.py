@@ -80,11 +80,16 @@ def command(
             for choice in choices
         ]
         bound = bound_for(folder, scenario)
-    calibration = attendance_calibration(folder, scenario, seed) if scenario.live else []
-    table = Results(results, calibration, live=scenario.live)
+    table = Results(results, attendance_calibration(folder, scenario, seed), live=scenario.live)
     if as_json:
-        found = {"results": list(map(asdict, results)), "upper_bound": bound}
-        click.echo(json.dumps(found | {"attendance_calibration": table.attendance_calibration}))
+        found = {
+            "results": list(map(asdict, results)),
+            "gains": table.gains(),
+            "verdict": table.verdict,
+            "upper_bound": bound,
+            "attendance_calibration": table.attendance_calibration,
+        }
+        click.echo(json.dumps(found))
         return
     click.echo(repr(table))
     if bound is not None:

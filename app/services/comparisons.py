@@ -12,7 +12,7 @@ from app.jobs.leases import Lease
 from app.services import audit, lone_jobs
 from app.services import markets as market_service
 from app.services.backend import Backend
-from app.services.forecasts import Estimate, FairCount, PolicyForecast, gain
+from app.services.forecasts import Estimate, FairCount, PolicyForecast
 from app.services.planning import read_prepared
 from app.store import comparisons, directory, markets
 from app.store.comparisons import Comparison
@@ -28,6 +28,7 @@ from requite.simulation.loop import Fitted, Tick, resume
 from requite.simulation.run import SimulatedRun
 from requite.simulation.scenario import Scenario
 from requite.simulation.statistics import Interval
+from requite.simulation.verdict import joint_gain
 
 _EXAMPLE: Any = {
     "policies": [{"name": "recent"}, {"name": "dh-plus"}],
@@ -158,11 +159,8 @@ def _compare(backend: Backend, lease: Lease, tick: Tick) -> None:
     )
 
     def play(candidate: Variant, run: int) -> SimulatedRun:
-        start, choice = (
-            replace(state, settings=candidate.applied_to(state.settings)),
-            candidate.policy,
-        )
-        seed = market.settings.seed
+        start = replace(state, settings=candidate.applied_to(state.settings))
+        choice, seed = candidate.policy, market.settings.seed
         try:
             return resume(start, choice, scenario, seed, run, fitted=fitted, tick=tick)
         except RejectedPlan as error:  # say whose it was
@@ -189,6 +187,7 @@ def _forecasts(
     fair = (made if market_ends else made + waiting).tolist()
     for place, candidate in enumerate(candidates):
         settings = candidate.applied_to(market.settings)
+        gain = joint_gain(fair[place], fair[0], len(candidates))
         yield PolicyForecast(
             policy=candidate.policy.name,
             options=candidate.policy.options,
@@ -202,6 +201,6 @@ def _forecasts(
                 simultaneous=settings.simultaneous,
                 in_force=(candidate.policy, settings) == (market.policy, market.settings),
                 runs=fair[place],
-                gain=gain(fair[place], fair[0], len(candidates)),
+                gain=Estimate.of(gain) if gain else None,
             ),
         )

@@ -32,7 +32,12 @@ class PresenceBin:
 def attendance_calibration(
     folder: MarketFolder, scenario: Scenario, seed: int
 ) -> list[PresenceBin]:
-    """On some counted nights of the first run. Visits, and so the fits, depend on no policy."""
+    """On some counted nights of the first run. Visits, and so the fits, depend on no policy.
+
+    Only in a live market is there any doubt of who is there, so others have no bins.
+    """
+    if not scenario.live:
+        return []
     lives = Lives.of(scenario, Draws(folder.ids, seed, run=0))
     from_the_start = lives.first == 1
     past = folder.among(from_the_start).state().activity

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Annotated, Any
 
 from pydantic import Field
+from tqdm import tqdm
 
 from requite.attendance.fit import fit_attendance
 from requite.errors import InvalidInput
@@ -19,6 +20,8 @@ from requite.simulation.knowledge import told_settings
 from requite.simulation.results import Results, result_of
 from requite.simulation.run import SimulatedRun
 from requite.simulation.scenario import Scenario
+
+_QUIET_SECONDS = 1
 
 
 class _Repeats(Checked):
@@ -48,12 +51,14 @@ def simulate(
     seed: int = 0,
     live: bool = False,
     built_in_model: bool = False,
+    progress: bool = True,
 ) -> Results:
     """Play each policy from the market as it stands, which is left unchanged.
 
     The matches are those of `requite simulate` with the same flags. Run n of every policy meets
     the same people, who like with the market's chances. By default the market's own policy plays
-    for 7 periods, and is told which is the last. Gains are against the first policy.
+    for 7 periods, and is told which is the last. Gains are against the first policy. They have
+    intervals from two `runs` on, and five give fairly narrow ones.
 
     With `live`, there are 35 periods and no last one. People arrive, skip days and leave without a
     word, and gains are in live matches. If the market has been planned, nobody arrives, and its
@@ -61,6 +66,8 @@ def simulate(
 
     With `built_in_model`, the policies go without the market's vectors and scorer, though people
     still like as those say. Compare the two results to see what your own model is worth.
+
+    If it takes over a second, a bar on stderr shows how far it is, unless `progress` is false.
 
     >>> import requite
     >>> market = requite.Market({"batch_size": 1})
@@ -90,16 +97,31 @@ def simulate(
         fitted = loop.Fitted(attendance, last_run.tally) if live else None
         play = partial(loop.resume, state, fitted=fitted, model=last_run.model)
         scenario = scenario.model_copy(update={"warm_up": 0})
-    elif live:
+    else:
         calibration = attendance_calibration(market._folder, scenario, repeats.seed)
-    played = [
-        [
-            play(its, scenario, repeats.seed, run)
-            for run, its in enumerate(_each_run(choice, repeats))
+    with _progress_bar(len(choices) * repeats.runs * scenario.periods, progress) as bar:
+        played = [
+            [
+                play(its, scenario, repeats.seed, run, tick=bar.update)
+                for run, its in enumerate(_each_run(choice, repeats))
+            ]
+            for choice in choices
         ]
-        for choice in choices
-    ]
     return Results(list(map(result_of, _labels(choices), played)), calibration, live=live)
+
+
+def _progress_bar(periods: int, is_shown: bool) -> tqdm:
+    """As text, which a notebook shows too. It is gone when the work is."""
+    return tqdm(
+        desc="Simulating",
+        total=periods,
+        bar_format="{l_bar}{bar}| {elapsed} so far, {remaining} left",
+        delay=_QUIET_SECONDS,
+        mininterval=0.5,
+        smoothing=0,  # policies differ in speed, so the latest periods are a poor guide
+        leave=False,
+        disable=not is_shown,
+    )
 
 
 def _each_run(choice: PolicyChoice, repeats: _Repeats) -> list[PolicyChoice]:

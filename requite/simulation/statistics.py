@@ -1,7 +1,8 @@
 """95% confidence intervals over the runs of a simulation."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.special import stdtrit
 class Interval:
     mean: float
     margin: float | None  # None after a single run
+    least: float = -math.inf  # that the true value could be
 
     @classmethod
     def of_mean(cls, values: Sequence[float], among: int = 1) -> Self:
@@ -30,7 +32,16 @@ class Interval:
         scale = np.mean(baseline)
         if not scale:
             return None
-        return cls.of_mean((np.subtract(values, baseline) / scale).tolist(), among)
+        gain = cls.of_mean((np.subtract(values, baseline) / scale).tolist(), among)
+        return replace(gain, least=-1)  # no fewer matches than none
+
+    @property
+    def low(self) -> float:
+        return max(self.mean - (self.margin or 0), self.least)
+
+    @property
+    def high(self) -> float:
+        return self.mean + (self.margin or 0)
 
     @property
     def excludes_zero(self) -> bool:

@@ -63,6 +63,15 @@ def test_the_table(market):
     assert "% ± " in text
 
 
+def test_the_command_gives_the_gains_and_the_verdict_of_the_library(market):
+    flags = "--policy naive --policy greedy --periods 3 --runs 4"
+    results = requite.simulate(requite.Market.read(market), ["naive", "greedy"], periods=3, runs=4)
+    output = _simulate(market, flags)
+    assert (output["gains"], output["verdict"]) == (results.gains(), results.verdict)
+    assert results.verdict.startswith("greedy is better than naive")
+    assert run("simulate", market, *flags.split()).stdout.startswith(repr(results))
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

@@ -24,8 +24,7 @@ def write_report(
         lstrip_blocks=True,
     )
     main = comparisons[0]
-    scenario = main.condition.scenario
-    calibration = attendance_calibration(folder, scenario, seed) if scenario.live else []
+    calibration = attendance_calibration(folder, main.condition.scenario, seed)
     page = templates.get_template("report.html").render(
         name=name,
         seed=seed,
