@@ -22,7 +22,7 @@ from requite.model.history import History
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.simulation.generator import PAIRS_PER_WOMAN, generate
 from requite.simulation.loop import simulate
-from requite.simulation.outcome import Outcome
+from requite.simulation.run import SimulatedRun
 from requite.simulation.scenario import Scenario
 from requite.simulation.statistics import Interval
 
@@ -61,7 +61,7 @@ SETTINGS = {
 
 def play(
     markets: list[MarketFolder], scenario: Scenario, name: str, **options: Any
-) -> tuple[list[Outcome], float]:
+) -> tuple[list[SimulatedRun], float]:
     """The outcome of each run, and the CPU seconds that planning took in all."""
     policy, clock, cpu = (
         PolicyChoice(name=name, options=options),
@@ -73,7 +73,7 @@ def play(
     return outcomes, cpu_share * sum(p.seconds for outcome in outcomes for p in outcome.periods)
 
 
-def describe(label: str, outcomes: list[Outcome], baseline: list[Outcome]) -> None:
+def describe(label: str, outcomes: list[SimulatedRun], baseline: list[SimulatedRun]) -> None:
     def gain(measure: str) -> str:
         ours, theirs = ([getattr(o, measure) for o in runs] for runs in (outcomes, baseline))
         interval = Interval.of_gain(ours, theirs)

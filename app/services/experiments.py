@@ -18,7 +18,7 @@ from requite.errors import Conflict, InvalidInput
 from requite.experiments.analysis import analyse
 from requite.experiments.counts import Counts, periods_needed
 from requite.experiments.design import MAX_MARKETS, Design
-from requite.experiments.result import Result
+from requite.experiments.result import ExperimentResult
 from requite.experiments.units import Record
 from requite.model.fields import Id
 from requite.model.settings import MarketSettings
@@ -53,7 +53,7 @@ class ExperimentRequest(Design):
 class Report:
     experiment: Experiment
     records: list[Record]  # one for each of its parts
-    result: Result
+    result: ExperimentResult
 
 
 def lock_markets(connection: Connection, asked: ExperimentRequest) -> list[Market]:

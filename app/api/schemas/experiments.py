@@ -9,7 +9,7 @@ from app.api.schemas.common import Page
 from app.api.schemas.markets import Job
 from app.services.experiments import Report
 from app.store.experiments import Status
-from requite.experiments.result import Result
+from requite.experiments.result import ExperimentResult
 from requite.experiments.simulate import Prospect
 from requite.model.settings import PolicyChoice
 
@@ -24,7 +24,7 @@ class Assignment(BaseModel):
     periods_over: int
 
 
-class Experiment(Result):
+class Experiment(ExperimentResult):
     id: int
     status: Status = Field(
         description="It is finished once every market has had the run after its last period."

@@ -74,10 +74,10 @@ def one_comparison(visit: Visit, number: Number) -> Response:
 
 
 @router.post("/comparisons/{number}/{place}")
-def take_up(visit: Visit, number: Number, place: Number) -> Response:
+def adopt(visit: Visit, number: Number, place: Number) -> Response:
     comparison = comparisons.get(visit.backend, number)
     try:
-        comparisons.take_up(visit.backend, ACTOR, comparison, place)
+        comparisons.adopt(visit.backend, ACTOR, comparison, place)
     except REFUSALS as error:
         return _result_page(visit, number, error)
     return go(market_url(comparison.market), "saved")
