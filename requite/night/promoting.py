@@ -30,8 +30,8 @@ _FIRST_TRY_AFTER, _CHANCES_OF_FAILING = 5, np.array([0.5, 0.1, 0.002])
 _SUREST_VISIT = 0.95  # anyone may stay away
 _LEAST_VISIT = 0.1  # it would take too many viewers who come less than this to make one show
 _LEAST_USUAL_SHOWS = 1  # in a period, so that a boost does something for a user whom nobody sees
-# As a share of the batch. Higher up, a promoted profile would keep those who skim from the shows that
-# make their matches, and boosts would cost the market twice as much.
+# As a share of the batch. Higher up, a promoted profile would keep those who skim from the shows
+# that make their matches, and boosts would cost the market twice as much.
 _HIGHEST_PLACE = 0.5
 _DEPTH = 4  # sets these draws apart from others of the same seed and period
 

@@ -29,6 +29,7 @@ class Purpose(IntEnum):
     ZEAL = 14
     ANSWER = 15
     NEWEST = 16
+    SECOND_CHANCE = 17
     MOOD = 1000
 
 
@@ -50,5 +51,5 @@ class Draws:
     def for_users(self, purpose: Purpose, period: int = 0) -> Floats:
         return uniforms(*self._stream, purpose, period, self._names)
 
-    def for_pairs(self, purpose: Purpose, viewer: Ints, profile: Ints) -> Floats:
-        return uniforms(*self._stream, purpose, self._names[viewer], self._names[profile])
+    def for_pairs(self, purpose: Purpose, viewer: Ints, profile: Ints, *period: int) -> Floats:
+        return uniforms(*self._stream, purpose, *period, self._names[viewer], self._names[profile])

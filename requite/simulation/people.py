@@ -16,6 +16,7 @@ from requite.model.history import shifted
 from requite.model.rows import Rows
 from requite.model.snapshot import Snapshot
 from requite.model.state import LONG_AGO, Potentials, State
+from requite.model.taking_back import expire_passes
 from requite.night.chances import Likes, Scoring, needs_like_model
 from requite.night.scorer import asking
 from requite.simulation.draws import Draws, Purpose
@@ -49,6 +50,7 @@ class People:
         drawn = Manners.of(scenario, start.users.sees_likes, draws)
         self.manners = replace(drawn, habits=habits or drawn.habits)
         self._stop_chance = scenario.stop_halfway
+        self._change_of_mind = scenario.change_of_mind
         self._like_everyone = draws.for_users(Purpose.SPAM) < scenario.like_everyone
         self._likes: Likes | None = None
         self._scoring: Scoring | None = None
@@ -109,7 +111,7 @@ class People:
         return float(chances[order][fits].sum(dtype=np.float64))
 
     def begin_period(self) -> None:
-        self.state = replace(self.state, period=self.state.period + 1)
+        self.state = replace(expire_passes(self.state), period=self.state.period + 1)
 
     def read_inboxes(self, visitors: Bools, present: Bools) -> Swipes:
         """These users answer the newest of their likes, from those who look `present`."""
@@ -144,6 +146,13 @@ class People:
         liked = self._draws.for_pairs(Purpose.LIKE, viewer, profile) < chances
         is_recorded, recorded_at = locate(keys, self._answers.keys)
         liked[is_recorded] = self._answers.liked[recorded_at[is_recorded]]
+        # Someone who has passed on a profile before decides afresh only if they change their mind.
+        again = locate(keys, self.state.expired.keys)[0]
+        chances[again] *= self._change_of_mind
+        lots = self._draws.for_pairs(
+            Purpose.SECOND_CHANCE, viewer[again], profile[again], self.state.period
+        )
+        liked[again] = lots < chances[again]
         mutual, other_at = locate(arc_keys(profile, viewer), keys)
         match_chance = chances * np.where(mutual, chances[other_at] / 2, waits)
 

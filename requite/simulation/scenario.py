@@ -47,6 +47,13 @@ class Scenario(Checked):
     like_everyone: float = Field(
         0, ge=0, le=1, description="The share of accounts that like whoever they are shown."
     )
+    change_of_mind: float = Field(
+        0.2,
+        ge=0,
+        le=1,
+        description="Under `pass_periods`: the chance that someone who meets a profile again "
+        "decides afresh, and does not simply pass once more.",
+    )
     waves: int = Field(
         1, ge=1, le=MAX_WAVES, description="A day's visitors come in this many turns, by lot."
     )

@@ -54,3 +54,22 @@ def test_it_uses_no_attribute_unasked_not_even_from_an_earlier_fit(market):
     for model in (refit(replace(market, settings=unasked), None)[0], earlier.under(unasked)):
         assert [name for name in model.coefficients if "|" in name] == []
         assert "distance" in model.coefficients
+
+
+@pytest.mark.parametrize("effect", [0.0, 1.0])
+def test_the_effect_of_super_likes_is_learnt_apart_from_that_of_other_likes(effect):
+    draws, market = np.random.default_rng(0), requite.Market()
+    market.add_users([{"id": n, "gender": "f", "seeking": "f"} for n in range(120)])
+    market.plan()
+    pairs = [(one, other, draws.random() < 0.3) for one in range(60) for other in range(60, 120)]
+    market.evaluate(
+        [{"user_id": u, "profile_id": p, "decision": "like", "super": s} for u, p, s in pairs]
+    )
+    market.plan()
+    market.evaluate(
+        [
+            {"user_id": p, "profile_id": u, "decision": bool(draws.logistic() < effect * s - 0.5)}
+            for u, p, s in pairs
+        ]
+    )
+    assert market.plan().fit["coefficients"]["super_like"] == pytest.approx(effect, abs=0.2)

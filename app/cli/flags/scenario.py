@@ -27,6 +27,7 @@ class ScenarioFlags:
     built_in_model: bool
     stop_halfway: float
     like_everyone: float
+    change_of_mind: float | None
     waves: int | None
     skim: tuple[float, float] | None
     inbox: float | None
@@ -51,6 +52,7 @@ class ScenarioFlags:
         values |= only_given(
             waves=self.waves, skim=self.skim, inbox=self.inbox, inbox_depth=self.inbox_depth
         )
+        values |= only_given(change_of_mind=self.change_of_mind)
         if usual.open_market:
             one_stay = {} if self.mean_stay is None else {"churn": None}
             given = dict(usual.open_market) | one_stay | comings
@@ -97,6 +99,13 @@ scenario_options = bundle(
     ("--built-in-model", {"is_flag": True, "help": "The platform gets no vectors and no scorer."}),
     ("--stop-halfway", {"default": 0.0, "help": "The chance that a visit ends halfway."}),
     ("--like-everyone", {"default": 0.0, "help": "The share of accounts that like everyone."}),
+    (
+        "--change-of-mind",
+        {
+            "type": float,
+            "help": "The chance that an expired pass is decided afresh.  [default: 0.2]",
+        },
+    ),
     ("--waves", {"type": int, "help": "People come in this many turns a day.  [default: 1]"}),
     (
         "--skim",

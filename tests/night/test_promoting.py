@@ -1,0 +1,113 @@
+"""Boosts, and that nobody goes unseen, in markets that are played in memory."""
+
+from collections import Counter
+from itertools import chain
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import requite
+
+COUNT = 60  # of each gender
+WOMEN, MEN = ([f"{side}{n:02}" for n in range(COUNT)] for side in "wm")
+
+
+def unequal_market(policy, **more):
+    """The last few of each gender are hardly liked, and like hardly anyone."""
+    market = requite.Market(more, policy)
+    for names, gender, sought in ((WOMEN, "woman", "man"), (MEN, "man", "woman")):
+        market.add_users([{"id": name, "gender": gender, "seeking": sought} for name in names])
+    appeal, tastes = np.where(np.arange(COUNT) < 50, 0.6, 0.01), np.random.default_rng(0)
+    market.add_potentials(
+        [
+            {"user_a": WOMEN[w], "user_b": MEN[m], "a_likes_b": p, "b_likes_a": q}
+            for w in range(COUNT)
+            for m in range(COUNT)
+            for p, q in [tastes.uniform(0.5, 1, 2) * min(appeal[w], appeal[m])]
+        ]
+    )
+    return market
+
+
+def day(market, draws, come=1.0):
+    """How often each was shown. Everyone swipes their whole batch."""
+    market.plan()
+    batches = market.batches([name for name in WOMEN + MEN if draws.random() < come])
+    market.evaluate(
+        [
+            {"user_id": user, "profile_id": other, "decision": bool(draws.random() < 0.3)}
+            for user, batch in batches.items()
+            for other in batch
+        ]
+    )
+    assert max(map(len, batches.values())) <= 3
+    return Counter(chain(*batches.values()))
+
+
+def unseen_in_some_week(policy, come, **more):
+    market, draws = unequal_market(policy, **more), np.random.default_rng(1)
+    days = [day(market, draws, come) for _ in range(13)]
+    weeks = (sum(days[start : start + 7], Counter()) for start in range(7))
+    return {name for week in weeks for name in WOMEN + MEN if not week[name]}
+
+
+@pytest.mark.parametrize(
+    ("policy", "come", "more"),
+    [("dh-int", 1, {}), ("dh-plus", 0.5, {}), ("dh-int", 0.7, {"simultaneous": False})],
+)
+def test_a_live_policy_shows_everyone_in_every_week(policy, come, more):
+    assert unseen_in_some_week(policy, come, **more) == set()
+
+
+def test_the_rival_is_left_as_a_team_would_write_it():
+    assert len(unseen_in_some_week("recent", 0.5)) > 5
+
+
+@pytest.mark.parametrize("policy", ["dh-int", "recent", "dh"])
+@pytest.mark.parametrize("by_day", [False, True])
+def test_a_boost_multiplies_the_shows(policy, by_day):
+    def shows(factor):
+        market = unequal_market(policy)
+        if by_day:
+            market.plan()
+        for name in boosted:
+            market.boost(name, factor)
+        if not by_day:
+            market.plan()
+        shown = Counter(chain(*market.batches(WOMEN + MEN).values()))
+        return sum(shown[name] for name in boosted), sum(map(market.boost_shows, boosted))
+
+    boosted = WOMEN[:4] + MEN[:4]
+    (usual, _), (more, delivered) = shows(None), shows(3)
+    assert more == pytest.approx(3 * usual, rel=0.2)
+    assert delivered == pytest.approx(more - usual, rel=0.2)
+
+
+def test_a_boost_does_not_fade_as_it_fills_its_users_backlog():
+    def shows(factor):
+        market, draws = unequal_market("dh-int"), np.random.default_rng(2)
+        for name in WOMEN[:5]:
+            market.boost(name, factor, periods=4)
+        week = sum((day(market, draws) for _ in range(4)), Counter())
+        return sum(week[name] for name in WOMEN[:5])
+
+    assert shows(2) == pytest.approx(2 * shows(None), rel=0.25)
+
+
+@settings(derandomize=True, deadline=None, max_examples=12)
+@given(st.sets(st.sampled_from(WOMEN + MEN), min_size=1), st.booleans(), st.booleans())
+def test_any_boosts_keep_the_markets_design(boosted, simultaneous, women_open):
+    market = unequal_market(
+        "greedy", simultaneous=simultaneous, initiators="woman" if women_open else None
+    )
+    for name in sorted(boosted):
+        market.boost(name, 10)
+    market.plan()
+    batches = market.batches(WOMEN + MEN)
+    assert all(len(set(batch)) == len(batch) <= 3 for batch in batches.values())
+    if not simultaneous:
+        assert not any(user in batches[other] for user in batches for other in batches[user])
+    if women_open:
+        assert not any(map(market.boost_shows, WOMEN))
