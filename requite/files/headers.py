@@ -87,6 +87,8 @@ class Layout:
         self._partition = partition or {}
         self.required = COLUMNS[table][: _REQUIRED_COUNT[table]]
         self._dropped = {plain_header(name) for name, header in choices.items() if not header}
+        if plain_header(choices.get("hidden") or "") == "banned":  # as folders had to, before bans
+            self._dropped.add("banned")
         self._headers: dict[str, list[str]] = {}  # plain, and the preferred one first
         for ours in COLUMNS[table]:
             names = (ours, *_ALSO_HEADED.get(ours, ()))

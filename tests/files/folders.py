@@ -46,6 +46,6 @@ def read_with(path: Path, name: str, content: str | bytes, **options: Any) -> Ma
 def assert_same(one: MarketFolder, other: MarketFolder) -> None:
     assert one.profiles == other.profiles
     assert (one.settings, one.policy) == (other.settings, other.policy)
-    for table in ("potentials", "evaluations", "blocks", "answers"):
+    for table in ("potentials", "evaluations", "blocks", "boosts", "answers"):
         for name, column in vars(getattr(one, table)).items():
             assert_array_equal(column, getattr(getattr(other, table), name), strict=True)

@@ -52,11 +52,11 @@ def test_a_part_may_have_none_of_our_columns_itself(tmp_path, name, content):
 
 
 def test_a_folders_column_is_checked_mapped_and_accounted_for_as_any_other(tmp_path):
-    files = {"users/banned=true/age=30/0.parquet": user("a")}
-    assert "not used: 'banned'" in read(tmp_path, files).notes[0]
-    assert read_market(tmp_path, columns={"hidden": "banned"}).profiles["a"].hidden
+    files = {"users/barred=true/age=30/0.parquet": user("a")}
+    assert "not used: 'barred'" in read(tmp_path, files).notes[0]
+    assert read_market(tmp_path, columns={"hidden": "barred"}).profiles["a"].hidden
     with pytest.raises(InvalidInput, match="row 1, column age: users under 18"):
-        read(tmp_path, {"users/banned=true/age=15/0.parquet": user("b")})
+        read(tmp_path, {"users/barred=true/age=15/0.parquet": user("b")})
 
 
 def test_a_column_may_be_in_the_folders_name_and_in_the_file(tmp_path):

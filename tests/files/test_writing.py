@@ -2,6 +2,7 @@ import csv
 import gzip
 import itertools
 import tempfile
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from requite.files.folder import Blocks, Decisions, MarketFolder
 from requite.files.reader import read_market
 from requite.files.writer import write_market
 from requite.model.profile import Profile
+from requite.model.promotions import Boosts
 from requite.model.settings import MarketSettings, PolicyChoice
 from requite.model.state import Potentials
 from tests.files.folders import CLEAN, assert_same, write
@@ -45,6 +47,8 @@ def _folders(draw):
         return zip(*rows, strict=True)
 
     arcs = list(itertools.permutations(range(len(profiles)), 2))
+    swipes = Decisions.of(*columns(arcs, st.booleans(), _TIMES, st.booleans()))
+    users = [(user,) for user in range(len(profiles))]
     return MarketFolder(
         profiles,
         MarketSettings(
@@ -54,7 +58,8 @@ def _folders(draw):
         ),
         policy=draw(st.none() | st.just(PolicyChoice(name="dht", options={"fill": False}))),
         potentials=Potentials.of(*columns([(a, b) for a, b in arcs if a < b], _CHANCES, _CHANCES)),
-        evaluations=Decisions.of(*columns(arcs, st.booleans(), _TIMES)),
+        evaluations=replace(swipes, is_super=swipes.is_super & swipes.liked),
+        boosts=Boosts.of(*columns(users, st.integers(1, 1000), st.floats(1.125, 10, width=32))),
         blocks=Blocks.of(*columns(arcs, st.booleans())),
         answers=Decisions.of(*columns(arcs, st.booleans())),
     )

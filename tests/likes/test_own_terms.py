@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import expit
 
+import requite
 from requite.likes.fit import refit
 from requite.likes.model import LikeModel
 from requite.model.dynamics import evaluate

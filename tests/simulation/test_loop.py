@@ -242,3 +242,16 @@ def test_people_stop_halfway_and_some_like_everyone():
     )
     is_spam = (Draws(folder.ids, 0, 0).for_users(Purpose.SPAM) < 0.2)[spamming.viewer]
     assert spamming.liked.tolist() == (usual.liked | is_spam).tolist() != usual.liked.tolist()
+
+
+def test_expiring_passes_add_matches_only_as_far_as_people_change_their_minds():
+    small = generate(0.02, seed=5)
+
+    def matches(pass_periods, change_of_mind):
+        settings = small.settings.model_copy(
+            update={"pass_periods": pass_periods, "batch_size": 50}
+        )
+        scenario = Scenario(periods=8, change_of_mind=change_of_mind)
+        return simulate(replace(small, settings=settings), GREEDY, scenario).matches
+
+    assert matches(None, 0.5) == matches(1, 0) < matches(1, 0.2) < matches(1, 1)
