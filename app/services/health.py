@@ -1,15 +1,16 @@
-"""Whether the service can serve, and how each market's nights are going."""
+"""Whether the service can serve, and how each market's nights and groups are faring."""
 
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Self
 
 from app.services.backend import Backend
-from app.store import evaluations, markets, runs, schema
+from app.store import evaluations, markets, runs, schema, verdicts
 from app.store.fast_lane import FastLane
 from app.store.markets import Market
 from app.store.runs import Run
 from requite.errors import Unavailable
+from requite.outcomes.verdict import Concern
 
 # Long enough for a large market to wait its turn and be planned, without raising an alarm.
 LATE_AFTER = timedelta(minutes=30)
@@ -28,12 +29,19 @@ class MarketHealth:
     published: Run | None  # the run in force
     coming: Run | None  # the next one, if it is queued, running or failed
     now: datetime
+    concerns: list[Concern]  # about the groups that did worst, as of the last run
 
     @classmethod
-    def from_runs(cls, market: Market, found: dict[tuple[int, int], Run], now: datetime) -> Self:
+    def from_runs(
+        cls,
+        market: Market,
+        found: dict[tuple[int, int], Run],
+        now: datetime,
+        concerns: list[Concern],
+    ) -> Self:
         """`found` holds runs by their market's key and their period."""
         key, period = market.key, market.period
-        return cls(market, found.get((key, period)), found.get((key, period + 1)), now)
+        return cls(market, found.get((key, period)), found.get((key, period + 1)), now, concerns)
 
     @property
     def failed(self) -> bool:
@@ -68,10 +76,9 @@ class MarketHealth:
 def of_markets(backend: Backend) -> list[MarketHealth]:
     with backend.db.snapshot() as connection:
         found = {(run.market_key, run.period): run for run in runs.in_force_and_next(connection)}
-        now = markets.now(connection)
-        return [
-            MarketHealth.from_runs(market, found, now) for market in markets.list_all(connection)
-        ]
+        now, listed = markets.now(connection), markets.list_all(connection)
+        concerns = verdicts.read(connection, [market.key for market in listed])
+        return [MarketHealth.from_runs(one, found, now, concerns[one.key]) for one in listed]
 
 
 def of_market(backend: Backend, name: str) -> MarketHealth:
@@ -79,7 +86,8 @@ def of_market(backend: Backend, name: str) -> MarketHealth:
         market = markets.get(connection, name)
         listed = runs.latest(connection, market.key, market.period + 2, 2)
         found = {(market.key, run.period): run for run in listed}
-        return MarketHealth.from_runs(market, found, markets.now(connection))
+        concerns = verdicts.read(connection, [market.key])[market.key]
+        return MarketHealth.from_runs(market, found, markets.now(connection), concerns)
 
 
 def fallbacks(backend: Backend) -> dict[int, int]:

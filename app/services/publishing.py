@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import Connection
 
-from app.services import boosts, experiments
+from app.services import boosts, experiments, outcomes
 from app.services.backend import Backend
 from app.store import batches, carries, feed, locks, markets, promotions, runs, short_lists, stats
 from app.store.runs import Run
@@ -64,3 +64,4 @@ def follow_up(
         locks.prevent_removal(connection, run.market_key)
         promotions.drop_spent(connection, run.market_key, run.period)
     boosts.catch_up(backend, run)
+    outcomes.close_period(backend, run.market_key)
