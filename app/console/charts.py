@@ -66,7 +66,7 @@ class Chart:
     switches: dict[float, str] = field(default_factory=dict)  # where a new policy began
 
 
-def _columns(xs: list[float], headings: list[str], values: list[list[str]]) -> list[Column]:
+def columns_at(xs: list[float], headings: list[str], values: list[list[str]]) -> list[Column]:
     edges = [0, *((a + b) / 2 for a, b in pairwise(xs)), 100]
     return list(map(Column, xs, edges, edges[1:], headings, values))
 
@@ -103,7 +103,7 @@ def _by_period(
             ]
             for label, line in values.items()
         },
-        columns=_columns(
+        columns=columns_at(
             xs,
             [
                 f"{day:%a} {day.day} {day:%b}, period {period.number}"
@@ -187,7 +187,7 @@ def of_calibration(fit: Measures, title: str = "Calibration") -> Chart:
             "Liked": [Point(axis.place(b.predicted), 100 - axis.place(b.observed)) for b in bins],
             "Predicted": [Point(x, 100 - x) for x in xs],
         },
-        columns=_columns(
+        columns=columns_at(
             xs,
             [f"{part.count:,} swipe{'s' * (part.count > 1)}" for part in bins],
             [[format(part.observed, _SHARE), format(part.predicted, _SHARE)] for part in bins],

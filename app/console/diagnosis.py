@@ -17,6 +17,7 @@ from app.store import vitals
 from app.store.experiments import Part
 from app.store.vitals import Vitals
 from requite.model.settings import PolicyChoice
+from requite.outcomes.verdict import Concern
 
 _STALE_AFTER = timedelta(days=2)  # for the batches of a market without a nightly run
 _WEBHOOK_LATE_AFTER = timedelta(minutes=5)  # longer than a receiver takes to restart
@@ -85,13 +86,22 @@ def _diagnose(
     return [
         Diagnosis(
             one,
-            [*_of_runs(one), *_of_people(one, signs[one.market.key])],
+            [*_of_runs(one), *_of_people(one, signs[one.market.key]), *_of_groups(one)],
             service,
             parts.get(one.market.name),
         )
         for one in markets
         if one.market.key in signs  # it may have been deleted just now
     ]
+
+
+def of_concern(concern: Concern) -> Finding:
+    title = {"unseen": "A group goes unseen", "unmatched": "A group lacks matches"}[concern.fault]
+    return Finding("warn", title, concern.cause, concern.cure, f"outcomes?by={concern.by}")
+
+
+def _of_groups(one: MarketHealth) -> list[Finding]:
+    return [] if one.market.finished else list(map(of_concern, one.concerns))
 
 
 def _absent_roles(backend: Backend) -> Iterator[Finding]:

@@ -9,13 +9,25 @@ from app.console.routes import (
     experiments,
     login,
     markets,
+    outcomes,
     runs,
     settings,
     users,
 )
 
 # The last takes every address that the others leave.
-_AREAS = (login, markets, settings, runs, comparisons, experiments, users, changes, elsewhere)
+_AREAS = (
+    login,
+    markets,
+    outcomes,
+    settings,
+    runs,
+    comparisons,
+    experiments,
+    users,
+    changes,
+    elsewhere,
+)
 
 router = APIRouter()
 router.routes.extend(route for area in _AREAS for route in area.router.routes)

@@ -7,7 +7,7 @@ from typing import Annotated
 from fastapi import Query, Response
 from pydantic import BaseModel, Field
 
-from app.console import diagnosis, guard, user_view
+from app.console import diagnosis, guard, standing_view, user_view
 from app.console.pages import market_url, user_url
 from app.console.visit import ACTOR, Visit, go
 from app.services import moderation, spam
@@ -75,7 +75,10 @@ def hide_spam(visit: Visit, market: str) -> Response:
 
 @router.get("/users/{user}")
 def one_user(visit: Visit, user: str) -> Response:
-    return visit.page("user", view=user_view.read(visit.backend, user))
+    view = user_view.read(visit.backend, user)
+    batch = [show.planned for show in view.shows]
+    standing = standing_view.read(visit.backend, view.market, view.user, batch)
+    return visit.page("user", view=view, standing=standing)
 
 
 @router.post("/users/{user}")
