@@ -70,6 +70,7 @@ def answers(api):
         for user in json.loads(api.get(f"{route}/export").text.splitlines()[1])["users"]:
             parts = ("batch", "backlog", "potentials", "export")
             routes += [path("users", user["id"], part) for part in parts]
+        routes.append(f"{route}/outcomes")  # last, since the fetches count
     return {route: ok(api.get(route)) for route in routes}
 
 
@@ -79,9 +80,13 @@ def record():
     with tempfile.TemporaryDirectory() as scratch, Stack(Path(scratch)) as stack:
         stack.start("worker")
         fill(stack.serve())
-        aged = Town(stack.api, keep_periods=4).populate(1, 1)
-        for _ in range(5):
+        aged = Town(stack.api, keep_periods=4).populate(5, 5)
+        for woman, man in zip(aged.women, aged.men, strict=True):
             aged.run()
+            aged.batch(woman)
+            aged.match(woman, man)
+        ok(stack.api.get(aged.at("w0", "reach"), headers=aged.as_user("w0")))
+        until(lambda: stack.sql("SELECT FROM verdicts WHERE period = 5"))
         pruning.prune(stack.backend.db, seconds=60)
         events.prune(stack.backend.db, has_webhook=True)  # as a scheduler would
         lines = (
