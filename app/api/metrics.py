@@ -30,6 +30,7 @@ _GAUGES = {
     "run_seconds": "How long the newest run took.",
     "run_gap": "The newest run's certified gap.",
     "run_fallback": "1 if the newest run fell back.",
+    "group_left_out": "1 if too many of some group went unseen or unmatched, at the newest run.",
 }
 
 
@@ -65,6 +66,7 @@ def _values(one: health.MarketHealth) -> dict[str, float | None]:
         "period": one.market.period,
         "run_overdue_seconds": one.overdue.total_seconds(),
         "run_failed": one.failed,
+        "group_left_out": bool(one.concerns),
     }
     if (run := one.published) and run.finished_at:
         values["plan_age_seconds"] = (one.now - run.finished_at).total_seconds()

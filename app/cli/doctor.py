@@ -28,7 +28,7 @@ _BUSY_POOLS = 3  # of an API process; the fourth is for rare work on whole marke
 
 
 class Finding(NamedTuple):
-    verdict: Literal["ok", "FIX", "skip"]
+    verdict: Literal["ok", "FIX", "skip", "note"]
     text: str
 
 
@@ -158,7 +158,13 @@ def _runs(config: Config) -> list[Finding]:
             problems.append(
                 f"the run of {name!r} is {minutes:.0f} minutes late; it {cause}: {cure}"
             )
-    return _findings(problems, "none has failed or is late")
+    # A group that fares badly is no fault of the set-up, so it does not fail the command.
+    notes = [
+        Finding("note", f"{one.market.name!r}: {concern.cause} {concern.cure}")
+        for one in markets
+        for concern in one.concerns
+    ]
+    return [*_findings(problems, "none has failed or is late"), *notes]
 
 
 def _tokens(config: Config) -> list[Finding]:

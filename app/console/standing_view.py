@@ -24,6 +24,8 @@ _WHY_OPENED = {
     Reason.OPENING: "Picked as an opening: a like would wait for their answer.",
     Reason.MUTUAL: "Planned for both to see each other in this period.",
     Reason.FILL: "Fills a place for which the plan had nobody better.",
+    Reason.UNSEEN: "Given this place because nobody had been shown them for some time.",
+    Reason.BOOST: "Given this place by their boost.",
 }
 
 
@@ -68,9 +70,10 @@ def _in_words(limit: str, profile: Profile) -> str:
 
 
 def _why_picked(show: Show) -> str:
-    if show.reason == Reason.ANSWER:
+    if show.reason in (Reason.ANSWER, Reason.SUPER_LIKE):
+        sent = "a like" if show.reason == Reason.ANSWER else "a super like"
         return (
-            "Had already liked this user, so a like makes a match at once. "
+            f"Had sent this user {sent}, so a like back makes a match at once. "
             f"Its chance was put at {_chance(show.like_chance)}."
         )
     chances = (
@@ -78,7 +81,7 @@ def _why_picked(show: Show) -> str:
         f"{_chance(show.like_chance)} that this user likes them, and {_chance(show.back_chance)} "
         "of a like back."
     )
-    return f"{_WHY_OPENED.get(Reason(show.reason), '')} {chances}".lstrip()
+    return f"{_WHY_OPENED[Reason(show.reason)]} {chances}"
 
 
 def _chance(chance: float) -> str:

@@ -16,6 +16,7 @@ from app.store import (
     lists,
     locks,
     markets,
+    user_counts,
     users,
     vectors,
 )
@@ -181,6 +182,7 @@ def move(backend: Backend, id_: str, market: str) -> dict[str, Any]:
         target = _require_market(markets.find_and_prevent_deletion(connection, {market}), market)
         if target.key != user.market_key:
             require_adult(user.profile.birth_date, target.settings.timezone)
+            user_counts.forget(connection, user.market_key, user.key)
             users.move(connection, user, target)
         return describe(users.get(connection, id_))
 
@@ -195,6 +197,7 @@ def erase_within(connection: Connection, id_: str, *, keep_blocks: bool) -> None
     if keep_blocks:
         kept_blocks.keep(connection, user.key, user.id)
     batches.forget_settled(connection, user.key)
+    user_counts.forget(connection, user.market_key, user.key)
     users.erase(connection, np.array([user.key], np.int32), user.market_key)
 
 

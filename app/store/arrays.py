@@ -13,7 +13,7 @@ from psycopg.pq import Format
 _HEADER = struct.Struct("!iiIii")  # dimensions, has nulls, element type, length, first index
 _COPY_BEGINS = b"PGCOPY\n\xff\r\n\0" + bytes(8)  # the signature; no flags and no extension
 _COPY_ENDS = struct.pack("!h", -1)
-_TYPES = {"int32": "int4", "float32": "float4", "bool": "bool"}
+_TYPES = {"int32": "int4", "int64": "int8", "float32": "float4", "bool": "bool"}
 _DTYPES = {psycopg.postgres.types[name].oid: np.dtype(dtype) for dtype, name in _TYPES.items()}
 
 

@@ -14,28 +14,34 @@ from requite.outcomes.groups import Group
 from requite.outcomes.members import Members
 
 _USERS_TO_LIST_ATTRIBUTES_OF = 2000
+# Of `Members`. Without rows, the columns would come without their types.
+_TYPES = {
+    **dict.fromkeys(["is_active", "is_visible", "is_incognito"], "bool"),
+    **dict.fromkeys(["first_period", "matches", "last_seen"], "int32"),
+    "age": "float64",
+    "seen_bits": "int64",
+}
 
 
 def is_active(user: str, market: Market) -> str:
     """As `State.active`, for a row of `users` by that name."""
+    may_fetch = f"NOT ({user}.paused OR {user}.banned)"
     if (idle_periods := market.settings.idle_periods) is None:
-        return f"NOT {user}.paused"
+        return may_fetch
     last_here = f"greatest({user}.last_visit, {user}.awake_since)"
-    return f"(NOT {user}.paused AND {last_here} > {market.period - idle_periods:d})"
+    return f"({may_fetch} AND {last_here} > {market.period - idle_periods:d})"
 
 
 def read(connection: Connection, market: Market) -> tuple[Members, Ranks]:
     """The ranks are the users' places in `Members`, and not those of their ids."""
-    sql = f"""SELECT key, {is_active("u", market)} AS is_active, NOT hidden AS is_visible,
+    sql = f"""SELECT key, {is_active("u", market)} AS is_active,
+            NOT (hidden OR banned) AS is_visible, incognito AS is_incognito,
             CAST(coalesce(floor(age_of(u, %(today)s)), 'NaN') AS real) AS age,
             first_period, matches, last_seen, seen_bits
         FROM users u WHERE market_key = %(market)s"""
-    names = ["is_active", "is_visible", "age", "first_period", "matches", "last_seen", "seen_bits"]
     given = {"market": market.key, "today": today(market.settings.timezone)}
-    keys, *columns = query.arrays(connection, ["key", *names], sql, **given)
-    # Without rows, the columns come without their types.
-    types = [bool, bool, np.float64, np.int32, np.int32, np.int32, np.int64]
-    typed = dict(zip(names, map(np.asarray, columns, types), strict=True))
+    keys, *columns = query.arrays(connection, ["key", *_TYPES], sql, **given)
+    typed = dict(zip(_TYPES, map(np.asarray, columns, _TYPES.values()), strict=True))
     return Members(today=market.period, **typed), Ranks(keys)
 
 

@@ -110,8 +110,8 @@ def arrays(
 ) -> list[NDArray[Any]]:
     """The named columns as NumPy arrays. For millions of rows: there is no Python per row.
 
-    They must be `integer`, `real` or `boolean`, and never null, and the first must be a user's
-    key. The rows come in any order. Too many for one answer are read in parts, by that key.
+    They must be `integer`, `bigint`, `real` or `boolean`, and never null, and the first must be a
+    user's key. The rows come in any order. Too many for one answer are read in parts, by that key.
     """
     packed = ", ".join(f"array_send(array_agg({name}))" for name in names)
     most = _CELLS_PER_READ // len(names)

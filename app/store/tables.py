@@ -470,6 +470,36 @@ prunings = Table(
     _required("last_event", BigInteger, "0"),  # the position of its last pruned event
 )
 
+# What happened to each user in a period that has ended. `user_counts.py` explains them.
+user_counts = Table(
+    "user_counts",
+    metadata,
+    _owner("market_key", "markets.key", primary_key=True),
+    Column("period", Integer, primary_key=True),
+    Column("shard", Integer, primary_key=True),
+    _required("shards", Integer),
+    _required("records", LargeBinary),
+)
+
+verdicts = Table(
+    "verdicts",
+    metadata,
+    _owner("market_key", "markets.key", primary_key=True),
+    _required("period", Integer),
+    _required("concerns", _Object),  # a list of `requite.outcomes.verdict.Concern`
+)
+
+# What a user's token was last told of their reach: `reaches.Told`.
+told_reaches = Table(
+    "told_reaches",
+    metadata,
+    _owner("user_key", "users.key", primary_key=True),
+    _required("period", Integer, "-1"),
+    _required("times_counted", Integer, "0"),
+    Column("asked", LargeBinary),
+    Column("reach", _Object),
+)
+
 comparisons = Table(
     "comparisons",
     metadata,

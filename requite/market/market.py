@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from requite.day.reach import reach
 from requite.errors import Conflict, InvalidInput, NotFound
 from requite.files.birth_dates import BirthDateUnit
 from requite.files.columns import cell_text
@@ -33,6 +34,8 @@ from requite.model.state import State
 from requite.model.summary import totals
 from requite.model.taking_back import require_withdrawable
 from requite.night.scorer import OwnScorer, Scorer, with_scorer
+from requite.outcomes.counts import WEEK
+from requite.outcomes.in_memory import EndedPeriods
 from requite.policies.registry import Named, OwnPolicy, build_policy, choice_of
 
 log = logging.getLogger("requite.tables")
@@ -97,6 +100,7 @@ class Market:
         self._folder = folder
         self._platform: LocalPlatform | None = None
         self._just_logged = set(folder.notes)
+        self._ended = EndedPeriods()
 
     @classmethod
     def read(
@@ -306,6 +310,7 @@ class Market:
         period, horizon = platform.state.period, self._folder.settings.horizon
         if horizon is not None and period >= horizon:
             raise Conflict(f"the market has reached its horizon, period {horizon}")
+        self._ended.add(platform.state)
         run = platform.run(period + 1, with_fit=True)
         for warning in run.warnings:
             if warning not in self._just_logged:
@@ -355,6 +360,35 @@ class Market:
         if (id_ := cell_text(user_id)) not in self._folder.profiles:
             raise NotFound(f"there is no user {id_!r}")
         return bisect_left(self._folder.ids, id_)
+
+    def outcomes(self, by: str = "gender", periods: int = WEEK) -> dict[str, Any]:
+        """The answer of the service's `outcomes` route, over the last `periods` with today's.
+
+        `by` is "gender", "age", "tenure" or "attribute.NAME". Groups of under ten are merged.
+
+        >>> import requite
+        >>> market = requite.Market()
+        >>> market.add_users([{"id": n, "gender": "f", "seeking": "f"} for n in range(12)])
+        >>> [(one["group"], one["share_shown"]) for one in market.outcomes()["items"]]
+        [('f', 0.0)]
+        """
+        state = self._platform.state if self._platform else self._folder.state()
+        return self._ended.outcomes(state, self._policy.name, by, periods).model_dump()
+
+    def reach(self, id: Any) -> dict[str, Any]:
+        """How many suit the user now, and how many more would without each of their own limits.
+
+        >>> import requite
+        >>> market = requite.Market()
+        >>> market.add_users([{"id": "ann", "gender": "f", "seeking": "f", "max_age": 30}])
+        >>> market.add_users([{"id": "bea", "gender": "f", "seeking": "f", "age": 35}])
+        >>> market.reach("ann")
+        {'suitable': 0, 'more_without': {'max_age': 1}}
+        """
+        if (id_ := cell_text(id)) not in self._folder.profiles:
+            raise NotFound(f"there is no user {id_!r}", field="id")
+        state = self._platform.state if self._platform else self._folder.state()
+        return reach(state, state.users.ids.index(id_), self._folder.profiles[id_]).model_dump()
 
     def _dated_folder(self) -> MarketFolder:
         if not self._platform:

@@ -13,7 +13,7 @@ class GroupOutcomes(BaseModel):
     """Shares and means are over the group's active users, in the window. Null: nothing to go by."""
 
     group: str
-    active_users: int = Field(description="Those who are now neither paused, idle nor hidden.")
+    active_users: int = Field(description="Those who are now not paused, idle, hidden or banned.")
     share_came: float = Field(description="Who fetched a batch or swiped.")
     share_shown: float = Field(description="Who were in a batch that its viewer fetched.")
     share_with_match: float = Field(description="Who made a match, even if it has since ended.")

@@ -16,7 +16,8 @@ class Members:
 
     today: int
     is_visible: Bools  # the others are shown to nobody on purpose, and count nowhere
-    is_active: Bools  # neither paused nor idle
+    is_active: Bools  # neither paused, banned nor idle
+    is_incognito: Bools
     age: Floats
     # As in `Activity`:
     first_period: Ints
@@ -32,8 +33,9 @@ class Members:
         users, activity = state.users, state.activity
         return cls(
             today=state.period,
-            is_visible=~users.hidden,
+            is_visible=~(users.hidden | users.banned),
             is_active=state.active(),
+            is_incognito=users.incognito,
             age=users.age,
             first_period=activity.first_period,
             matches=activity.matches,

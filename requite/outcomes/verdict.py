@@ -1,9 +1,10 @@
 """Whether a group is left out, and what to do about it.
 
-Only those who came are judged: someone who has left is rightly shown to nobody. Each fault has a
-share of users who may suffer it in a week. Of those who have had n periods, that share to the
-power n/7 may, as if every period gave the same chance. A group must exceed this by two standard
-errors, so that the worst of many small groups is not just the unluckiest.
+Someone who has left, or is incognito, may rightly be shown to nobody, and so is not judged.
+
+Each fault has a share of users who may suffer it in a week. Of those who have had n periods, that
+share to the power n/7 may, as if every period gave the same chance. A group must exceed this by two
+standard errors, so that the worst of many small groups is not just the unluckiest.
 """
 
 from collections.abc import Callable, Mapping
@@ -104,7 +105,7 @@ def concerns_about(
     """At most one for each fault."""
     first, visits = max(window.periods.start, 1), members.visits_in(window.periods)
     periods_had = members.today - np.maximum(members.first_period, first)
-    is_judged = (visits > 0) & (periods_had >= FEWEST_PERIODS)
+    is_judged = (visits > 0) & (periods_had >= FEWEST_PERIODS) & ~members.is_incognito
     judged = [
         (by, Group(name, some))
         for by, groups in groupings.items()

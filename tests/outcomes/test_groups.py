@@ -59,8 +59,9 @@ def test_bands_several_values_and_missing_ones():
         {},
         {"age": 60, "paused": True},
         {"age": 60, "hidden": True},
+        {"age": 60, "banned": True},
     ]
-    market.add_users([{"id": n, "gender": "f", "seeking": "f", **kinds[n % 5]} for n in range(50)])
+    market.add_users([{"id": n, "gender": "f", "seeking": "f", **kinds[n % 6]} for n in range(60)])
     assert sizes_in(market.outcomes("age")) == {"18-24": 10, "25-29": 10, "(not given)": 10}
     assert sizes_in(market.outcomes("attribute.speaks")) == {"en": 20, "pt": 10, "(not given)": 10}
     assert sizes_in(market.outcomes("tenure")) == {"week 1": 30}

@@ -58,6 +58,7 @@ def test_the_store_and_memory_agree(api, seed, potentials):
         | {"attributes": {ODD: one_of("no", ["yes", "no"], "yes")}, "religion": one_of("a", "b")}
         | {"filters": one_of(None, None, {ODD: ["no"]}, {ODD: ["yes"], "religion": ["a"]})}
         | {"paused": draws.random() < 0.1, "hidden": draws.random() < 0.1}
+        | {"banned": name == "m0", "incognito": name in ("m1", "m2", "w1")}
         for name in names
     ]
     ok(api.post("/users", json=[row | {"id": town.id(row["id"])} for row in rows]))
@@ -100,6 +101,7 @@ def test_what_a_token_is_told_starts_from_a_count_that_others_cannot_move(servic
     ok(town.evaluate("m7", "w0"))  # whom she would not suit otherwise
     ok(api.put(town.at("m2", "blocks", "w0")))
     ok(api.patch(town.at("m3"), json={"hidden": True}))
+    ok(api.patch(town.at("m6"), json={"incognito": True}))
     assert discreet_count() == 7
     ok(town.evaluate("w0", "m4", "dislike"))
     ok(api.put(town.at("w0", "blocks", "m5")))

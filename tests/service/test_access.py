@@ -18,6 +18,7 @@ FOR_USERS = {
     ("GET", "/users/{id}/matches"),
     ("GET", "/users/{id}/backlog"),
     ("GET", "/users/{id}/blocks"),
+    ("GET", "/users/{id}/reach"),
     ("DELETE", "/users/{id}/matches/{other}"),
     ("PUT", "/users/{id}/blocks/{other}"),
     ("DELETE", "/users/{id}/blocks/{other}"),
