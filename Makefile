@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install run test drill lint docs browser drill-servers generators
+.PHONY: install run test drill lint docs browser servers drill-servers generators
 
 install: .venv/.installed
 
@@ -34,8 +34,15 @@ apt_install = { PATH="$$PATH:/usr/sbin"; $(1); } > /dev/null || \
 browser:
 	@$(call apt_install,command -v chromium chromium-browser google-chrome,chromium)
 
+# With micromamba, the tests run on conda-forge's builds of the servers, and not on the extra's.
+servers: install
+	@[ -e $(BIN)/postgres ] || ! command -v micromamba > /dev/null || { \
+		micromamba create --quiet --yes --prefix "$$PWD/.venv/servers" \
+			--override-channels --channel conda-forge postgresql=16 valkey-server && \
+		ln -sf ../servers/bin/postgres ../servers/bin/valkey-server $(BIN); } || true
+
 test:
-	$(MAKE) --jobs 2 lint browser
+	$(MAKE) --jobs 2 lint browser servers
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 # Some drills need PgBouncer, and a Redis that speaks TLS.
@@ -52,5 +59,5 @@ generators: .venv/generators/.installed
 	cp tests/clients/package.json $(@D)
 	if command -v npm > /dev/null; then npm install --silent --no-package-lock --prefix $(@D) && touch $@; fi
 
-drill: install browser drill-servers generators
+drill: install browser servers drill-servers generators
 	$(BIN)/pytest -m drill -rs

@@ -175,7 +175,9 @@ def _of_people(one: MarketHealth, signs: Vitals) -> Iterator[Finding]:
         yield Finding("warn", title, cause, cure, "plan")
     elif not signs.has_visible_users:
         cure = "Resume or unhide them on their pages, or through PATCH /users/{id}."
-        yield Finding("warn", "Nobody is shown", "Every user is paused or hidden.", cure, "users")
+        yield Finding(
+            "warn", "Nobody is shown", "Every user is paused, hidden or banned.", cure, "users"
+        )
     elif supplied and not signs.has_potentials:
         cause = "The app is to supply the pairs who may meet, and there are none to show."
         cure = (

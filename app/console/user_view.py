@@ -10,7 +10,17 @@ import orjson
 
 from app.services.backend import Backend
 from app.services.users import describe
-from app.store import batches, carries, directory, lists, markets, neighbourhood, runs, users
+from app.store import (
+    batches,
+    boosts,
+    carries,
+    directory,
+    lists,
+    markets,
+    neighbourhood,
+    runs,
+    users,
+)
 from app.store.markets import Market
 from app.store.neighbourhood import Neighbourhood
 from app.store.users import User
@@ -26,7 +36,8 @@ _SWIPES_SHOWN = 20
 # The fields for which the page has a place of its own. Every other is listed as a `Fact`.
 _SHOWN_APART = {
     *("seeking", "min_age", "max_age", "min_height_cm", "max_height_cm", "max_distance_km"),
-    *("filters", "latitude", "longitude", "attributes", "card", "batch_size", "paused", "hidden"),
+    *("filters", "latitude", "longitude", "attributes", "card", "batch_size"),
+    *("paused", "hidden", "banned", "incognito"),
 }
 
 
@@ -63,6 +74,7 @@ class UserView:
     potentials: int
     backlog: list[lists.WaitingLike]
     matches: list[lists.Match]
+    boost: boosts.StoredBoost | None
     presence: Presence | None  # None if they have joined since
     swipes: list[directory.Swipe]
     blocks_made: list[directory.Block]
@@ -85,6 +97,7 @@ def read(backend: Backend, user_id: str) -> UserView:
         run = runs.of_period(connection, market.key, market.period)
         backlog = lists.backlog(connection, user)
         matches = lists.matches(connection, user)
+        boost = boosts.find(connection, user.key)
         attendance = carries.read(connection, market.key, ATTENDANCE)
         swipes = directory.recent_swipes(connection, user.key, _SWIPES_SHOWN)
         blocks_made = directory.blocks(connection, user.key, received=False)
@@ -93,10 +106,10 @@ def read(backend: Backend, user_id: str) -> UserView:
     served = orjson.loads(body or "")
     present = {profile["id"] for profile in served["profiles"]}
     shows = [ShowView(show, Reason(show.reason), _fate(show, present)) for show in planned]
-    unplanned = run is not None and not (around.is_planned or user.profile.paused)
+    unplanned = run is not None and not around.is_planned
     status = served["status"]
-    if user.profile.paused:
-        why = ["the user is paused"]
+    if status == "paused":
+        why = [f"the user is {'banned' if user.profile.banned else 'paused'}"]
     elif run is None:
         why = ["the market has no plan yet"]
     elif unplanned and to_be_picked is not None:
@@ -127,6 +140,7 @@ def read(backend: Backend, user_id: str) -> UserView:
         potentials=len(around.state.potentials),
         backlog=backlog,
         matches=matches,
+        boost=boost,
         presence=_presence(attendance, user),
         swipes=swipes,
         blocks_made=blocks_made,
@@ -167,8 +181,9 @@ def _fate(show: batches.Show, present: set[str]) -> str:
 def _why_withdrawn(shows: list[ShowView]) -> Iterator[str]:
     if count := sum(show.fate == "withdrawn" for show in shows):
         yield (
-            f"{count} withdrawn: since the plan they were blocked, paused, hidden, moved, erased "
-            "or ruled out by a new preference, or they disliked this user while it was being made"
+            f"{count} withdrawn: since the plan they were blocked, paused, hidden, banned, moved, "
+            "erased, gone incognito or ruled out by a new preference, or they disliked this "
+            "user while it was being made"
         )
 
 
@@ -198,6 +213,7 @@ def _why_idle(around: Neighbourhood, shown: set[str], policy: str) -> Iterator[s
     has_liked = np.isin(left, state.backlog.profile)
     rules = {
         "blocked, paused, hidden or idle": np.isin(left, others(snapshot)),
+        "incognito": ~state.users.incognito[left] | has_liked,
         "outside one of the two users' preferences": np.isin(left, others(in_sight(state))),
         "to open first, in this market's design": snapshot.may_open(me, left) | has_liked,
         "shown this user today, and may not be seen in the same period": ~np.isin(

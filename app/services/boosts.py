@@ -1,6 +1,9 @@
 """Starting, ending and reading boosts. A run finds their viewers for each later period."""
 
+from contextlib import suppress
+
 import numpy as np
+from sqlalchemy import Connection
 
 from app.services.backend import Backend
 from app.store import audience, boosts, locks, markets, promotions, users
@@ -22,14 +25,21 @@ def get(backend: Backend, user_id: str) -> StoredBoost:
 def put(backend: Backend, user_id: str, boost: Boost | None) -> None:
     """None ends it."""
     with backend.db.transaction() as connection:
-        users.lock(connection, [user_id])
-        user = users.get(connection, user_id)
-        if boost:
-            boosts.put(connection, user.key, boost, user.period)
-        else:
-            boosts.end(connection, user.key, user.period)
-    # After the commit, so that this sees a period that has just begun, or else `catch_up` does.
-    _find_viewers(backend, user_id)
+        put_within(connection, user_id, boost)
+    find_viewers(backend, user_id)
+
+
+def put_within(connection: Connection, user_id: str, boost: Boost | None) -> None:
+    """Call `find_viewers` after the commit.
+
+    Then that sees a period which has just begun, or else `catch_up` sees the boost.
+    """
+    users.lock(connection, [user_id])
+    user = users.get(connection, user_id)
+    if boost:
+        boosts.put(connection, user.key, boost, user.period)
+    else:
+        boosts.end(connection, user.key, user.period)
 
 
 def catch_up(backend: Backend, run: Run) -> None:
@@ -37,13 +47,11 @@ def catch_up(backend: Backend, run: Run) -> None:
     with backend.db.transaction(long=True) as connection:
         changed = boosts.changed_since(connection, run.market_key, run.created_at)
     for user_id in changed:
-        try:
-            _find_viewers(backend, user_id)
-        except NotFound:  # erased since
-            continue
+        with suppress(NotFound):  # erased since
+            find_viewers(backend, user_id)
 
 
-def _find_viewers(backend: Backend, user_id: str) -> None:
+def find_viewers(backend: Backend, user_id: str) -> None:
     """For the rest of the present period, in place of those that the user had."""
     with backend.db.transaction() as connection:
         locks.prevent_removal(connection, users.get(connection, user_id).market_key)

@@ -8,21 +8,24 @@ from typing import Literal
 
 from sqlalchemy import Connection
 
-from app.services import audit, users
+from app.services import audit, boosts, users
 from app.services.backend import Backend
 from app.store import users as stored_users
 from app.store.users import User
 from requite.errors import Forbidden
+from requite.model.promotions import Boost
 
-Change = Literal["pause", "resume", "hide", "unhide", "ban", "unban"]
+Change = Literal["pause", "resume", "hide", "unhide", "ban", "unban", "incognito", "public"]
 
-_FIELDS = {
-    "pause": {"paused": True},
-    "resume": {"paused": False},
-    "hide": {"hidden": True},
-    "unhide": {"hidden": False},
-    "ban": {"banned": True},
-    "unban": {"banned": False},
+_CHANGES = {  # each with its words in the log
+    "pause": ("pause user", {"paused": True}),
+    "resume": ("resume user", {"paused": False}),
+    "hide": ("hide user", {"hidden": True}),
+    "unhide": ("unhide user", {"hidden": False}),
+    "ban": ("ban user", {"banned": True}),
+    "unban": ("unban user", {"banned": False}),
+    "incognito": ("start incognito", {"incognito": True}),
+    "public": ("end incognito", {"incognito": False}),
 }
 
 
@@ -38,19 +41,29 @@ def refuse_if_banned(backend: Backend, id_: str) -> None:
 
 
 def change(backend: Backend, actor: str, id_: str, what: Change) -> None:
-    with _recorded(backend, actor, what, find(backend, id_)) as connection:
-        users.patch_within(connection, id_, _FIELDS[what])
+    action, fields = _CHANGES[what]
+    with _recorded(backend, actor, action, find(backend, id_)) as connection:
+        users.patch_within(connection, id_, fields)
+
+
+def boost(backend: Backend, actor: str, id_: str, given: Boost | None) -> None:
+    """None ends it."""
+    with _recorded(
+        backend, actor, "boost user" if given else "end boost", find(backend, id_)
+    ) as connection:
+        boosts.put_within(connection, id_, given)
+    boosts.find_viewers(backend, id_)
 
 
 def erase(backend: Backend, actor: str, id_: str, *, keep_blocks: bool) -> User:
     """Gives the user as they were."""
     user = find(backend, id_)
-    with _recorded(backend, actor, "erase", user) as connection:
+    with _recorded(backend, actor, "erase user", user) as connection:
         users.erase_within(connection, id_, keep_blocks=keep_blocks)
     return user
 
 
 def _recorded(
-    backend: Backend, actor: str, verb: str, user: User
+    backend: Backend, actor: str, action: str, user: User
 ) -> AbstractContextManager[Connection]:
-    return audit.change(backend, actor, f"{verb} user", user.market, {"user_key": user.key})
+    return audit.change(backend, actor, action, user.market, {"user_key": user.key})

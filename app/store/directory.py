@@ -3,14 +3,15 @@
 import re
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from sqlalchemy import Connection
 
 from app.store import query
 from app.store.blocks import Kind
+from app.store.fragments import is_super
 
-Status = Literal["", "paused", "hidden"]  # the first is any
+Status = Literal["", "paused", "hidden", "banned", "incognito"]  # any, or a flag
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,8 @@ class Entry:
     card: dict[str, Any] | None
     paused: bool
     hidden: bool
+    banned: bool
+    incognito: bool
     matches: int
     periods_away: int | None  # None if they have never come
 
@@ -30,6 +33,7 @@ class Swipe:
     id: str
     card: dict[str, Any] | None
     liked: bool
+    is_super: bool
     match: Literal["open", "held"] | None  # a block or a hiding holds it
     at: datetime | None  # None for history without a date
 
@@ -60,11 +64,12 @@ def search(
     if market_key is not None:
         conditions.append("u.market_key = %(market)s")
     if status:
-        conditions.append({"paused": "u.paused", "hidden": "u.hidden"}[status])
+        conditions.append({flag: f"u.{flag}" for flag in get_args(Status)}[status])
     if text:
         conditions.append("""(u.id ~ %(pattern)s
             OR EXISTS (SELECT FROM json_each_text(u.card) WHERE value ~ %(pattern)s))""")
-    sql = f"""SELECT u.id, m.name AS market, u.gender, u.card, u.paused, u.hidden, u.matches,
+    sql = f"""SELECT u.id, m.name AS market, u.gender, u.card, u.paused, u.hidden, u.banned,
+            u.incognito, u.matches,
             CASE WHEN u.visits > 0 THEN m.period - u.last_visit END AS periods_away
         FROM users u JOIN markets m ON m.key = u.market_key
         WHERE {" AND ".join(conditions)} ORDER BY u.id LIMIT %(limit)s"""
@@ -95,7 +100,8 @@ def ids(connection: Connection, keys: list[int]) -> dict[int, str]:
 
 def recent_swipes(connection: Connection, user_key: int, limit: int) -> list[Swipe]:
     """Newest first."""
-    sql = """SELECT other.id, other.card, mine.liked, mine.at, (
+    sql = f"""SELECT other.id, other.card, mine.liked, mine.at,
+            {is_super("%(user)s", "other.key")} AS is_super, (
                 SELECT CASE WHEN secret THEN 'held' ELSE 'open' END FROM matches
                 WHERE low_key = least(%(user)s, other.key)
                     AND high_key = greatest(%(user)s, other.key)) AS match

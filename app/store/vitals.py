@@ -11,7 +11,7 @@ from app.store import query
 class Vitals:
     market_key: int
     has_users: bool
-    has_visible_users: bool  # neither paused nor hidden
+    has_visible_users: bool  # neither paused, hidden nor banned
     has_potentials: bool
     is_silent: bool  # batches have been out for a day, and no swipe has come in that time
 
@@ -20,7 +20,7 @@ def read(connection: Connection, market_keys: list[int]) -> dict[int, Vitals]:
     """By market key."""
     sql = """SELECT m.key AS market_key,
             EXISTS (SELECT FROM users WHERE market_key = m.key) AS has_users,
-            EXISTS (SELECT FROM users WHERE market_key = m.key AND NOT paused AND NOT hidden)
+            EXISTS (SELECT FROM users WHERE market_key = m.key AND NOT (paused OR hidden OR banned))
                 AS has_visible_users,
             EXISTS (SELECT FROM potentials WHERE market_key = m.key) AS has_potentials,
             yesterday.period IS NOT NULL AND NOT EXISTS (

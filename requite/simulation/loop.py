@@ -113,7 +113,12 @@ def _play(
         periods.append(play_period(platform, people, lives, step))
         tick()
     users, matched = people.state.users, people.state.activity.matches > uncounted
-    counted = (lives.first <= scenario.periods) & (lives.last > scenario.warm_up) & ~users.paused
+    counted = (
+        (lives.first <= scenario.periods)
+        & (lives.last > scenario.warm_up)
+        & ~users.paused
+        & ~users.banned
+    )
     share = float(matched[counted].mean()) if counted.any() else 0.0
     in_hand = people.in_hand(lives.present(scenario.periods))
     return SimulatedRun(periods, scenario.warm_up, users.genders, share, in_hand)

@@ -72,7 +72,7 @@ def _day(platform: Platform, people: People, lives: Lives, step: int) -> Iterato
         platform.evaluate(list(map(Evaluation, *ends, swipes.liked.tolist())))
         return swipes
 
-    comes, wave = lives.logs_in(step) & ~users.paused, manners.wave(step)
+    comes, wave = lives.logs_in(step) & people.state.may_fetch(), manners.wave(step)
     looks_present = lives.present(step) | lives.leave_silently
     for visitors in (comes & (wave == turn) for turn in range(manners.waves)):
         if manners.habits.inbox[visitors].any():

@@ -70,7 +70,7 @@ def test_a_users_page_has_their_reach_and_why_they_see_whom(page, api, lonely):
     lately = f"{likes} in periods 0 to 6"
     expect(reach.locator("dd")).to_have_text(["0 not yet swiped", lately, lately])
     expect(reach.locator("td")).to_have_text(["Aged 31 or over", "12", f"{MARKUP}: {MARKUP}", "0"])
-    expect(page.get_by_text("was put at")).to_have_count(2)
+    expect(page.locator("td[data-label=Why]")).to_have_count(2)
     assert is_sound(page)
 
 

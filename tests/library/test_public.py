@@ -52,6 +52,16 @@ def test_the_manuals_python_runs(tmp_path, monkeypatch):
     assert len(scope["results"]["mine"].matches) == 3
 
 
+def test_the_readmes_python_runs(tmp_path, monkeypatch, capsys):
+    page = (Path(__file__).parents[2] / "README.md").read_text()
+    monkeypatch.chdir(tmp_path)
+    subprocess.run([sys.executable, "-m", "app", "generate", "town", "--scale", "0.03"], check=True)
+    scope = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], scope)
+    assert "against recent" in capsys.readouterr().out
+    assert (tmp_path / "gains.png").stat().st_size > 1000
+
+
 def test_the_manuals_market_in_memory_prints_what_the_page_says(capsys):
     page = (Path(__file__).parents[2] / "docs" / "files.md").read_text()
     exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})

@@ -49,6 +49,8 @@ def fill(api):
     ok(api.patch(town.at("m3"), json={"hidden": True}))
     ok(api.delete(town.at("m3"), params={"keep_blocks": True}))
     town.run()
+    ok(town.evaluate("m1", "w2", super=True))
+    ok(api.put(town.at("w1", "boost"), json={"factor": 2.5, "periods": 9}))
     drawn.join("m2", attributes={"languages": ["en", "pt"]}, filters={"smokes": ["no"]})
     drawn.join("m3", birth_date="1990-02-28", hidden=True)
     more = {"json": {"count": 1}, "headers": {"Idempotency-Key": "bought"}}
@@ -80,7 +82,9 @@ def record():
     with tempfile.TemporaryDirectory() as scratch, Stack(Path(scratch)) as stack:
         stack.start("worker")
         fill(stack.serve())
-        aged = Town(stack.api, keep_periods=4).populate(5, 5)
+        aged = Town(stack.api, keep_periods=4, pass_periods=2).populate(5, 5)
+        aged.join("w-unseen", incognito=True).join("m-barred", banned=True)
+        ok(aged.evaluate("w0", "m0", "dislike"))
         for woman, man in zip(aged.women, aged.men, strict=True):
             aged.run()
             aged.batch(woman)

@@ -1,8 +1,11 @@
 """What the two embedded servers share."""
 
 import importlib.util
+import os
+import shutil
 import socket
 import subprocess
+import sys
 import time
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -18,6 +21,13 @@ def free_port() -> int:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
+
+
+def installed(program: str) -> Path | None:
+    """Beside this Python, as in a conda environment, or else on the PATH."""
+    folders = os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")])
+    found = shutil.which(program, path=folders)
+    return Path(found).resolve() if found else None
 
 
 def package_folder(name: str, setting: str) -> Path:

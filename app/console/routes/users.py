@@ -14,6 +14,7 @@ from app.services import moderation, spam
 from app.store import directory
 from requite.errors import NotFound
 from requite.model.fields import MAX_ID_LENGTH, Checked, validated
+from requite.model.promotions import Boost
 
 _USERS_A_PAGE = 50
 _SPAM_SHOWN = 40  # so that the form fits a request, even with the longest ids
@@ -76,8 +77,7 @@ def hide_spam(visit: Visit, market: str) -> Response:
 @router.get("/users/{user}")
 def one_user(visit: Visit, user: str) -> Response:
     view = user_view.read(visit.backend, user)
-    batch = [show.planned for show in view.shows]
-    standing = standing_view.read(visit.backend, view.market, view.user, batch)
+    standing = standing_view.read(visit.backend, view.market, view.user)
     return visit.page("user", view=view, standing=standing)
 
 
@@ -85,6 +85,14 @@ def one_user(visit: Visit, user: str) -> Response:
 def change_user(visit: Visit, user: str) -> Response:
     asked = validated(_Asked, {"change": visit.field("change")})
     moderation.change(visit.backend, ACTOR, user, asked.change)
+    return go(user_url(user), "user")
+
+
+@router.post("/users/{user}/boost")
+def boost_user(visit: Visit, user: str) -> Response:
+    given = {name: visit.field(name) for name in Boost.model_fields}
+    boost = None if visit.field("end") else validated(Boost, given)
+    moderation.boost(visit.backend, ACTOR, user, boost)
     return go(user_url(user), "user")
 
 
