@@ -28,7 +28,7 @@ _VISIT_RATES = {
 _LEAVE_CHANCES = {0.002: 0.3, 0.012: 0.25, 0.04: 0.2, 0.1: 0.14, 0.25: 0.08, 0.5: 0.03}
 
 
-class _Habit(NamedTuple):
+class _Rhythm(NamedTuple):
     share: float
     break_begins: float = 0  # each period's chance, while the user is active
     break_ends: float = 1
@@ -37,20 +37,20 @@ class _Habit(NamedTuple):
     least_rate: float = 0  # below it, breaks could not be told from the days between visits
 
 
-_HABITS = {
-    "steady": _Habit(0.79),
+_RHYTHMS = {
+    "steady": _Rhythm(0.79),
     # Two Sundays say more about the next one than the kind does.
-    "weekly": _Habit(0.1, prior_weeks=0.7),
-    "takes breaks": _Habit(0.03, break_begins=1 / 15, break_ends=1 / 12, least_rate=0.4),
+    "weekly": _Rhythm(0.1, prior_weeks=0.7),
+    "takes breaks": _Rhythm(0.03, break_begins=1 / 15, break_ends=1 / 12, least_rate=0.4),
     # Real people often come for a few days running, and may be back after weeks of silence.
-    "in spells": _Habit(0.03, break_begins=1 / 4, break_ends=1 / 8, least_rate=0.4),
-    "in rare spells": _Habit(0.05, break_begins=1 / 4, break_ends=1 / 60, least_rate=0.4),
+    "in spells": _Rhythm(0.03, break_begins=1 / 4, break_ends=1 / 8, least_rate=0.4),
+    "in rare spells": _Rhythm(0.05, break_begins=1 / 4, break_ends=1 / 60, least_rate=0.4),
 }
 _MOST_VISIT_CHANCE = 0.995  # on the busiest day, a regular's absence is still no proof of leaving
 
 
 class Kinds(NamedTuple):
-    """One entry for each combination of a visit rate, a leave chance and a habit."""
+    """One entry for each combination of a visit rate, a leave chance and a rhythm."""
 
     visit_rate: Floats
     leave_chance: Floats
@@ -62,14 +62,14 @@ class Kinds(NamedTuple):
 
 def _all_kinds() -> Kinds:
     rows = []
-    for habit in _HABITS.values():
-        rates = {rate: share for rate, share in _VISIT_RATES.items() if rate >= habit.least_rate}
+    for rhythm in _RHYTHMS.values():
+        rates = {rate: share for rate, share in _VISIT_RATES.items() if rate >= rhythm.least_rate}
         for (rate, rate_share), (leave, leave_share) in product(
             rates.items(), _LEAVE_CHANCES.items()
         ):
-            share = habit.share * rate_share / sum(rates.values()) * leave_share
+            share = rhythm.share * rate_share / sum(rates.values()) * leave_share
             rows.append(
-                (rate, leave, habit.break_begins, habit.break_ends, habit.prior_weeks, share)
+                (rate, leave, rhythm.break_begins, rhythm.break_ends, rhythm.prior_weeks, share)
             )
     return Kinds(*np.array(rows).T.copy())
 

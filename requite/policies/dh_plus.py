@@ -14,7 +14,7 @@ from requite.model.plan import Carry, Plan, checked_bound
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Fill, Policy, Report
 from requite.policies.dh_int import DHInt
-from requite.policies.paper.outlook import PERIODS_AHEAD, Forecast, Outlook
+from requite.policies.paper.outlook import PERIODS_AHEAD, LaterMatches, Outlook
 from requite.policies.paper.outlook_program import forecast_of, outlook_program, with_shows
 from requite.policies.paper.programs import answer_prices, shows_now
 from requite.policies.paper.solving import prices_to_keep, solve_for
@@ -51,17 +51,17 @@ class DHPlus(Policy):
             )
         if snapshot.is_last_period:
             return DHInt(fill=self.fill).plan(snapshot, carry, report)
-        forecast = Forecast.of(carry, snapshot.user_count)
+        forecast = LaterMatches.of(carry, snapshot.user_count)
         if np.isnan(forecast.matches).all():  # a first plan is made for the sake of its forecast
             first = self._plan(snapshot, carry)
             if report:
                 report(first)
             # Not its prices, which the forecast will move further than a cold start has to go.
-            carry = Carry(users=vars(Forecast.of(first.carry, snapshot.user_count)))
+            carry = Carry(users=vars(LaterMatches.of(first.carry, snapshot.user_count)))
         return self._plan(snapshot, carry, report)
 
     def _plan(self, snapshot: Snapshot, carry: Carry, report: Report | None = None) -> Plan:
-        forecast = Forecast.of(carry, snapshot.user_count)
+        forecast = LaterMatches.of(carry, snapshot.user_count)
         outlook = Outlook.of(snapshot, forecast, self.fairness)
         program = outlook_program(snapshot, outlook)
 

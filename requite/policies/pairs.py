@@ -156,8 +156,8 @@ class Pairs:
     def __len__(self) -> int:
         return len(self.waiting)
 
-    def _rows(self, *parts: NDArray[Any]) -> NDArray[Any]:
-        return np.concatenate(parts)[self._snapshot.possible_shows]
+    def _rows(self, *blocks: NDArray[Any]) -> NDArray[Any]:
+        return np.concatenate(blocks)[self._snapshot.possible_shows]
 
     @property
     def period(self) -> int:

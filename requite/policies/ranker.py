@@ -13,7 +13,7 @@ from requite.model.plan import AtFetch, Carry, Plan
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Policy, Report
 from requite.policies.pairs import Pairs
-from requite.policies.shared.picking import Candidates, is_shown, pick
+from requite.policies.shared.picking import Candidates, is_shown, take_best
 from requite.policies.shared.ranking import ranked, shortened
 
 _MOST_VALUE = 1e30
@@ -63,7 +63,7 @@ class Ranker(Policy):
         candidates = Candidates.possible(snapshot, values)
         is_offered = (scores > -np.inf) & ~snapshot.guests[candidates.viewer]
         candidates = candidates[is_offered]
-        plan = self._uncertified(snapshot, pick(snapshot, candidates))
+        plan = self._uncertified(snapshot, take_best(snapshot, candidates))
         is_planned = is_shown(candidates.viewer, candidates.profile, plan.shows)
         if weight is None:
             return replace(plan, ranking=ranked(snapshot, candidates[is_planned], plan.shows))
@@ -114,7 +114,7 @@ def _narrowed(scores: NDArray[Any]) -> Chances:
 
 
 def _sortable(scores: NDArray[Any]) -> Chances:
-    """32-bit floats in the same order, which is what `pick` sorts.
+    """32-bit floats in the same order, which is what `take_best` sorts.
 
     Rounding would tie scores such as timestamps, so wider ones are replaced by their ranks. The
     bits of a rank, read as a float, keep its order; the offset skips the subnormal floats.

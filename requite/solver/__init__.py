@@ -3,8 +3,8 @@
 Read it in this order:
 
 1. `program` states the problem and its words: way, pool, price and surplus.
-2. `solve` is the entry. It splits a program into unconnected `parts`, and solves them side by side.
-3. `search` takes one part through the steps below, and decides when to stop.
+2. `solve` is the entry. It splits a program into `islands`, and solves them side by side.
+3. `search` takes one island through the steps below, and decides when to stop.
 4. `prices` finds a price for each pool's slots, with `demand` and `descent`.
 5. `core` keeps the few ways that those prices favour, and `or_tools` solves the LP on them.
 6. `exchange` turns the LP's fractions into whole ways, which it keeps in a `ledger`.

@@ -53,8 +53,8 @@ class _Slack(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Outcome:
-    """The subproblems' solutions over some of the ways."""
+class _Terms:
+    """The terms of the bound over some of the ways."""
 
     packings: Floats  # each packed pool's bound
     rest: float  # the bound's other three terms
@@ -92,8 +92,8 @@ class _Charges:
     @classmethod
     def first(cls, program: Program, prices: Floats, near: NDArray[np.intp]) -> "_Charges":
         """Each toll starts between the surpluses of a pair's two best ways."""
-        part = program.only(near)
-        ways, starts = part.ways, part.pair_starts
+        subset = program.only(near)
+        ways, starts = subset.ways, subset.pair_starts
         packed = np.zeros(len(prices), bool)
         packed[ways.second[ways.flexible]] = True
         tolls = np.zeros(program.ways.pair[-1] + 1, np.float32)
@@ -138,32 +138,32 @@ class _Charges:
         tied = (level > 0) & (sizes[group] > many)
         if not tied.any():
             return False
-        part, tried = self.program.only(at), []
+        subset, tried = self.program.only(at), []
         for stride in TIE_STRIDE * scale * TIE_STRIDE_DECAY ** np.arange(ROUNDS[0]):
-            outcome = self._solve(part, at)
-            tried.append((outcome.packings.sum() + outcome.rest, self.prices.copy()))
-            idle = np.clip(np.bincount(group, outcome.slack.idle_slots) / sizes, -1, 1)[group]
+            terms = self._solve(subset, at)
+            tried.append((terms.packings.sum() + terms.rest, self.prices.copy()))
+            idle = np.clip(np.bincount(group, terms.slack.idle_slots) / sizes, -1, 1)[group]
             self.prices[:] = np.maximum(self.prices - stride * idle * tied, 0)
         self.prices[:] = min(tried, key=lambda trial: trial[0])[1]
         return True
 
     def improve(self, at: NDArray[np.intp], strides: Floats) -> None:
         """One subgradient step for each of `strides`, looking only at the ways `at`."""
-        part = self.program.only(at)
-        pairs = part.ways.pair[part.pair_starts[:-1]]
+        subset = self.program.only(at)
+        pairs = subset.ways.pair[subset.pair_starts[:-1]]
         heading: _Slack | None = None
         for stride in strides:
-            slack = self._solve(part, at).slack
+            slack = self._solve(subset, at).slack
             both = zip(heading or slack, slack, strict=True)
             heading = _Slack(*(MOMENTUM * old + (1 - MOMENTUM) * new for old, new in both))
             self.prices[:] = np.maximum(self.prices - stride * heading.idle_slots, 0)
             self.tolls[pairs] = np.maximum(self.tolls[pairs] - stride * heading.unused_share, 0)
             self.splits[at] -= stride * heading.disagreement
 
-    def _solve(self, part: Program, at: NDArray[np.intp]) -> _Outcome:
-        """The terms of the bound over `part`, which holds the program's ways `at`."""
-        ways, prices, packed, capacity = part.ways, self.prices, self.packed, part.capacity
-        tolls = self.tolls[ways.pair[part.pair_starts[:-1]]]
+    def _solve(self, subset: Program, at: NDArray[np.intp]) -> _Terms:
+        """The terms of the bound over `subset`, which holds the program's ways `at`."""
+        ways, prices, packed, capacity = subset.ways, self.prices, self.packed, subset.capacity
+        tolls = self.tolls[ways.pair[subset.pair_starts[:-1]]]
         surplus = ways.surplus(prices) - self.tolls[ways.pair]
         split = np.flatnonzero(packed[ways.first])
         second_packed = packed[ways.second]
@@ -184,11 +184,11 @@ class _Charges:
         idle = capacity - np.bincount(ways.first, taken, len(capacity))
         idle -= np.bincount(ways.second, taken * ways.use, len(capacity))
         idle[packed] = idle[NO_POOL] = 0
-        unused = 1 - np.add.reduceat(taken, part.pair_starts[:-1])
+        unused = 1 - np.add.reduceat(taken, subset.pair_starts[:-1])
         disagreement = np.zeros(len(ways))
         disagreement[split] = shares[: len(split)] - taken[split]
         gains = np.bincount(pool, np.maximum(gain, 0), len(capacity))
-        return _Outcome(
+        return _Terms(
             packings=packings,
             rest=float(rest + (prices * capacity)[~packed].sum()),
             fractional=prices * capacity * packed + gains,

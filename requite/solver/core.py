@@ -25,15 +25,14 @@ def core_of(program: Program, estimate: Estimate, breadth: float = 1) -> NDArray
     max_regret = MAX_REGRET * breadth**0.5 * estimate.scale
     surplus = Demand.at(program, estimate.prices, max_regret).surplus
     near = np.flatnonzero((surplus > -max_regret) | (estimate.shares > 0))
-    part, surplus, lots = program.only(near), surplus[near], uniforms(near)
-    regret = np.repeat(part.best_of_pairs(surplus), np.diff(part.pair_starts)) - surplus
+    subset, surplus, lots = program.only(near), surplus[near], uniforms(near)
+    regret = np.repeat(subset.best_of_pairs(surplus), np.diff(subset.pair_starts)) - surplus
     keep = estimate.shares[near] * breadth > SURE_SHARE * lots
 
-    pool = np.where(part.ways.first == NO_POOL, part.ways.second, part.ways.first)
+    pool = np.where(subset.ways.first == NO_POOL, subset.ways.second, subset.ways.first)
     spare = np.flatnonzero(~keep & (regret < max_regret))
-    merit = (
-        lots * max_regret / 10 - regret
-    )  # by lot among near ties, or all would pick the same users
+    # By lot among near ties, or all would pick the same users.
+    merit = lots * max_regret / 10 - regret
     spare = spare[np.argsort(descending_keys(pool[spare], merit[spare]), kind="stable")]
     quota = SPARES * (breadth**0.5 + np.sqrt(breadth * program.capacity[pool[spare]]))
     keep[spare[place_in_group(pool[spare]) < quota]] = True

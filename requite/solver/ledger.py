@@ -32,7 +32,7 @@ _POOL = np.dtype(
 class Ledger(NamedTuple):
     """The ways and pools as records, and the lists that join them.
 
-    A pool's `start` and `end` delimit its part of `touching` and of `held`, and `next` is where
+    A pool's `start` and `end` delimit its stretch of `touching` and of `held`, and `next` is where
     the search left off in the former. It holds `whole` ways that take a whole slot and `flexible`
     ones that may be cut short. Its `room` is negative where some are, and `lost` is what that
     costs. A way is `in_chain` once the present chain has flipped it, and may not be flipped back.

@@ -56,7 +56,7 @@ def estimate(program: Program, start: Floats | None = None) -> Estimate:
     scale = float(ways.value.mean(dtype=np.float64))
     shares = np.zeros(len(ways), np.float32)
     prices = floor = reach = np.zeros(len(program.capacity))
-    near, part = np.arange(len(ways)), program
+    near, subset = np.arange(len(ways)), program
     relative_softness = FIRST_SOFTNESS
     if start is not None and np.isfinite(start).mean() > LEAST_KNOWN:
         # A price above every value would leave its pool's demand flat, with no slope to descend.
@@ -70,9 +70,9 @@ def estimate(program: Program, start: Floats | None = None) -> Estimate:
             reach = np.where(held_up, REACH_GROWTH * reach, REACH * softness)
             floor = np.maximum(prices - reach, 0)
             near = np.flatnonzero((Demand.at(program, floor, softness).surplus > 0) | (shares > 0))
-            part = _drawn_to(program.only(near), shares[near], softness)
+            subset = _drawn_to(program.only(near), shares[near], softness)
         steps = int(STEPS / relative_softness**STEPS_GROWTH)
-        demand = descend(part, prices, floor, softness, steps)
+        demand = descend(subset, prices, floor, softness, steps)
         prices, wanted = demand.prices, near[demand.wanted]
         shares[near] = 0
         shares[wanted] = demand.shares

@@ -1,4 +1,4 @@
-"""The steps from one part of a program to whole ways and a bound, the cheapest first.
+"""The steps from one island of a program to whole ways and a bound, the cheapest first.
 
 Prices single out a core, whose LP gives fractions, which exchanges make whole. That is a usable
 plan. If its gap is still too wide, packing lowers the bound, and as a last resort exchanges go on
@@ -40,12 +40,12 @@ class Effort:
 
     gap: float  # the aim; within twice as much, only what is likely to pay is still tried
     sweeps: int  # of the first search for exchanges
-    whole_size: int  # the ways of all parts together
+    whole_size: int  # the ways of all islands together
 
 
 @dataclass(frozen=True)
-class Progress:
-    """A `Solution` whose ways are given by their places in the program."""
+class Incumbent:
+    """The best `Solution` so far, with its ways given by their places in the program."""
 
     chosen: NDArray[np.intp]
     objective: float
@@ -55,7 +55,7 @@ class Progress:
     def is_within(self, gap: float) -> bool:
         return self.objective >= (1 - gap) * self.bound
 
-    def with_bound(self, bound: float) -> "Progress":
+    def with_bound(self, bound: float) -> "Incumbent":
         return replace(self, bound=checked_bound(min(bound, self.bound), self.objective))
 
 
@@ -81,16 +81,16 @@ def fractions(
     return Fractions(Estimate(best.prices, shares, rough.scale), best.bound)
 
 
-def search(program: Program, effort: Effort, prices: Floats | None) -> Iterator[Progress]:
+def search(program: Program, effort: Effort, prices: Floats | None) -> Iterator[Incumbent]:
     """Ever better solutions and bounds. The caller stops asking once the gap is reached."""
     rough = estimate(program, prices)
     core = core_of(program, rough)
     inner, start = program.only(core), rough.only(core)
     crowded = is_crowded(inner)
-    # PDLP keeps the GIL, and on a crowded core it would hold up the other parts for long.
+    # PDLP keeps the GIL, and on a crowded core it would hold up the other islands for long.
     sharp = settle(inner, start) if crowded else sharpen(inner, start, ITERATIONS)
     relaxed = fractions(program, rough, core, sharp)
-    found, best = relaxed.estimate, Progress(core[:0], 0.0, relaxed.estimate.prices, relaxed.bound)
+    found, best = relaxed.estimate, Incumbent(core[:0], 0.0, relaxed.estimate.prices, relaxed.bound)
     del rough, inner, start, sharp
 
     if len(program.ways) <= TINY:
@@ -126,12 +126,12 @@ def search(program: Program, effort: Effort, prices: Floats | None) -> Iterator[
 
 def _exchanged(
     program: Program,
-    best: Progress,
+    best: Incumbent,
     found: Estimate,
     among: NDArray[np.intp],
     style: Style,
     sweeps: int,
-) -> Progress:
+) -> Incumbent:
     """The better of `best` and what exchanges make of it, with the ways `among`."""
     among = np.union1d(among, best.chosen) if len(best.chosen) else among
     start = found.only(among)
@@ -139,8 +139,8 @@ def _exchanged(
     return _better(program, best, among[exchange(program.only(among), start, style, sweeps)])
 
 
-def _better(program: Program, best: Progress, chosen: NDArray[np.intp]) -> Progress:
+def _better(program: Program, best: Incumbent, chosen: NDArray[np.intp]) -> Incumbent:
     objective = program.ways[chosen].worth(program.capacity)
     if objective <= best.objective:
         return best
-    return Progress(chosen, objective, best.prices, checked_bound(best.bound, objective))
+    return Incumbent(chosen, objective, best.prices, checked_bound(best.bound, objective))

@@ -7,11 +7,11 @@ import numpy as np
 from requite.model.arrays import Floats
 from requite.processors import side_by_side
 from requite.solver.core import core_of
+from requite.solver.islands import Island, islands_of
 from requite.solver.or_tools import sharpen
-from requite.solver.parts import Part, parts_of
 from requite.solver.prices import estimate
 from requite.solver.program import Program, Relaxation, Solution
-from requite.solver.search import TINY, Effort, Progress, fractions, search
+from requite.solver.search import TINY, Effort, Incumbent, fractions, search
 
 GAP = 0.005  # about what the first search and the packed bound reach on a typical market
 SWEEPS = 5  # twice as many gain a few hundredths of a percent
@@ -55,47 +55,49 @@ def solve(
 
 
 def _solutions(program: Program, effort: Effort, prices: Floats | None) -> Iterator[Solution]:
-    """A solution after each round, in which every unfinished part takes one step.
+    """A solution after each round, in which every unfinished island takes one step.
 
-    Parts wait for each other between rounds, so nothing depends on which thread is faster.
+    Islands wait for each other between rounds, so nothing depends on which thread is faster.
     """
-    parts = parts_of(program)
-    searches = [_PartSearch(program, part, effort, prices) for part in parts]
-    if not parts:
+    islands = islands_of(program)
+    searches = [_IslandSearch(program, island, effort, prices) for island in islands]
+    if not islands:
         yield _joined(program, [], [])
-    while any(side_by_side(_PartSearch.step, searches)):
-        yield _joined(program, parts, [part.best for part in searches])
+    while any(side_by_side(_IslandSearch.step, searches)):
+        yield _joined(program, islands, [island.best for island in searches])
 
 
-class _PartSearch:
-    """A part is copied out of the program at its first step, and let go once it is finished."""
+class _IslandSearch:
+    """An island is copied out of the program at its first step, and let go once it is finished."""
 
-    best: Progress
+    best: Incumbent
 
-    def __init__(self, whole: Program, part: Part, effort: Effort, prices: Floats | None) -> None:
-        def steps() -> Iterator[Progress]:
+    def __init__(
+        self, whole: Program, island: Island, effort: Effort, prices: Floats | None
+    ) -> None:
+        def steps() -> Iterator[Incumbent]:
             yield from search(
-                part.of(whole), effort, None if prices is None else prices[part.pools]
+                island.of(whole), effort, None if prices is None else prices[island.pools]
             )
 
         self._steps, self._gap = steps(), effort.gap
 
     def step(self) -> bool:
         """Whether there was one more to take."""
-        progress = next(self._steps, None)
-        if progress is None:
+        found = next(self._steps, None)
+        if found is None:
             return False
-        self.best = progress
-        if progress.is_within(self._gap):
+        self.best = found
+        if found.is_within(self._gap):
             self._steps = iter(())
         return True
 
 
-def _joined(program: Program, parts: list[Part], bests: list[Progress]) -> Solution:
+def _joined(program: Program, islands: list[Island], bests: list[Incumbent]) -> Solution:
     chosen, prices = [np.zeros(0, np.int32)], np.zeros(len(program.capacity))
-    for part, best in zip(parts, bests, strict=True):
-        chosen.append(part.ways[best.chosen])
-        prices[part.pools] = best.prices
+    for island, best in zip(islands, bests, strict=True):
+        chosen.append(island.ways[best.chosen])
+        prices[island.pools] = best.prices
     return Solution(
         ways=program.ways[np.sort(np.concatenate(chosen))],
         objective=sum((best.objective for best in bests), 0.0),

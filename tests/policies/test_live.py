@@ -15,7 +15,7 @@ from requite.model.settings import PolicyChoice
 from requite.policies.dh_int import DHInt
 from requite.policies.dh_plus import DHPlus
 from requite.policies.live.gains import gains_at
-from requite.policies.live.parts import LivePart
+from requite.policies.live.islands import LiveIsland
 from requite.policies.live.prospects import LivePairs, Prospects
 from requite.policies.live.turns import Queues, take_turns
 from requite.policies.pairs import Pairs
@@ -24,7 +24,7 @@ from requite.policies.rivals.tu import TU, _equilibrium
 from requite.simulation.generator import generate
 from requite.simulation.loop import simulate
 from requite.simulation.scenario import Scenario
-from requite.solver import parts
+from requite.solver import islands
 from tests.markets import DESIGNS, arcs, attending, market, random_market, with_chances
 from tests.policies.test_contract import check
 
@@ -187,7 +187,7 @@ def test_in_a_live_market_both_beat_recent_which_beats_greedy():
 
 
 def test_a_countrys_plan_is_the_same_on_any_number_of_processors(monkeypatch):
-    monkeypatch.setattr(parts, "PART_SIZE", 2000)
+    monkeypatch.setattr(islands, "ISLAND_SIZE", 2000)
     towns = [random_market(seed, 100, history=History()) for seed in range(4)]
     shuffle = np.random.default_rng(0).permutation(400).reshape(4, 100)
     pairs, backlog = [], []
@@ -197,7 +197,7 @@ def test_a_countrys_plan_is_the_same_on_any_number_of_processors(monkeypatch):
         viewer, profile, chance = vars(town.backlog).values()
         backlog += zip(user[viewer], user[profile], chance, strict=True)
     country = with_any_attendance(market(401, pairs, backlog, batch_size=2, history=History()), 0)
-    assert len(LivePart.all_of(LivePairs.of(country), 401)) == 4
+    assert len(LiveIsland.all_of(LivePairs.of(country), 401)) == 4
 
     plans = []
     for count in (1, 3):
@@ -205,5 +205,5 @@ def test_a_countrys_plan_is_the_same_on_any_number_of_processors(monkeypatch):
         plans.append(DHPlus().plan(country, Carry()))
     check(country, plans[0])
     assert len({(frozenset(arcs(plan.shows)), plan.objective, plan.bound) for plan in plans}) == 1
-    monkeypatch.setattr(parts, "PART_SIZE", 10**9)
+    monkeypatch.setattr(islands, "ISLAND_SIZE", 10**9)
     assert DHPlus().plan(country, Carry()).objective == pytest.approx(plans[0].objective, rel=0.03)

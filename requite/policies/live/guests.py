@@ -14,11 +14,11 @@ from requite.policies.live.prospects import Prospects
 from requite.policies.live.turns import Elsewhere, Queues
 
 
-class Kept(NamedTuple):
+class Carried(NamedTuple):
     """For each user, from one plan to the next. NaN where there is nothing yet."""
 
     slot_price: Floats
-    slot_worth: Floats  # of the user's part of the market
+    slot_worth: Floats  # of the user's island
     premium: Floats
     # For the parts in which they are a guest:
     turn_price: Floats
@@ -31,7 +31,7 @@ class Guests(NamedTuple):
 
     is_guest: Bools
     share: Floats  # of their pairs that are here
-    last: Kept
+    last: Carried
 
     @property
     def is_priced(self) -> Bools:

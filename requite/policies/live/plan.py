@@ -9,9 +9,9 @@ from requite.model.plan import AtFetch, Carry, Plan, Ranking, Shows, checked_bou
 from requite.model.snapshot import Snapshot
 from requite.policies.live.forecast import Forecast, forecast
 from requite.policies.live.gains import gains_at, late_like_weights
-from requite.policies.live.guests import Guests, Kept
+from requite.policies.live.guests import Carried, Guests
+from requite.policies.live.islands import LiveIsland
 from requite.policies.live.listing import listed
-from requite.policies.live.parts import LivePart
 from requite.policies.live.prospects import LivePairs, Prospects
 from requite.policies.live.turns import Queues, take_turns
 from requite.policies.shared.fill import likes_anyone, with_fillers
@@ -35,15 +35,15 @@ _ORDER_OF_TURNS = 1  # sets these draws apart from others of the same seed and p
 
 
 @dataclass(frozen=True)
-class _PartPlan:
+class _IslandPlan:
     """Its users have their numbers in the whole market."""
 
     shows: Shows
     listed: Candidates  # those shows, and the next best
-    is_cut: Bools  # for each of the part's users
+    is_cut: Bools  # for each of the island's users
     objective: float
     bound: float
-    kept: Kept
+    carried: Carried
 
 
 def plan_live(
@@ -61,23 +61,25 @@ def plan_live(
         doubt=np.maximum(unread, learnt),
     )
     unknown = np.full(snapshot.user_count, np.nan)
-    yesterday = Kept(*(carry.users.get(name, unknown) for name in Kept._fields))
-    parts, share = LivePart.all_of(pairs, snapshot.user_count), snapshot.share_here
+    yesterday = Carried(*(carry.users.get(name, unknown) for name in Carried._fields))
+    islands, share = LiveIsland.all_of(pairs, snapshot.user_count), snapshot.share_here
 
-    def plan_part(part: LivePart) -> _PartPlan:
-        users = Prospects._make(column[part.users] for column in everyone)
-        kept = Kept._make(column[part.users] for column in yesterday)
-        guests = Guests(snapshot.guests[part.users], share[part.users], kept)
-        own_premiums = premiums.among(part.users)
-        return _plan_part(snapshot, part, users, part.of(pairs), guests, own_premiums, fill=fill)
+    def plan_island(island: LiveIsland) -> _IslandPlan:
+        users = Prospects._make(column[island.users] for column in everyone)
+        carried = Carried._make(column[island.users] for column in yesterday)
+        guests = Guests(snapshot.guests[island.users], share[island.users], carried)
+        own_premiums = premiums.among(island.users)
+        return _plan_island(
+            snapshot, island, users, island.of(pairs), guests, own_premiums, fill=fill
+        )
 
-    plans = side_by_side(plan_part, parts)
-    tonight = Kept._make(unknown.copy() for _ in Kept._fields)
+    plans = side_by_side(plan_island, islands)
+    tonight = Carried._make(unknown.copy() for _ in Carried._fields)
     is_cut = np.zeros(snapshot.user_count, bool)
-    for part, plan in zip(parts, plans, strict=True):
-        is_cut[part.users] = plan.is_cut
-        for column, values in zip(tonight, plan.kept, strict=True):
-            column[part.users] = values
+    for island, plan in zip(islands, plans, strict=True):
+        is_cut[island.users] = plan.is_cut
+        for column, values in zip(tonight, plan.carried, strict=True):
+            column[island.users] = values
     shows = Shows.joined([Shows.of(), *(plan.shows for plan in plans)]).ordered()
     objective = sum((plan.objective for plan in plans), 0.0)
     bound = checked_bound(sum((plan.bound for plan in plans), 0.0), objective)
@@ -87,8 +89,7 @@ def plan_live(
     shows, ranking = _filled_and_ranked(snapshot, shows, candidates)
     weights = late_like_weights(everyone._replace(premium=np.nan_to_num(tonight.premium)))
     at_fetch = None if snapshot.horizon else AtFetch(weights, is_cut)
-    carried = Carry(tonight._asdict())
-    return Plan(shows, objective, bound, answer_prices, carried, ranking, at_fetch)
+    return Plan(shows, objective, bound, answer_prices, Carry(tonight._asdict()), ranking, at_fetch)
 
 
 def _filled_and_ranked(
@@ -105,23 +106,23 @@ def _filled_and_ranked(
     return shows, ranked(snapshot, candidates[is_planned | is_spare], shows)
 
 
-def _plan_part(
+def _plan_island(
     snapshot: Snapshot,
-    part: LivePart,
+    island: LiveIsland,
     users: Prospects,
     pairs: LivePairs,
     guests: Guests,
     premiums: Premiums,
     *,
     fill: bool,
-) -> _PartPlan:
-    ranks = part.users.astype(np.int32)
+) -> _IslandPlan:
+    ranks = island.users.astype(np.int32)
     ahead, premium = _look_ahead(users, pairs, guests, premiums)
     users = users._replace(premium=premium)
     gains = gains_at(users, pairs, ahead.prices)
     order = np.argsort(uniforms(snapshot.seed, snapshot.period, _ORDER_OF_TURNS, ranks))
     queues = _queues(users, pairs, ahead)
-    outcome = take_turns(
+    chosen = take_turns(
         pairs,
         gains,
         users.batch_size,
@@ -130,16 +131,18 @@ def _plan_part(
         simultaneous=snapshot.simultaneous,
         elsewhere=guests.elsewhere(users, ahead),
     )
-    viewer, profile = pairs.ends(np.flatnonzero(outcome.shown))
-    candidates, is_cut = listed(snapshot, part, pairs, outcome, fill=fill)
+    viewer, profile = pairs.ends(np.flatnonzero(chosen.shown))
+    candidates, is_cut = listed(snapshot, island, pairs, chosen, fill=fill)
     worth = np.full(len(ranks), ahead.slot_worth)
-    return _PartPlan(
+    return _IslandPlan(
         shows=shows_of(ranks[viewer], ranks[profile]),
         listed=candidates,
         is_cut=is_cut[ranks],
-        objective=outcome.objective,
-        bound=outcome.bound,
-        kept=Kept(ahead.prices, worth, premium, outcome.prices, queues.room, outcome.likes_sent_to),
+        objective=chosen.objective,
+        bound=chosen.bound,
+        carried=Carried(
+            ahead.prices, worth, premium, chosen.prices, queues.room, chosen.likes_sent_to
+        ),
     )
 
 

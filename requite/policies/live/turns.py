@@ -63,7 +63,7 @@ class Elsewhere(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Chosen:
     shown: Bools  # for each row of the gains
     objective: float  # without the guests' shows and queues, which their own parts count
     bound: float
@@ -113,7 +113,7 @@ def take_turns(
     *,
     simultaneous: bool,
     elsewhere: Elsewhere | None = None,
-) -> Outcome:
+) -> Chosen:
     count, users = len(gains.alone), len(batch_size)
     is_guest, least_value = elsewhere or Elsewhere(np.zeros(users, bool), np.zeros(users))
     rows = _Rows(np.zeros(users + 1, np.int64), *np.empty((2, count), np.int32))
@@ -156,7 +156,7 @@ def take_turns(
         objective, bound = play(_INVITE, _RESPOND)
     values = np.empty(count, np.float32)
     _value_shows(pairs, game, board, values)
-    return Outcome(board.shown, objective, bound, board.price, board.likes_sent_to, values)
+    return Chosen(board.shown, objective, bound, board.price, board.likes_sent_to, values)
 
 
 @compiled

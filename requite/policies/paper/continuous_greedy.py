@@ -14,7 +14,7 @@ from requite.model.snapshot import Snapshot
 from requite.policies.base import Policy, Report
 from requite.policies.paper.inbox import Inbox, gains_in
 from requite.policies.paper.rounding import round_dependently, rounding_refusal
-from requite.policies.shared.picking import Candidates, idle_slots, is_shown, pick
+from requite.policies.shared.picking import Candidates, idle_slots, is_shown, take_best
 from requite.solver.knapsack import descending_keys
 
 STEPS = 40  # the method's error falls as 1 / STEPS, and each is a pass over all openings
@@ -34,7 +34,7 @@ class ContinuousGreedy(Policy):
         a_answers, b_answers = snapshot.answer_chances
         candidates = Candidates.scored(snapshot, a_likes, b_likes, snapshot.backlog_chances)
         openings, answers = candidates[: 2 * len(a_likes)], candidates[2 * len(a_likes) :]
-        shows = pick(snapshot, answers[answers.score > 0])
+        shows = take_best(snapshot, answers[answers.score > 0])
         if not snapshot.is_last_period:
             worth = np.concatenate([b_answers, a_answers], dtype=np.float64)
             useful = ~openings.follows & (openings.score * worth > 0)
@@ -43,7 +43,7 @@ class ContinuousGreedy(Policy):
             waiting = answers[~is_shown(answers.viewer, answers.profile, shows)]
             shares = _ascend(snapshot, openings, worth[useful], waiting, slots)
             drawn = round_dependently(snapshot, openings.viewer, shares, slots.astype(np.float64))
-            shows = pick(snapshot, openings[drawn], shows)
+            shows = take_best(snapshot, openings[drawn], shows)
         return self._uncertified(snapshot, shows)
 
 

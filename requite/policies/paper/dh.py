@@ -11,7 +11,7 @@ from requite.model.plan import Carry, Plan
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Policy, Report
 from requite.policies.paper.programs import Kind, answer_prices, lookahead_program
-from requite.policies.shared.picking import Candidates, pick
+from requite.policies.shared.picking import Candidates, take_best
 
 LEAST_SHARE = 1e-3  # PDLP leaves specks where a simplex method would leave zeros
 BACKLOG_FIRST = 2  # added to an answer's share, which then beats any other, since shares end at 1
@@ -44,7 +44,7 @@ class DH(Policy):
         )
         return self._certified(
             snapshot,
-            pick(snapshot, candidates[candidates.score > 0]),
+            take_best(snapshot, candidates[candidates.score > 0]),
             relaxed.bound,
             answer_prices(snapshot, relaxed.prices),
             _surest(snapshot, shares(Kind.MUTUAL_LATER)[:open_count]),

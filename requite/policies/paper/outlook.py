@@ -25,7 +25,7 @@ MOST_LATER_DISCOUNT = 0.92  # one pool flatters later openings: the last cannot 
 
 
 @dataclass(frozen=True)
-class Forecast:
+class LaterMatches:
     """For each user, of the periods after today. NaN where there is none yet."""
 
     matches: Floats
@@ -57,7 +57,7 @@ class Outlook:
     premium_later: Floats
 
     @classmethod
-    def of(cls, today: Snapshot, forecast: Forecast, fairness: float) -> Self:
+    def of(cls, today: Snapshot, forecast: LaterMatches, fairness: float) -> Self:
         """`today` has a horizon, from 1 to `PERIODS_AHEAD` periods away."""
         assert today.horizon is not None
         periods = today.horizon - today.period

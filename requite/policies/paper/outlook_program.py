@@ -10,7 +10,7 @@ import numpy as np
 from requite.model.arrays import Chances, Floats, Ints, locate, pair_keys
 from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
-from requite.policies.paper.outlook import Forecast, Outlook
+from requite.policies.paper.outlook import LaterMatches, Outlook
 from requite.policies.paper.programs import Kind, assemble, pools, way
 from requite.policies.shared.picking import is_shown
 from requite.policies.shared.premiums import LEAST_WORTH, MOST_WORTH
@@ -81,7 +81,7 @@ def outlook_program(today: Snapshot, outlook: Outlook) -> Program:
     return assemble(today, opened, waiting, today.batch_size, slots * (today.batch_size > 0))
 
 
-def forecast_of(today: Snapshot, outlook: Outlook, chosen: Ways) -> Forecast:
+def forecast_of(today: Snapshot, outlook: Outlook, chosen: Ways) -> LaterMatches:
     """The later matches of these ways. A like of chance p moves with its logit by p(1 − p)."""
     later, users = outlook.later, today.user_count
     matches, sensitivity = np.zeros((2, users))
@@ -105,7 +105,7 @@ def forecast_of(today: Snapshot, outlook: Outlook, chosen: Ways) -> Forecast:
     at = ways.pair - len(a)
     waiting = today.backlog[at]
     count(waiting.profile, waiting.viewer, ways.use, later.backlog_chances[at], late=False)
-    return Forecast(matches, sensitivity)
+    return LaterMatches(matches, sensitivity)
 
 
 def with_shows(today: Snapshot, program: Program, chosen: Ways, shows: Shows) -> Ways:

@@ -7,7 +7,7 @@ import numpy as np
 from requite.model.arrays import Bools, Chances, Floats, Ints
 from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
-from requite.policies.shared.picking import Candidates, idle_slots, is_shown, pick
+from requite.policies.shared.picking import Candidates, idle_slots, is_shown, take_best
 
 BACKLOG_FIRST = 2  # added to an answer's chance, which then beats any other show's gain
 
@@ -58,5 +58,5 @@ def likes_anyone(snapshot: Snapshot) -> Bools:
 
 def with_fillers(snapshot: Snapshot, shows: Shows, candidates: Candidates) -> Shows:
     """`shows`, and the best of `candidates`, which are not among them, marked as fillers."""
-    full = pick(snapshot, candidates, shows)
+    full = take_best(snapshot, candidates, shows)
     return replace(full, filler=~is_shown(full.viewer, full.profile, shows))

@@ -61,17 +61,17 @@ def is_shown(viewer: Ints, profile: Ints, shows: Shows) -> Bools:
     return locate(arc_keys(viewer, profile), np.sort(shows.keys))[0]
 
 
-def pick(snapshot: Snapshot, candidates: Candidates, shows: Shows | None = None) -> Shows:
+def take_best(snapshot: Snapshot, candidates: Candidates, shows: Shows | None = None) -> Shows:
     """`shows`, with their idle slots given to the best of `candidates`, which are not in them.
 
-    Initiators pick first, so that the others know whom they may see in return.
+    Initiators choose first, so that the others know whom they may see in return.
     """
     shows = Shows.of() if shows is None else shows
     if not snapshot.simultaneous:
-        return _pick_in_turn(snapshot, candidates[~candidates.follows], shows)
+        return _take_in_turn(snapshot, candidates[~candidates.follows], shows)
     if candidates.follows.any():
         leading = snapshot.initiator[candidates.viewer]
-        shows = pick(snapshot, candidates[leading], shows)
+        shows = take_best(snapshot, candidates[leading], shows)
         candidates = candidates[~leading]
         seen = is_shown(candidates.profile, candidates.viewer, shows)
         candidates = candidates[seen | ~candidates.follows]
@@ -79,7 +79,7 @@ def pick(snapshot: Snapshot, candidates: Candidates, shows: Shows | None = None)
     return shows.plus(shows_of(best.viewer, best.profile))
 
 
-def _pick_in_turn(snapshot: Snapshot, candidates: Candidates, shows: Shows) -> Shows:
+def _take_in_turn(snapshot: Snapshot, candidates: Candidates, shows: Shows) -> Shows:
     """Where two users choose each other, one keeps the show and the other chooses again."""
     while True:
         idle = idle_slots(snapshot, shows)

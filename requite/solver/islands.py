@@ -1,8 +1,8 @@
-"""A program's unconnected parts, such as the towns of a country.
+"""A program's islands: sets of ways with no link to the rest, such as the towns of a country.
 
 Ways that share no pool and no pair, directly or through other ways, cannot affect each other. The
-best solution is then the best of each part, and the parts' bounds add up. How a program is split
-depends on the program alone, so its solution is the same on any number of processors.
+best solution is then the best of each island, and the islands' bounds add up. The islands depend on
+the program alone, so its solution is the same on any number of processors.
 """
 
 from dataclasses import dataclass, replace
@@ -16,18 +16,18 @@ from requite.solver.program import NO_POOL, Program
 
 # Smaller components are put together up to about this many ways. Below it Python's own overhead,
 # which only one thread can pay at a time, outweighs the compiled loops.
-PART_SIZE = 100_000
+ISLAND_SIZE = 100_000
 
 
 @dataclass(frozen=True)
-class Part:
-    """Where a part's ways and pools are in the whole program. Both lists are in order."""
+class Island:
+    """Where an island's ways and pools are in the whole program. Both lists are in order."""
 
     ways: Ints
     pools: NDArray[np.intp]  # NO_POOL first
 
     def of(self, whole: Program) -> Program:
-        """The part as a program of its own, with its pools and pairs numbered afresh."""
+        """The island as a program of its own, with its pools and pairs numbered afresh."""
         if len(self.ways) == len(whole.ways) and len(self.pools) == len(whole.capacity):
             return whole
         ways = whole.ways[self.ways.astype(np.intp)]
@@ -38,39 +38,39 @@ class Part:
         return Program(ways, whole.capacity[self.pools])
 
 
-def parts_of(program: Program) -> list[Part]:
+def islands_of(program: Program) -> list[Island]:
     ways = program.ways
-    return split(ways.pair, ways.first, ways.second, len(program.capacity))
+    return islands_among(ways.pair, ways.first, ways.second, len(program.capacity))
 
 
-def split(pair: Ints, first: Ints, second: Ints, pool_count: int) -> list[Part]:
-    """From those columns of the ways. The largest part is first, so that none is left for last."""
+def islands_among(pair: Ints, first: Ints, second: Ints, pool_count: int) -> list[Island]:
+    """From those columns of the ways. The largest is first, so that it is not left for last."""
 
-    def whole() -> list[Part]:
-        return [Part(np.arange(len(pair), dtype=np.int32), np.arange(pool_count))]
+    def whole() -> list[Island]:
+        return [Island(np.arange(len(pair), dtype=np.int32), np.arange(pool_count))]
 
-    if len(pair) <= PART_SIZE:
+    if len(pair) <= ISLAND_SIZE:
         return whole() if len(pair) else []
     root, sizes = np.arange(pool_count, dtype=np.int32), np.zeros(pool_count, np.int64)
     _connect(pair, first, second, root, sizes)
 
-    # Lay the components end to end. Those that begin in the same stretch make one part.
+    # Lay the components end to end. Those that begin in the same stretch make one island.
     roots = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
     begins = np.cumsum(sizes[roots]) - sizes[roots]
-    opens_part = place_in_group(begins // PART_SIZE) == 0
-    starts = begins[opens_part]
+    opens_island = place_in_group(begins // ISLAND_SIZE) == 0
+    starts = begins[opens_island]
     if len(starts) == 1:
         return whole()
 
-    part_of_root = np.full(pool_count, len(starts))  # pools without ways go in none of the parts
-    part_of_root[roots] = np.cumsum(opens_part) - 1
-    part_of_pool = part_of_root[root]
+    island_of_root = np.full(pool_count, len(starts))  # pools without ways are on no island
+    island_of_root[roots] = np.cumsum(opens_island) - 1
+    island_of_pool = island_of_root[root]
     dealt_ways = np.empty(len(pair), np.int32)
-    _deal(first, second, part_of_pool, starts.copy(), dealt_ways)
-    dealt_pools = np.argsort(part_of_pool, kind="stable")
-    pool_ends = np.cumsum(np.bincount(part_of_pool))
+    _deal(first, second, island_of_pool, starts.copy(), dealt_ways)
+    dealt_pools = np.argsort(island_of_pool, kind="stable")
+    pool_ends = np.cumsum(np.bincount(island_of_pool))
     return [
-        Part(its_ways, np.union1d([NO_POOL], its_pools))
+        Island(its_ways, np.union1d([NO_POOL], its_pools))
         for its_ways, its_pools in zip(
             np.split(dealt_ways, starts[1:]), np.split(dealt_pools, pool_ends), strict=False
         )
@@ -115,9 +115,9 @@ def _a_pool_of(first: Ints, second: Ints, way: int) -> int:
 
 
 @compiled
-def _deal(first: Ints, second: Ints, part_of_pool: Keys, places: Keys, dealt: Ints) -> None:
-    """A counting sort of the ways by part. `places` is where each part's next way goes."""
+def _deal(first: Ints, second: Ints, island_of_pool: Keys, places: Keys, dealt: Ints) -> None:
+    """A counting sort of the ways by island. `places` is where each island's next way goes."""
     for way in range(len(first)):
-        part = part_of_pool[_a_pool_of(first, second, way)]
-        dealt[places[part]] = way
-        places[part] += 1
+        island = island_of_pool[_a_pool_of(first, second, way)]
+        dealt[places[island]] = way
+        places[island] += 1

@@ -1,4 +1,4 @@
-"""A market's unconnected parts, such as the towns of a country, which are planned side by side."""
+"""A market's islands, such as the towns of a country. They share no pair, and are planned apart."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from requite.policies.live.prospects import LivePairs
-from requite.solver.parts import split
+from requite.solver.islands import islands_among
 from requite.solver.program import NO_POOL
 
 
 @dataclass(frozen=True)
-class LivePart:
-    """Where a part's users, open pairs and waiting likes are in the market. All are in order."""
+class LiveIsland:
+    """Where an island's users, open pairs and waiting likes are in the market. All are in order."""
 
     users: NDArray[np.intp]
     opened: NDArray[np.int32]
@@ -21,19 +21,20 @@ class LivePart:
 
     @classmethod
     def all_of(cls, pairs: LivePairs, user_count: int) -> list[Self]:
-        """To the solver's `split`, each pair is one way, and each user a pool."""
+        """To the solver, each pair is one way, and each user a pool."""
         first, second = (
             np.concatenate(ends) + np.int32(NO_POOL + 1)
             for ends in ((pairs.a, pairs.answerer), (pairs.b, pairs.liker))
         )
-        parts = []
-        for part in split(np.arange(len(first), dtype=np.int32), first, second, user_count + 1):
-            opened, waiting = np.split(part.ways, np.searchsorted(part.ways, [len(pairs.a)]))
-            parts.append(cls(part.pools[1:] - (NO_POOL + 1), opened, waiting - len(pairs.a)))
-        return parts
+        islands = []
+        pair = np.arange(len(first), dtype=np.int32)
+        for island in islands_among(pair, first, second, user_count + 1):
+            opened, waiting = np.split(island.ways, np.searchsorted(island.ways, [len(pairs.a)]))
+            islands.append(cls(island.pools[1:] - (NO_POOL + 1), opened, waiting - len(pairs.a)))
+        return islands
 
     def of(self, pairs: LivePairs) -> LivePairs:
-        """The part's pairs, with its users numbered afresh."""
+        """The island's pairs, with its users numbered afresh."""
         number = np.empty(self.users[-1] + 1, np.int32)
         number[self.users] = np.arange(len(self.users))
         opened, waiting = self.opened.astype(np.intp), self.waiting

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import connected_components
 
 from requite import processors
 from requite.policies.paper.programs import lookahead_program, pooled_program, today_program
-from requite.solver import parts
+from requite.solver import islands
 from requite.solver import solve as solver
 from requite.solver.or_tools import solve_exactly
 from requite.solver.program import NO_POOL
@@ -28,8 +28,8 @@ def towns(seed, users, count, **changes):
 
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("build", [lookahead_program, today_program])
-def test_parts_are_the_components_that_scipy_finds(build, design, monkeypatch):
-    monkeypatch.setattr(parts, "PART_SIZE", 1)
+def test_islands_are_the_components_that_scipy_finds(build, design, monkeypatch):
+    monkeypatch.setattr(islands, "ISLAND_SIZE", 1)
     for seed in range(20):
         program = build(towns(seed, 60, 4, density=0.12, waiting=0.3, **DESIGNS[design]))
         ways, pools = program.ways, len(program.capacity)
@@ -39,30 +39,32 @@ def test_parts_are_the_components_that_scipy_finds(build, design, monkeypatch):
         graph.eliminate_zeros()
         component = connected_components(graph, directed=False)[1][pools + ways.pair]
         expected = [np.flatnonzero(component == one).tolist() for one in set(component)]
-        assert sorted(part.ways.tolist() for part in parts.parts_of(program)) == sorted(expected)
+        assert sorted(island.ways.tolist() for island in islands.islands_of(program)) == sorted(
+            expected
+        )
 
 
-def test_small_components_share_a_part(monkeypatch):
-    monkeypatch.setattr(parts, "PART_SIZE", 300)
+def test_small_components_share_a_island(monkeypatch):
+    monkeypatch.setattr(islands, "ISLAND_SIZE", 300)
     program = lookahead_program(towns(0, 200, 25))
-    sizes = [len(part.ways) for part in parts.parts_of(program)]
+    sizes = [len(island.ways) for island in islands.islands_of(program)]
     assert sum(sizes) == len(program.ways)
     assert 1 < len(sizes) <= len(program.ways) / 300 + 1
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_the_parts_solutions_add_up_to_the_optimum_of_the_whole(seed, monkeypatch):
-    monkeypatch.setattr(parts, "PART_SIZE", 1)
+def test_the_islands_solutions_add_up_to_the_optimum_of_the_whole(seed, monkeypatch):
+    monkeypatch.setattr(islands, "ISLAND_SIZE", 1)
     program = pooled_program(towns(seed, 18, 4, density=0.7), 2)
     optimum = program.ways[solve_exactly(program, 1.0)[0]].worth(program.capacity)
     solution = solver.solve(program, gap=0)
-    assert len(parts.parts_of(program)) > 2
+    assert len(islands.islands_of(program)) > 2
     assert solution.ways.worth(program.capacity) == pytest.approx(optimum, rel=1e-5)
     assert (solution.objective, solution.bound) == pytest.approx((optimum, optimum), rel=1e-5)
 
 
 def test_any_number_of_processors_gives_the_same_solutions(monkeypatch):
-    monkeypatch.setattr(parts, "PART_SIZE", 500)
+    monkeypatch.setattr(islands, "ISLAND_SIZE", 500)
     program = lookahead_program(towns(1, 200, 5))
 
     def solutions(count):
