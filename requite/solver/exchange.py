@@ -12,8 +12,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from requite.compiled import compiled, helper
-from requite.model.arrays import Floats, uniforms
-from requite.solver.ledger import NONE, Ledger, flip, lost_with
+from requite.model.arrays import Floats, Keys, uniforms
+from requite.solver.ledger import (
+    FIRST,
+    NONE,
+    SECOND,
+    Claim,
+    Ledger,
+    claim_of,
+    flip,
+    is_in,
+    lost_with,
+)
 from requite.solver.prices import Estimate
 from requite.solver.program import NO_POOL, Program
 
@@ -54,80 +64,98 @@ class Rules(NamedTuple):
     relieving: bool
 
 
+class _Chain(NamedTuple):
+    """Room for one chain, since compiled loops cannot allocate."""
+
+    flipped: Keys  # its ways, in order
+    freed: Keys  # the pools that it has yet to refill
+
+
 def exchange(program: Program, start: Estimate, style: Style, sweeps: int) -> NDArray[np.intp]:
     """Ways that fit, at most one for each pair."""
     ledger, count = Ledger.empty(program, start.prices), len(program.ways)
-    trail, freed = np.zeros((2, FLIPS_PER_REFILL * (style.depth + 1)), np.int64)
-
-    def sweep(order: NDArray[np.intp], thresholds: Floats, rules: Rules) -> None:
-        _sweep(ledger, order, thresholds, rules, trail, freed)
+    chain = _Chain(*np.zeros((2, FLIPS_PER_REFILL * (style.depth + 1)), np.int64))
 
     # Rounding is a sweep without evictions, from the largest share down.
     rounding = Rules(depth=0, looks=0, friction=np.inf, relieving=False)
-    sweep(np.argsort(-start.shares, kind="stable"), np.zeros(count), rounding)
+    _sweep(ledger, np.argsort(-start.shares, kind="stable"), np.zeros(count), rounding, chain)
     rules = Rules(style.depth, style.looks, FRICTION * start.scale, style.relieving)
     noise = np.log1p(-uniforms(np.arange(count + sweeps))) * start.scale
     cooling = np.geomspace(style.temperature, LAST_TEMPERATURE, sweeps - 1)
     for turn, temperature in enumerate([*cooling, 0.0]):
-        sweep(np.arange(count), temperature * noise[turn : turn + count], rules)
+        _sweep(ledger, np.arange(count), temperature * noise[turn : turn + count], rules, chain)
     return ledger.chosen[ledger.chosen != NONE].astype(np.intp)
 
 
 @compiled
 def _sweep(
-    ledger: Ledger,
-    order: NDArray[np.intp],
-    thresholds: Floats,
-    rules: Rules,
-    trail: NDArray[np.int64],
-    freed: NDArray[np.int64],
+    ledger: Ledger, order: NDArray[np.intp], thresholds: Floats, rules: Rules, chain: _Chain
 ) -> None:
-    """A chain from each way in `order`, kept if it changes the value by more than its threshold.
+    """A chain from each way in `order`, kept if it changes the value by more than its threshold."""
+    for turn, index in enumerate(order):
+        if is_in(ledger, index) or _promise(ledger, index, rules) > thresholds[turn]:
+            _try_chain(ledger, index, thresholds[turn], rules, chain)
 
-    `trail` is room for a chain's flips, and `freed` for the pools that it has yet to refill.
-    """
-    ways, pools = ledger.ways, ledger.pools
-    for turn in range(len(order)):
-        index, best = order[turn], thresholds[turn]
-        if ledger.chosen[ways[index].pair] != index and _promise(ledger, index, rules) <= best:
+
+@helper
+def _try_chain(ledger: Ledger, index: int, threshold: float, rules: Rules, chain: _Chain) -> None:
+    """`index` is the way that the chain is trying to flip: its first, and then each refill."""
+    change, best = 0.0, threshold
+    flips = kept = waiting = refills = 0
+    while index != NONE:
+        now = _next_flip(ledger, index, rules)
+        if now == NONE or ledger.ways[now].in_chain:
+            break
+        change += flip(ledger, now)
+        chain.flipped[flips], ledger.ways[now].in_chain = now, True
+        flips += 1
+        if not is_in(ledger, now):
+            waiting = _add_freed(chain.freed, waiting, ledger.ways[now])
+        if now != index:  # it only made room
             continue
-        change = 0.0
-        flips = kept = waiting = refills = 0
-        while index != NONE:  # `index` is the way that the chain is trying to flip
-            now = _next_flip(ledger, index, rules)
-            if now == NONE or ways[now].in_chain:
+        if change > best:
+            best, kept = change, flips
+
+        index = NONE
+        while index == NONE and waiting and refills < rules.depth:
+            if _hope(ledger, change, chain.freed[:waiting]) <= best:
                 break
-            change += flip(ledger, now)
-            trail[flips], ways[now].in_chain = now, True
-            flips += 1
-            if ledger.chosen[ways[now].pair] == NONE:  # it left, so its pools want refilling
-                for side in range(2):
-                    number = ways[now].first if side else ways[now].second
-                    new = number != NO_POOL
-                    for at in range(waiting):
-                        new &= freed[at] != number
-                    freed[waiting] = number
-                    waiting += new
-            if now != index:  # it only made room
-                continue
-            if change > best:
-                best, kept = change, flips
-            index = NONE
-            while index == NONE and waiting and refills < rules.depth:
-                hope = change  # were every freed slot refilled at its price
-                for at in range(waiting):
-                    pool = pools[freed[at]]
-                    hope += pool.price * pool.room * (pool.room > 0)
-                if hope <= best:
-                    break
-                waiting -= 1
-                if pools[freed[waiting]].room > 0:
-                    refills += 1
-                    index = _most_promising(ledger, pools[freed[waiting]], rules)
-        for at in range(flips - 1, -1, -1):  # undo what came after the best point
-            ways[trail[at]].in_chain = False
-            if at >= kept:
-                flip(ledger, trail[at])
+            waiting -= 1
+            pool = ledger.pools[chain.freed[waiting]]
+            if pool.room > 0:
+                refills += 1
+                index = _most_promising(ledger, pool, rules)
+    _end_chain(ledger, chain.flipped[:flips], kept)
+
+
+@helper
+def _add_freed(freed: Keys, count: int, way: Any) -> int:
+    """Adds the pools of a way that has left to the first `count` of `freed`. Gives their number."""
+    for pool in (way.second, way.first):
+        is_new = pool != NO_POOL
+        for at in range(count):
+            is_new &= freed[at] != pool
+        freed[count] = pool
+        count += is_new
+    return count
+
+
+@helper
+def _hope(ledger: Ledger, change: float, freed: Keys) -> float:
+    """What a chain's `change` would become, were every freed slot refilled at its price."""
+    for number in freed:
+        pool = ledger.pools[number]
+        change += pool.price * pool.room * (pool.room > 0)
+    return change
+
+
+@helper
+def _end_chain(ledger: Ledger, flipped: Keys, kept: int) -> None:
+    """Undoes all but the first `kept` flips."""
+    for at in range(len(flipped) - 1, -1, -1):
+        ledger.ways[flipped[at]].in_chain = False
+        if at >= kept:
+            flip(ledger, flipped[at])
 
 
 @helper
@@ -136,12 +164,16 @@ def _next_flip(ledger: Ledger, index: int, rules: Rules) -> int:
     way = ledger.ways[index]
     if ledger.chosen[way.pair] != NONE:
         return ledger.chosen[way.pair]
-    for side in range(2 - way.flexible):
-        number = way.second if side else way.first
-        pool = ledger.pools[number]
-        if number != NO_POOL and pool.whole == pool.capacity:
-            return _eviction(ledger, pool, rules)[1]
+    for side in (FIRST, SECOND):
+        claim = claim_of(way, side)
+        if claim.pool != NO_POOL and _needs_eviction(ledger.pools[claim.pool], claim):
+            return _eviction(ledger, ledger.pools[claim.pool], rules)[1]
     return index
+
+
+@helper
+def _needs_eviction(pool: Any, claim: Claim) -> bool:
+    return not claim.flexible and pool.whole == pool.capacity
 
 
 @helper
@@ -151,7 +183,7 @@ def _eviction(ledger: Ledger, pool: Any, rules: Rules) -> tuple[float, int]:
     With relief, an opening that crowds its receiver costs less: others are then cut short less.
     """
     least, found = np.inf, NONE
-    for behind in range(pool.whole if pool.whole < CHOICES else CHOICES):
+    for behind in range(min(pool.whole, CHOICES)):
         index = ledger.held[pool.end - 1 - behind]
         way = ledger.ways[index]
         if way.in_chain:
@@ -160,7 +192,7 @@ def _eviction(ledger: Ledger, pool: Any, rules: Rules) -> tuple[float, int]:
             return way.surplus, index
         cost, other = way.surplus, ledger.pools[way.second]
         if way.flexible and other.room < 0:
-            relief = way.use if way.use < -other.room else -other.room
+            relief = min(way.use, -other.room)
             cost -= relief * (other.lost / -other.room - other.price)
         if cost < least:
             least, found = cost, index
@@ -174,16 +206,15 @@ def _promise(ledger: Ledger, index: int, rules: Rules) -> float:
     gain, rival = way.value, ledger.chosen[way.pair]
     if rival != NONE:
         gain -= ledger.ways[rival].surplus + rules.friction
-    for side in range(2):
-        number = way.second if side else way.first
-        if number == NO_POOL:
+    for side in (FIRST, SECOND):
+        claim = claim_of(way, side)
+        if claim.pool == NO_POOL:
             continue
-        pool = ledger.pools[number]
-        if pool.whole == pool.capacity and not side & way.flexible:
+        pool = ledger.pools[claim.pool]
+        if _needs_eviction(pool, claim):
             gain -= pool.price + rules.friction + _eviction(ledger, pool, rules)[0]
         else:
-            use, rate = (way.use, way.rate) if side else (1.0, np.inf)
-            gain -= lost_with(ledger, pool, use, rate) - pool.lost
+            gain -= lost_with(ledger, pool, claim.slots, claim.rate) - pool.lost
     return gain
 
 
@@ -194,12 +225,11 @@ def _most_promising(ledger: Ledger, pool: Any, rules: Rules) -> int:
     It looks at only a few of the pool's ways, going on from where the last look ended.
     """
     most, found = 0.0, NONE
-    count = pool.end - pool.start
-    for _ in range(count if count < rules.looks else rules.looks):
+    for _ in range(min(pool.end - pool.start, rules.looks)):
         at = pool.next
         pool.next = at + 1 if at + 1 < pool.end else pool.start
         index: Any = np.int64(ledger.touching[at])  # a second type would be compiled anew
-        if not ledger.ways[index].in_chain and ledger.chosen[ledger.ways[index].pair] != index:
+        if not ledger.ways[index].in_chain and not is_in(ledger, index):
             gain = _promise(ledger, index, rules)
             if gain > most:
                 most, found = gain, index

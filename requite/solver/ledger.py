@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from requite.compiled import helper
-from requite.model.arrays import Floats, Ints
+from requite.model.arrays import Floats, Ints, arc_keys, split_keys
 from requite.solver.program import NO_POOL, Program
 
 NONE = -1
+FIRST, SECOND = 0, 1  # a way's two sides
 _NO_EXCESS = 1e-9  # of a slot: what adding and removing uses leaves behind in a full pool
 
 # Records, so that one cache line holds all that a step needs of a way or a pool.
@@ -54,15 +55,43 @@ class Ledger(NamedTuple):
         ways["surplus"] = given.surplus(prices)
 
         pool = np.concatenate([given.first, given.second])
-        keys = np.sort((pool.astype(np.int64) << 32) | np.tile(np.arange(len(given)), 2))
+        _, touching = split_keys(np.sort(arc_keys(pool, np.tile(np.arange(len(given)), 2))))
         ends = np.cumsum(np.bincount(pool, minlength=len(prices)))
         pools = np.zeros(len(prices), _POOL)
         pools["price"], pools["room"] = prices, program.capacity
         pools["capacity"] = program.capacity
         pools["start"][1:], pools["end"] = ends[:-1], ends
         pools["next"] = pools["start"]
-        touching = keys.astype(np.int32)
         return cls(ways, pools, touching, touching.copy(), np.full(len(starts) - 1, NONE, np.int32))
+
+
+class Claim(NamedTuple):
+    """What a way takes of one of its two pools."""
+
+    pool: int
+    slots: float
+    flexible: bool
+    rate: float  # the value lost for each slot cut
+
+
+class _Holders(NamedTuple):
+    """One of a pool's two lists in `held`: its flexible ways, or its whole ones."""
+
+    head: int
+    step: int  # from one to the next: 1 or −1
+    length: int
+
+
+@helper
+def claim_of(way: Any, side: int) -> Claim:
+    if side == FIRST:
+        return Claim(way.first, 1.0, False, np.inf)
+    return Claim(way.second, np.float64(way.use), way.flexible, np.float64(way.rate))
+
+
+@helper
+def is_in(ledger: Ledger, index: int) -> bool:
+    return bool(ledger.chosen[ledger.ways[index].pair] == index)
 
 
 @helper
@@ -79,7 +108,7 @@ def lost_with(ledger: Ledger, pool: Any, use: float, rate: float) -> float:
             cut, price, use = use, rate, 0.0
         else:
             cut, price, at = way.use, way.rate, at + 1
-        lost += price * (cut if cut < over else over)
+        lost += price * min(cut, over)
         over -= cut
     return lost + rate * over if over > _NO_EXCESS and use > 0 else lost
 
@@ -87,42 +116,52 @@ def lost_with(ledger: Ledger, pool: Any, use: float, rate: float) -> float:
 @helper
 def flip(ledger: Ledger, index: int) -> float:
     """Take a way out if it is in, or else put it in, and return the change in value."""
-    ways, held = ledger.ways, ledger.held
-    way = ways[index]
-    sign = -1 if ledger.chosen[way.pair] == index else 1
+    way = ledger.ways[index]
+    sign = -1 if is_in(ledger, index) else 1
     ledger.chosen[way.pair] = index if sign > 0 else NONE
     change = sign * np.float64(way.value)
-    for side in range(2):  # its first pool, then its second
-        number = way.second if side else way.first
-        if number == NO_POOL:
+    for side in (FIRST, SECOND):
+        claim = claim_of(way, side)
+        if claim.pool == NO_POOL:
             continue
-        pool = ledger.pools[number]
-        pool.room -= sign * (way.use if side else 1.0)
-        # Both lists keep first what is best given up: the lowest rate, or the least surplus.
-        flexible = side & way.flexible
-        if flexible:
-            head, count, step = pool.start, pool.flexible, 1
+        pool = ledger.pools[claim.pool]
+        pool.room -= sign * claim.slots
+        if claim.flexible:
+            holders = _Holders(np.int64(pool.start), 1, pool.flexible)
             pool.flexible += sign
         else:
-            head, count, step = pool.end - 1, pool.whole, -1
+            holders = _Holders(pool.end - 1, -1, pool.whole)
             pool.whole += sign
         if sign > 0:
-            at = head + step * count
-            while at != head:
-                ahead = ways[held[at - step]]
-                if ahead.rate <= way.rate if flexible else ahead.surplus <= way.surplus:
-                    break
-                held[at] = held[at - step]
-                at -= step
-            held[at] = index
+            _hold(ledger, holders, index, claim.flexible)
         else:
-            at, last = head, head + step * (count - 1)
-            while held[at] != index:
-                at += step
-            while at != last:
-                held[at] = held[at + step]
-                at += step
+            _release(ledger, holders, index)
         lost = lost_with(ledger, pool, 0.0, 0.0)
         change += pool.lost - lost
         pool.lost = lost
     return change
+
+
+@helper
+def _hold(ledger: Ledger, holders: _Holders, index: int, flexible: bool) -> None:
+    """The list keeps first what is best given up: the lowest rate, or the least surplus."""
+    way, held, step = ledger.ways[index], ledger.held, holders.step
+    at = holders.head + step * holders.length
+    while at != holders.head:
+        ahead = ledger.ways[held[at - step]]
+        if ahead.rate <= way.rate if flexible else ahead.surplus <= way.surplus:
+            break
+        held[at] = held[at - step]
+        at -= step
+    held[at] = index
+
+
+@helper
+def _release(ledger: Ledger, holders: _Holders, index: int) -> None:
+    held, step = ledger.held, holders.step
+    at, last = holders.head, holders.head + step * (holders.length - 1)
+    while held[at] != index:
+        at += step
+    while at != last:
+        held[at] = held[at + step]
+        at += step

@@ -9,26 +9,57 @@ later items while there is room and removing earlier ones while there is not. A 
 which no packing in it can exceed, is no better than the best found.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from requite.compiled import compiled
-from requite.model.arrays import Floats, Ints
+from requite.compiled import compiled, helper
+from requite.model.arrays import Floats, Ints, Keys
 from requite.solver.knapsack import descending_keys
 
 MAX_NODES = 5000  # beyond this a pool gets the bound of its fractional knapsack
 TOLERANCE = 1e-4  # a search stops this close to the optimum, and its bound allows for that
 SLACK = 1e-6  # sizes are 32-bit, so a perfect fit can seem this far over
 
+_NO_TWIN = -1
 _ITEM = np.dtype(
     [(name, np.float64) for name in ("profit", "size", "rate", "density", "share")]
     + [(name, np.int32) for name in ("twin_before", "twin_after")]
 )
-_NODE = np.dtype(
+# A change from the greedy packing: the item that it flips, and the `_Branch` that it was made in.
+_CHANGE = np.dtype(
     [(name, np.int64) for name in ("item", "inner", "outer")] + [("least_rate", np.float64)]
 )
+_Items = NDArray[Any]  # of `_ITEM`, for one pool
+
+
+class _Load(NamedTuple):
+    """Of the items that are in."""
+
+    room: float  # below 0 where they overfill the pool
+    profit: float
+
+
+class _Branch(NamedTuple):
+    """Where the search stands. It has decided on the items between `inner` and `outer`."""
+
+    inner: int  # the next item that may be removed
+    outer: int  # the next that may be added
+    least_rate: float  # no item that is in has a lower one
+
+
+class _Paths(NamedTuple):
+    """Room for one search, since compiled loops cannot allocate."""
+
+    now: NDArray[Any]  # of `_CHANGE`: the way from the greedy packing to the present one
+    best: Keys  # the items flipped on the way to the best packing
+
+
+class _Found(NamedTuple):
+    profit: float  # of the best packing
+    changes: int  # the length of its path
+    is_complete: bool
 
 
 def pack(
@@ -48,107 +79,151 @@ def pack(
     items["density"] = density[order]
     counts = np.bincount(pool[at], minlength=len(capacity))
     bounds, shares = np.zeros(len(capacity)), np.zeros(len(pool))
-    path, best_path = np.zeros(counts.max(), _NODE), np.zeros(counts.max(), np.int64)
-    _pack(items, np.cumsum(counts), capacity, bounds, path, best_path)
+    paths = _Paths(np.zeros(counts.max(), _CHANGE), np.zeros(counts.max(), np.int64))
+    _pack_pools(items, np.cumsum(counts), capacity, paths, bounds)
     shares[at] = items["share"]
     return bounds, shares
 
 
 @compiled
-def _pack(
-    items: NDArray[Any],
-    ends: NDArray[np.int64],
-    capacity: Floats,
-    bounds: Floats,
-    path: NDArray[Any],
-    best_path: NDArray[np.int64],
+def _pack_pools(
+    items: NDArray[Any], ends: Keys, capacity: Floats, paths: _Paths, bounds: Floats
 ) -> None:
-    """Fills `bounds` and each item's share. A pool's items are those up to its place in `ends`.
+    """Fills `bounds` and each item's share. A pool's items are those up to its place in `ends`."""
+    start = 0
+    for pool, end in enumerate(ends):
+        bounds[pool] = _pack(items[start:end], capacity[pool] + SLACK, paths)
+        start = end
 
-    `inner` is the next item that may be removed and `outer` the next that may be added. `path`
-    holds the changes from the greedy packing, each with what is needed to undo it.
-    """
-    end = 0
-    for pool in range(len(ends)):
-        start, end = end, ends[pool]
-        room, profit, least_rate, split = capacity[pool] + SLACK, 0.0, np.inf, end
-        last_whole = last_flexible = -1
-        for at in range(start, end):
-            item = items[at]
-            # Of two items that differ only in profit, the better goes in first.
-            if item.rate == np.inf:
-                twin, last_whole = last_whole, at
-            else:
-                twin, last_flexible = last_flexible, at
-            item.twin_before = item.twin_after = -1
-            if twin >= 0 and items[twin].size == item.size and items[twin].rate == item.rate:
-                item.twin_before, items[twin].twin_after = twin, at
-            if at < split and item.size > room:
-                split = at
-            elif at < split:
-                room, profit, item.share = room - item.size, profit + item.profit, 1.0
-                least_rate = item.rate if item.rate < least_rate else least_rate
-        bounds[pool] = profit
-        if split == end:
-            continue
-        fractional, fraction = profit + room * items[split].density, room / items[split].size
 
-        best, inner, outer = profit, split - 1, split
-        depth = best_depth = nodes = 0
-        while depth >= 0 and nodes < MAX_NODES:
-            nodes += 1
-            if room >= 0:
-                while outer < end and items[outer].twin_before >= 0:
-                    if items[items[outer].twin_before].share:
-                        break
-                    outer += 1
-                at, density = outer, items[outer].density if outer < end else 0.0
-            else:
-                while inner >= start and items[inner].twin_after >= 0:
-                    if not items[items[inner].twin_after].share:
-                        break
-                    inner -= 1
-                at, density = inner, items[inner].density if inner >= start else 0.0
-                density = least_rate if least_rate < density else density
-            forward = start <= at < end and profit + room * density > best * (1 + TOLERANCE)
-            if forward:
-                node = path[depth]
-                node.item, node.inner, node.outer, node.least_rate = at, inner, outer, least_rate
-                depth += 1
-                least_rate = items[at].rate if items[at].rate < least_rate else least_rate
-            else:
-                depth -= 1
-                if depth < 0:
-                    break
-                node = path[depth]
-                at, inner, outer, least_rate = node.item, node.inner, node.outer, node.least_rate
-            item = items[at]
-            sign = 1 - 2 * item.share
-            room, profit = room - sign * item.size, profit + sign * item.profit
-            item.share += sign
-            inner, outer = (inner - 1, outer) if at < split else (inner, outer + 1)
+@helper
+def _pack(items: _Items, capacity: float, paths: _Paths) -> float:
+    """Sets the items' shares, and gives a bound on their profit."""
+    greedy, root = _fill_greedily(items, capacity)
+    split = root.outer
+    if split == len(items):
+        return greedy.profit
+    fractional = greedy.profit + greedy.room * items[split].density
+    _link_twins(items)
+    found = _search(items, greedy, root, paths)
+    if found.is_complete:
+        for at in paths.best[: found.changes]:
+            items[at].share = at >= split
+        return min(found.profit * (1 + TOLERANCE), fractional)
+    for at in range(len(items)):
+        items[at].share = at < split
+    items[split].share = greedy.room / items[split].size
+    return fractional
 
-            if forward and profit + (room * least_rate if room < 0 else 0.0) > best:
-                value = profit
-                if room < 0:
-                    rate, size = np.inf, 0.0
-                    for at in range(start, outer):
-                        if items[at].share and items[at].rate < rate:
-                            rate, size = items[at].rate, items[at].size
-                    # A packing that cuts a whole item is no better than one without it.
-                    value = profit + room * rate if -room <= size else 0.0
-                if value > best:
-                    best, best_depth = value, depth
-                    for step in range(depth):
-                        best_path[step] = path[step].item
 
-        if depth < 0:  # the search is complete
-            best *= 1 + TOLERANCE
-            bounds[pool] = best if best < fractional else fractional
-            for step in range(best_depth):
-                items[best_path[step]].share = best_path[step] >= split
+@helper
+def _fill_greedily(items: _Items, capacity: float) -> tuple[_Load, _Branch]:
+    """Puts items in until one does not fit."""
+    load, split, least_rate = _Load(capacity, 0.0), 0, np.inf
+    while split < len(items) and items[split].size <= load.room:
+        load = _flip(items[split], load)
+        least_rate = min(least_rate, items[split].rate)
+        split += 1
+    return load, _Branch(split - 1, split, least_rate)
+
+
+@helper
+def _flip(item: Any, load: _Load) -> _Load:
+    """Puts the item in if it is out, and takes it out if it is in."""
+    sign = 1 - 2 * item.share
+    item.share += sign
+    return _Load(load.room - sign * item.size, load.profit + sign * item.profit)
+
+
+@helper
+def _link_twins(items: _Items) -> None:
+    """Twins differ only in profit. The search never packs the worse without the better."""
+    last_whole = last_flexible = _NO_TWIN
+    for at in range(len(items)):
+        item = items[at]
+        if item.rate == np.inf:
+            twin, last_whole = last_whole, at
         else:
-            bounds[pool] = fractional
-            for step in range(depth):
-                items[path[step].item].share = path[step].item < split
-            items[split].share = fraction
+            twin, last_flexible = last_flexible, at
+        item.twin_before = item.twin_after = _NO_TWIN
+        if twin != _NO_TWIN and items[twin].size == item.size and items[twin].rate == item.rate:
+            item.twin_before, items[twin].twin_after = twin, at
+
+
+@helper
+def _search(items: _Items, load: _Load, branch: _Branch, paths: _Paths) -> _Found:
+    """Depth first, from the greedy packing. A complete search leaves the items as it found them."""
+    split, depth = branch.outer, 0
+    best, best_depth = load.profit, 0
+    for _ in range(MAX_NODES):
+        if load.room >= 0:
+            at, density = _next_to_add(items, branch)
+            branch = _Branch(branch.inner, at, branch.least_rate)
+        else:
+            at, density = _next_to_remove(items, branch)
+            branch = _Branch(at, branch.outer, branch.least_rate)
+
+        if 0 <= at < len(items) and load.profit + load.room * density > best * (1 + TOLERANCE):
+            change = paths.now[depth]
+            change.item = at
+            change.inner, change.outer, change.least_rate = branch
+            depth += 1
+            load = _flip(items[at], load)
+            branch = _past(branch, at < split, min(branch.least_rate, items[at].rate))
+            profit = _profit_if_above(best, items, load, branch)
+            if profit > best:
+                best, best_depth = profit, depth
+                for step in range(depth):
+                    paths.best[step] = paths.now[step].item
+        elif depth:  # take the last change back, and go on without it
+            depth -= 1
+            change = paths.now[depth]
+            load = _flip(items[change.item], load)
+            branch = _Branch(change.inner, change.outer, change.least_rate)
+            branch = _past(branch, change.item < split, change.least_rate)
+        else:
+            return _Found(best, best_depth, True)
+    return _Found(best, best_depth, False)
+
+
+@helper
+def _past(branch: _Branch, is_inner: bool, least_rate: float) -> _Branch:
+    """The branch once its inner or its outer item is decided on."""
+    if is_inner:
+        return _Branch(branch.inner - 1, branch.outer, least_rate)
+    return _Branch(branch.inner, branch.outer + 1, least_rate)
+
+
+@helper
+def _next_to_add(items: _Items, branch: _Branch) -> tuple[int, float]:
+    """The item, and the most that a free slot can still earn. If none is left, it is the end."""
+    for at in range(branch.outer, len(items)):
+        better = items[at].twin_before
+        if better == _NO_TWIN or items[better].share:
+            return at, items[at].density
+    return len(items), 0.0
+
+
+@helper
+def _next_to_remove(items: _Items, branch: _Branch) -> tuple[int, float]:
+    """The item, and the least that it can cost to free a slot. If none is left, it is −1."""
+    for at in range(branch.inner, -1, -1):
+        worse = items[at].twin_after
+        if worse == _NO_TWIN or not items[worse].share:
+            return at, min(items[at].density, branch.least_rate)
+    return -1, 0.0
+
+
+@helper
+def _profit_if_above(best: float, items: _Items, load: _Load, branch: _Branch) -> float:
+    """The packing's profit once it is cut to fit. One that cannot beat `best` may get 0."""
+    if load.room >= 0:
+        return load.profit
+    if load.profit + load.room * branch.least_rate <= best:
+        return 0.0
+    rate, size = np.inf, 0.0
+    for at in range(branch.outer):
+        if items[at].share and items[at].rate < rate:
+            rate, size = items[at].rate, items[at].size
+    # A packing that cuts a whole item is no better than one without it.
+    return load.profit + load.room * rate if -load.room <= size else 0.0
