@@ -10,122 +10,136 @@ These shares move smoothly with the prices, and so does the bound that they give
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from requite.compiled import compiled
+from requite.compiled import compiled, helper
 from requite.model.arrays import Chances, Floats, Ints
 from requite.solver.program import NO_POOL, Program
 
 
 @dataclass(frozen=True)
-class Demand:
-    """All pairs' choices at one set of prices."""
+class SmoothDemand:
+    """What a step of `descent` needs to know of one set of prices."""
 
     prices: Floats
-    surplus: Chances  # of each way: its value less the price of its slots
-    wanted: Ints  # the ways with a positive surplus
-    shares: Floats  # of those
     excess: Floats  # slots asked of each pool, less its capacity
     slope: Floats  # roughly how fast the excess falls as the price rises, times the softness
     smooth_bound: float  # convex in the prices, with gradient −excess
+
+
+@dataclass(frozen=True)
+class Demand(SmoothDemand):
+    """All pairs' choices at one set of prices."""
+
+    surplus: Chances  # of each way: its value less the price of its slots
+    wanted: Ints  # the ways with a positive surplus
+    shares: Floats  # of those
     bound: float  # the worth of all slots plus every pair's best surplus
 
     @classmethod
     def at(cls, program: Program, prices: Floats, softness: float) -> Self:
-        ways = program.ways
-        surplus = np.empty(len(ways), np.float32)
-        wanted, shares = np.empty(len(ways), np.uint32), np.empty(len(ways))
+        given, size = program.ways, len(program.ways)
+        first, second = given.first.view(np.uint32), given.second.view(np.uint32)
+        ways = _Columns(given.pair, first, second, given.use, given.value)
+        surplus, wanted, shares = (np.empty(size, t) for t in (np.float32, np.uint32, np.float64))
+        count = _find_wanted(ways, prices, surplus, wanted, shares)
+        wanted, shares = wanted[:count], shares[:count]
+
         excess, slope = -program.capacity, np.zeros(len(prices))
-        count, smooth_surplus, best_surplus = _choose(
-            ways.pair,
-            ways.first.view(np.uint32),  # unsigned, so that no index is checked for being negative
-            ways.second.view(np.uint32),
-            ways.use,
-            ways.value,
-            prices,
-            softness,
-            surplus,
-            wanted,
-            shares,
-            excess,
-            slope,
-        )
+        smooth_surplus, best_surplus = _share_out(ways, wanted, shares, softness, excess, slope)
         excess[NO_POOL] = 0
         worth_of_slots = float((prices * program.capacity).sum())
         return cls(
             prices=prices,
-            surplus=surplus,
-            wanted=wanted[:count].view(np.int32),
-            shares=shares[:count],
             excess=excess,
             slope=slope,
             smooth_bound=worth_of_slots + smooth_surplus,
+            surplus=surplus,
+            wanted=wanted.view(np.int32),
+            shares=shares,
             bound=worth_of_slots + best_surplus,
         )
 
 
-@compiled
-def _choose(
-    pair: Ints,
-    first: NDArray[np.uint32],
-    second: NDArray[np.uint32],
-    use: Chances,
-    value: Chances,
-    prices: Floats,
-    softness: float,
-    surplus: Chances,
-    wanted: NDArray[np.uint32],
-    shares: Floats,
-    excess: Floats,
-    slope: Floats,
-) -> tuple[int, float, float]:
-    """Fills the last five arrays, which are `Demand`'s.
+# Numba checks every signed index for being negative, so these loops use unsigned ones.
+_Indices = NDArray[np.uint32]
 
-    Returns how many ways are wanted, and the pairs' total surplus with softness and without.
-    """
+
+class _Columns(NamedTuple):
+    """Of `Ways`, in a form that compiled loops can take."""
+
+    pair: Ints
+    first: _Indices
+    second: _Indices
+    use: Chances
+    value: Chances
+
+
+@compiled
+def _find_wanted(
+    ways: _Columns, prices: Floats, surplus: Chances, wanted: _Indices, gains: Floats
+) -> int:
+    """Fills `surplus`, lists the ways where it is positive with their `gains`, and counts them."""
     count = 0
-    for way in range(len(pair)):
-        gain = value[way] - prices[first[way]] - use[way] * prices[second[way]]
+    for way in range(len(ways.pair)):
+        gain = ways.value[way] - prices[ways.first[way]] - ways.use[way] * prices[ways.second[way]]
         surplus[way] = gain
         # Always written and seldom kept: a branch here would be mispredicted.
         wanted[np.uint64(count)] = way
-        shares[np.uint64(count)] = gain
+        gains[np.uint64(count)] = gain
         count += gain > 0
+    return count
 
-    # Pair by pair, `shares[start:end]` turns from surpluses into shares.
+
+@compiled
+def _share_out(
+    ways: _Columns, wanted: _Indices, shares: Floats, softness: float, excess: Floats, slope: Floats
+) -> tuple[float, float]:
+    """Turns `shares` from surpluses into shares, pair by pair, and adds to `excess` and `slope`.
+
+    Gives the pairs' total surplus, with softness and without.
+    """
     smooth = best = 0.0
     sharpness = 1 / softness
     start = end = np.uint64(0)
-    while start < count:
+    while start < len(wanted):
         top = total = 0.0
-        while end < count and pair[wanted[end]] == pair[wanted[start]]:
-            top = shares[end] if shares[end] > top else top
+        while end < len(wanted) and ways.pair[wanted[end]] == ways.pair[wanted[start]]:
+            top = max(top, shares[end])
             total += shares[end]
             end += np.uint64(1)
         best += top
-        # Michelot's projection: raise a bar until the shares above it add up to at most 1.
-        bar, sharing = 0.0, float(end - start)
-        while total > softness:
-            bar, before = (total - softness) / sharing, sharing
-            total = sharing = 0.0
-            for at in range(start, end):
-                total += shares[at] * (shares[at] >= bar)
-                sharing += shares[at] >= bar
-            if sharing >= before:
-                break
+        bar, sharing = _bar(shares[start:end], total, softness)
         movable = bar == 0 or sharing > 1  # a way that has its whole pair ignores small changes
         for at in range(start, end):
-            chosen, gain = wanted[at], shares[at]
-            share = (gain - bar) * sharpness * (gain > bar)
-            shares[at] = share
+            way, gain = wanted[at], shares[at]
+            share = shares[at] = (gain - bar) * sharpness * (gain > bar)
             smooth += share * (gain - softness / 2 * share)
             moves = movable & (gain > bar)
-            excess[first[chosen]] += share
-            excess[second[chosen]] += share * use[chosen]
-            slope[first[chosen]] += moves
-            slope[second[chosen]] += moves * use[chosen] * use[chosen]
+            excess[ways.first[way]] += share
+            excess[ways.second[way]] += share * ways.use[way]
+            slope[ways.first[way]] += moves
+            slope[ways.second[way]] += moves * ways.use[way] * ways.use[way]
         start = end
-    return count, smooth, best
+    return smooth, best
+
+
+@helper
+def _bar(gains: Floats, total: float, softness: float) -> tuple[float, float]:
+    """A pair's bar, and how many of its `gains`, which add up to `total`, reach it.
+
+    It is Michelot's projection: raise the bar until the shares above it add up to at most 1.
+    """
+    bar, sharing = 0.0, float(len(gains))
+    while total > softness:
+        bar, before = (total - softness) / sharing, sharing
+        total = sharing = 0.0
+        for gain in gains:
+            total += gain * (gain >= bar)
+            sharing += gain >= bar
+        if sharing >= before:
+            break
+    return bar, sharing

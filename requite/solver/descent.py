@@ -9,12 +9,12 @@ evaluate, and rounds differently with each BLAS.
 
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from requite.model.arrays import Bools, Chances, Floats
-from requite.solver.demand import Demand
+from requite.solver.demand import Demand, SmoothDemand
 from requite.solver.program import Program
 
 MEMORY = 5  # steps remembered: each costs two more passes over the pools in every step
@@ -29,19 +29,6 @@ class Step(NamedTuple):
     price_rise: Floats
     excess_fall: Floats
     curvature: float
-
-
-class SmoothDemand(Protocol):
-    """The fields of `Demand` that a step needs."""
-
-    @property
-    def prices(self) -> Floats: ...
-    @property
-    def excess(self) -> Floats: ...
-    @property
-    def slope(self) -> Floats: ...
-    @property
-    def smooth_bound(self) -> float: ...
 
 
 AnyDemand = TypeVar("AnyDemand", bound=SmoothDemand)

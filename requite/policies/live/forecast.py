@@ -23,6 +23,7 @@ from requite.policies.live.prospects import (
     may_open,
     opening,
 )
+from requite.solver.demand import SmoothDemand
 from requite.solver.descent import minimise
 
 # Fewer periods make too much of today's best pairs. More would use pairs up that, in truth, the
@@ -57,14 +58,6 @@ class _Openings(NamedTuple):
     b_use: Chances
 
 
-@dataclass(frozen=True)
-class _Demand:
-    prices: Floats
-    excess: Floats
-    slope: Floats
-    smooth_bound: float
-
-
 def forecast(
     users: Prospects,
     pairs: LivePairs,
@@ -86,11 +79,11 @@ def forecast(
     slot_worth = max(slot_worth, _LEAST_SLOT_WORTH)
     softness = SOFTNESS * slot_worth
 
-    def demand_at(prices: Floats) -> _Demand:
+    def demand_at(prices: Floats) -> SmoothDemand:
         excess, slope = -capacity, np.zeros(len(prices))
         surplus = _ask(users, pairs, openings, prices, softness, excess, slope)
         excess[is_fixed] = 0
-        return _Demand(prices, excess, slope, surplus + float((prices * capacity).sum()))
+        return SmoothDemand(prices, excess, slope, surplus + float((prices * capacity).sum()))
 
     least_slope = LEAST_SLOPE * np.where(capacity > 0, capacity, 1)
     prices = minimise(demand_at, prices, np.zeros(len(prices)), softness, STEPS, least_slope).prices
