@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from requite.compiled import compiled
+from requite.compiled import compiled, helper
 from requite.model.arrays import Bools, Floats, Ints
 from requite.model.clock import WEEK
 
@@ -107,50 +107,62 @@ def follow(came: Bools, start: Ints, turnout: Floats) -> Paths:
     `turnout` scales everyone's visit rate on each day, and has one more entry, for the next period.
     """
     paths = Paths(*np.empty((4, len(came), len(KINDS.visit_rate))))
-    _follow(came, start, turnout, KINDS, paths, np.empty((2, WEEK)))
+    _follow(came, start, turnout, KINDS, paths, _Weekdays(*np.empty((2, WEEK))))
     return paths
+
+
+class _Weekdays(NamedTuple):
+    """One user's record so far, for each day of the week."""
+
+    visits: Floats
+    turnout: Floats  # of the days on which they could have come, added up
 
 
 @compiled
 def _follow(
-    came: Bools, start: Ints, turnout: Floats, kinds: Kinds, paths: Paths, by_weekday: Floats
+    came: Bools, start: Ints, turnout: Floats, kinds: Kinds, paths: Paths, record: _Weekdays
 ) -> None:
     days = came.shape[1]
-    visits, chances_to_visit = by_weekday[0], by_weekday[1]
     for user in range(len(came)):
-        active, on_break, gone = paths.active[user], paths.on_break[user], paths.gone[user]
-        visit_chance = paths.visit_chance[user]
-        for kind in range(len(active)):
-            active[kind], on_break[kind], gone[kind] = 1.0, 0.0, 0.0
-        for weekday in range(WEEK):
-            visits[weekday] = chances_to_visit[weekday] = 0.0
-
-        for day in range(start[user], days + 1):
-            weekday = day % WEEK
-            seen, possible, scale = visits[weekday], chances_to_visit[weekday], turnout[day]
-            for kind in range(len(active)):
-                weeks = kinds.prior_weeks[kind]
-                rate = (weeks * kinds.visit_rate[kind] + seen) / (weeks + possible)
-                visit_chance[kind] = min(scale * rate, _MOST_VISIT_CHANCE)
-            if day == days:
-                break
+        own = Paths(
+            paths.active[user], paths.on_break[user], paths.gone[user], paths.visit_chance[user]
+        )
+        own.active[:], own.on_break[:], own.gone[:] = 1.0, 0.0, 0.0
+        record.visits[:] = record.turnout[:] = 0.0
+        for day in range(start[user], days):
             visited = 1.0 * came[user, day]
-            if day > start[user]:
-                visits[weekday] += visited
-                chances_to_visit[weekday] += scale
+            if day == start[user]:
+                own.visit_chance[:] = visited
             else:
-                for kind in range(len(active)):
-                    visit_chance[kind] = visited
+                _expect_visit(kinds, record, day % WEEK, turnout[day], own.visit_chance)
+                record.visits[day % WEEK] += visited
+                record.turnout[day % WEEK] += turnout[day]
+            _pass_day(kinds, own, visited)
+        _expect_visit(kinds, record, days % WEEK, turnout[days], own.visit_chance)
 
-            for kind in range(len(active)):
-                # What was seen on this day: a visit rules out a break and a departure.
-                chance, leaves = visit_chance[kind], kinds.leave_chance[kind]
-                was_active = active[kind] * (visited * chance + (1 - visited) * (1 - chance))
-                was_on_break = on_break[kind] * (1 - visited)
-                # And the move to the next day.
-                rests = (
-                    was_active * kinds.break_begins[kind] - was_on_break * kinds.break_ends[kind]
-                )
-                gone[kind] = gone[kind] * (1 - visited) + (was_active + was_on_break) * leaves
-                active[kind] = (was_active - rests) * (1 - leaves)
-                on_break[kind] = (was_on_break + rests) * (1 - leaves)
+
+@helper
+def _expect_visit(
+    kinds: Kinds, record: _Weekdays, weekday: int, turnout: float, out: Floats
+) -> None:
+    """For each kind, the chance that an active user with this record comes on such a day."""
+    seen, possible = record.visits[weekday], record.turnout[weekday]
+    for kind in range(len(out)):
+        weeks = kinds.prior_weeks[kind]
+        rate = (weeks * kinds.visit_rate[kind] + seen) / (weeks + possible)
+        out[kind] = min(turnout * rate, _MOST_VISIT_CHANCE)
+
+
+@helper
+def _pass_day(kinds: Kinds, own: Paths, visited: float) -> None:
+    """Takes one user's paths over a day on which they `visited` (1) or did not (0)."""
+    for kind in range(len(own.active)):
+        # What was seen on this day: a visit rules out a break and a departure.
+        chance, leaves = own.visit_chance[kind], kinds.leave_chance[kind]
+        active = own.active[kind] * (visited * chance + (1 - visited) * (1 - chance))
+        on_break = own.on_break[kind] * (1 - visited)
+        # And the move to the next day.
+        to_break = active * kinds.break_begins[kind] - on_break * kinds.break_ends[kind]
+        own.gone[kind] = own.gone[kind] * (1 - visited) + (active + on_break) * leaves
+        own.active[kind] = (active - to_break) * (1 - leaves)
+        own.on_break[kind] = (on_break + to_break) * (1 - leaves)
