@@ -14,10 +14,11 @@ from requite.model.plan import Carry
 from requite.model.settings import PolicyChoice
 from requite.policies.dh_int import DHInt
 from requite.policies.dh_plus import DHPlus
+from requite.policies.live.board import Queues
 from requite.policies.live.gains import gains_at
 from requite.policies.live.islands import LiveIsland
 from requite.policies.live.prospects import LivePairs, Prospects
-from requite.policies.live.turns import Queues, take_turns
+from requite.policies.live.turns import take_turns
 from requite.policies.pairs import Pairs
 from requite.policies.rivals.recent import Recent
 from requite.policies.rivals.tu import TU, _equilibrium

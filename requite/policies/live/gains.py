@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from requite.compiled import compiled
+from requite.compiled import compiled, helper
 from requite.model.arrays import Chances, Floats
 from requite.policies.live.prospects import (
     LivePairs,
@@ -46,6 +46,18 @@ class Gains(NamedTuple):
     alone: Chances  # of each row, if its profile is not shown the viewer; 0 if the design bars it
     likes_sent: Chances  # of each row: the chance that it adds a like to the profile's backlog
     mutual: Chances  # of each open pair, if its two users are shown to each other
+
+
+@helper
+def is_opening(gains: Gains, row: int) -> bool:
+    return row < 2 * len(gains.mutual)
+
+
+@helper
+def pair_and_reverse(gains: Gains, row: int) -> tuple[int, int]:
+    """An opening's pair, and the row in which that pair is shown the other way round."""
+    opened = len(gains.mutual)
+    return (row, row + opened) if row < opened else (row - opened, row - opened)
 
 
 def gains_at(users: Prospects, pairs: LivePairs, prices: Floats) -> Gains:

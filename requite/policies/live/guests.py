@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from requite.model.arrays import Bools, Floats
+from requite.policies.live.board import Queues
 from requite.policies.live.forecast import Forecast
 from requite.policies.live.prospects import Prospects
-from requite.policies.live.turns import Elsewhere, Queues
+from requite.policies.live.turns import Elsewhere
 
 
 class Carried(NamedTuple):

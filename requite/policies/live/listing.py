@@ -7,7 +7,7 @@ from requite.model.arrays import Bools, Chances
 from requite.model.short_lists import list_length
 from requite.model.snapshot import Snapshot
 from requite.policies.live.islands import LiveIsland
-from requite.policies.live.prospects import LivePairs
+from requite.policies.live.prospects import LivePairs, ends_of
 from requite.policies.live.turns import Chosen
 from requite.policies.shared.picking import Candidates
 from requite.policies.shared.ranking import shortened
@@ -45,7 +45,7 @@ def _keep_best_openings(pairs: LivePairs, values: Chances, best: Chances, kept: 
     """Of the `kept` openings, each user keeps as many as their row of `best` holds, and ties."""
     opened, last = len(pairs.a), best.shape[1] - 1
     for row in range(2 * opened):
-        viewer = pairs.a[row] if row < opened else pairs.b[row - opened]
+        viewer, _ = ends_of(pairs, row)
         if kept[row] and values[row] > best[viewer, last]:
             place = last
             while place > 0 and values[row] > best[viewer, place - 1]:
@@ -53,5 +53,5 @@ def _keep_best_openings(pairs: LivePairs, values: Chances, best: Chances, kept: 
                 place -= 1
             best[viewer, place] = values[row]
     for row in range(2 * opened):
-        viewer = pairs.a[row] if row < opened else pairs.b[row - opened]
+        viewer, _ = ends_of(pairs, row)
         kept[row] &= values[row] >= best[viewer, last]

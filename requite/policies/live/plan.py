@@ -7,13 +7,14 @@ import numpy as np
 from requite.model.arrays import Bools, Floats, uniforms
 from requite.model.plan import AtFetch, Carry, Plan, Ranking, Shows, checked_bound
 from requite.model.snapshot import Snapshot
+from requite.policies.live.board import Queues
 from requite.policies.live.forecast import Forecast, forecast
 from requite.policies.live.gains import gains_at, late_like_weights
 from requite.policies.live.guests import Carried, Guests
 from requite.policies.live.islands import LiveIsland
 from requite.policies.live.listing import listed
 from requite.policies.live.prospects import LivePairs, Prospects
-from requite.policies.live.turns import Queues, take_turns
+from requite.policies.live.turns import take_turns
 from requite.policies.shared.fill import likes_anyone, with_fillers
 from requite.policies.shared.picking import Candidates, is_shown, shows_of
 from requite.policies.shared.premiums import Premiums

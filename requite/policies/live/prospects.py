@@ -108,6 +108,17 @@ class LivePairs(NamedTuple):
 
 
 @helper
+def ends_of(pairs: LivePairs, row: int) -> tuple[int, int]:
+    """`LivePairs.ends`, for one row."""
+    opened = len(pairs.a)
+    if row < opened:
+        return pairs.a[row], pairs.b[row]
+    if row < 2 * opened:
+        return pairs.b[row - opened], pairs.a[row - opened]
+    return pairs.answerer[row - 2 * opened], pairs.liker[row - 2 * opened]
+
+
+@helper
 def _answered_in_time(users: Prospects, opener: int, receiver: int) -> float:
     """The chance that both are still here when the receiver next comes, if both are today.
 
