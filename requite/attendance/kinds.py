@@ -122,7 +122,7 @@ class _Weekdays(NamedTuple):
 def _follow(
     came: Bools, start: Ints, turnout: Floats, kinds: Kinds, paths: Paths, record: _Weekdays
 ) -> None:
-    days = came.shape[1]
+    days: int = came.shape[1]
     for user in range(len(came)):
         own = Paths(
             paths.active[user], paths.on_break[user], paths.gone[user], paths.visit_chance[user]

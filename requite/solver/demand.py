@@ -44,7 +44,8 @@ class Demand(SmoothDemand):
         given, size = program.ways, len(program.ways)
         first, second = given.first.view(np.uint32), given.second.view(np.uint32)
         ways = _Columns(given.pair, first, second, given.use, given.value)
-        surplus, wanted, shares = (np.empty(size, t) for t in (np.float32, np.uint32, np.float64))
+        surplus = np.empty(size, np.float32)
+        wanted, shares = np.empty(size, np.uint32), np.empty(size)
         count = _find_wanted(ways, prices, surplus, wanted, shares)
         wanted, shares = wanted[:count], shares[:count]
 

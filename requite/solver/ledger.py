@@ -127,11 +127,12 @@ def flip(ledger: Ledger, index: int) -> float:
         pool = ledger.pools[claim.pool]
         pool.room -= sign * claim.slots
         if claim.flexible:
-            holders = _Holders(np.int64(pool.start), 1, pool.flexible)
+            head, step, length = pool.start, 1, pool.flexible
             pool.flexible += sign
         else:
-            holders = _Holders(pool.end - 1, -1, pool.whole)
+            head, step, length = pool.end - 1, -1, pool.whole
             pool.whole += sign
+        holders = _Holders(head, step, length)
         if sign > 0:
             _hold(ledger, holders, index, claim.flexible)
         else:
