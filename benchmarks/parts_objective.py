@@ -24,9 +24,8 @@ from requite.night.last_run import LastRun
 from requite.night.parts import POLICY
 from requite.night.period import Part, prepare
 from requite.policies.dh_int import DHInt
-from requite.policies.live.forecast import Forecast
 from requite.policies.live.gains import gains_at
-from requite.policies.live.plan import _queues
+from requite.policies.live.plan import queues_at
 from requite.policies.live.prospects import LivePairs, Prospects
 from requite.simulation.country import generate_country
 from requite.simulation.generator import generate
@@ -57,8 +56,7 @@ def value_at_prices_of(whole: Plan, snapshot: Snapshot, shows: Batches) -> float
     shown = locate(arc_keys(viewer, profile), np.sort(shows.keys))[0]
     is_mutual = shown[:opened] & shown[opened : 2 * opened]
     is_alone = shown & ~np.concatenate([is_mutual, is_mutual, np.zeros(len(pairs.liker), bool)])
-    ahead = Forecast(kept["slot_price"], kept["slot_worth"], *np.zeros((2, 0)))  # type: ignore[arg-type]
-    queues = _queues(users, pairs, ahead)
+    queues = queues_at(users, kept["slot_price"], kept["slot_worth"])
     likes = np.bincount(profile[shown], gains.likes_sent[shown], snapshot.user_count)
     cost = (queues.steepness / 2 * np.maximum(likes - queues.room, 0) ** 2).sum()
     return float(gains.alone[is_alone].sum() + gains.mutual[is_mutual].sum() - cost)

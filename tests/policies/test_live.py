@@ -12,6 +12,7 @@ from requite import processors
 from requite.model.history import History
 from requite.model.plan import Carry
 from requite.model.settings import PolicyChoice
+from requite.model.snapshot import Snapshot
 from requite.policies.dh_int import DHInt
 from requite.policies.dh_plus import DHPlus
 from requite.policies.live.board import Queues
@@ -88,6 +89,13 @@ def test_among_equals_nobody_is_flooded(policy):
     plan = policy.plan(market(120, pairs, batch_size=3), Carry())
     assert np.bincount(plan.shows.profile).max() <= 10
     assert plan.gap < 0.01
+
+
+def test_among_equals_where_one_side_opens_invitations_keep_the_gap_to_a_few_percent():
+    city = Snapshot.of(generate(0.3, seed=3).state())
+    city = replace(city, horizon=None, initiator=city.users.gender == 1)
+    tied = with_chances(city, lambda chances: np.full_like(chances, 0.8))
+    assert DHInt().plan(tied, Carry()).gap < 0.05
 
 
 def test_only_dh_plus_charges_a_match_for_the_likes_that_it_costs():

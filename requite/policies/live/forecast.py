@@ -32,8 +32,6 @@ PERIODS_AHEAD = 5
 # In units of a slot's mean worth. A sharper plan would trust a forecast of who comes when.
 SOFTNESS = 0.9
 STEPS = 20
-# The most that the mean worth falls in a round, or overshooting prices could drive it to 0.
-LEAST_SHARE_OF_LAST_WORTH = 0.5
 _LEAST_SLOT_WORTH = 1e-30  # stands in where no pair can match, since we divide by it
 # Of a pool's capacity: limits the step of a pool whose demand looks flat from where it stands.
 LEAST_SLOPE = 0.3
@@ -67,7 +65,7 @@ def forecast(
     share: Floats | float = 1.0,
     is_fixed: Bools | slice = _NOBODY,
 ) -> Forecast:
-    """One round of steps from these `prices`, which were found at that `slot_worth`.
+    """A fixed number of steps from these `prices`, which were found at that `slot_worth`.
 
     The last two are for `guests`: the share of each user's slots that these pairs may use, and
     whose prices stay as they are.
@@ -91,7 +89,6 @@ def forecast(
     _count_matches(users, pairs, openings, prices, softness, matches, sensitivity)
     # A match is counted for both of its users.
     worth = float(matches.sum() / 2 / capacity.sum()) if capacity.any() else 0.0
-    worth = max(worth, LEAST_SHARE_OF_LAST_WORTH * slot_worth)
     return Forecast(prices, worth, matches / periods_here, sensitivity / periods_here)
 
 

@@ -21,10 +21,9 @@ from requite.policies.shared.premiums import Premiums
 from requite.policies.shared.ranking import ranked
 from requite.processors import side_by_side
 
-FIRST_ROUNDS = 2  # of the forecast, where there are no prices from yesterday; otherwise 1
-# A user has room for this many batches of likes before a queue forms. Each batch of likes past
-# that raises the price of their slots by this share, since the last like waits a visit longer.
-ROOM, STEEPNESS = 0.8, 0.12
+# Each visit's worth of likes past a user's room raises the price of their slots by this share,
+# since the last like waits a visit longer.
+STEEPNESS = 0.12
 INBOX_ROOM = 0.5  # the share of the likes that a user answers in their inbox that count as room
 NET_SHARE = 0.5  # see `Premiums`: a pair that is passed over today can mostly still match later
 # Near the best plan, this much for a first match costs no matches that we could measure, and it
@@ -88,15 +87,14 @@ def plan_live(
 
     candidates = Candidates.joined([Candidates.of(), *(plan.listed for plan in plans)])
     shows, ranking = _filled_and_ranked(snapshot, shows, candidates)
-    weights = late_like_weights(everyone._replace(premium=np.nan_to_num(tonight.premium)))
-    at_fetch = None if snapshot.horizon else AtFetch(weights, is_cut)
+    at_fetch = None if snapshot.horizon else AtFetch(late_like_weights(everyone), is_cut)
     return Plan(shows, objective, bound, answer_prices, Carry(tonight._asdict()), ranking, at_fetch)
 
 
 def _filled_and_ranked(
     snapshot: Snapshot, shows: Shows, candidates: Candidates
 ) -> tuple[Shows, Ranking]:
-    """The next best fill the places that were left idle, or lie beyond where a skimmer stops."""
+    """The next best fill the places that were left idle."""
     is_planned = is_shown(candidates.viewer, candidates.profile, shows)
     is_spare = ~is_planned & likes_anyone(snapshot)[candidates.viewer]
     shows = with_fillers(snapshot, shows, candidates[is_spare])
@@ -122,7 +120,7 @@ def _plan_island(
     users = users._replace(premium=premium)
     gains = gains_at(users, pairs, ahead.prices)
     order = np.argsort(uniforms(snapshot.seed, snapshot.period, _ORDER_OF_TURNS, ranks))
-    queues = _queues(users, pairs, ahead)
+    queues = queues_at(users, ahead.prices, ahead.slot_worth)
     chosen = take_turns(
         pairs,
         gains,
@@ -152,35 +150,27 @@ def _look_ahead(
 ) -> tuple[Forecast, Floats]:
     """The forecast, and each user's premium in the light of it."""
     yesterday, is_fixed = guests.last, guests.is_priced
-    prices, premium = np.nan_to_num(yesterday.slot_price), yesterday.premium
-    periods = users.periods_here(premiums.history.window)
     known_worth = yesterday.slot_worth[~np.isnan(yesterday.slot_worth)]
     slot_worth = float(known_worth.mean()) if len(known_worth) else _guess_slot_worth(pairs)
-    for _ in range(1 if len(known_worth) else FIRST_ROUNDS):
-        users = users._replace(premium=np.nan_to_num(premium))
-        ahead = forecast(users, pairs, prices, slot_worth, share=guests.share, is_fixed=is_fixed)
-        prices, slot_worth = ahead.prices, ahead.slot_worth
-        matches, sensitivity = periods * ahead.matches, periods * ahead.sensitivity
-        latest = premiums.first_match(matches) + premiums.pickiness(matches, sensitivity)
-        # Half way to the latest, since a forecast overreacts to the premiums it was given.
-        premium = np.where(np.isnan(premium), latest, (premium + latest) / 2)
-        premium[is_fixed] = yesterday.premium[is_fixed]
-    return ahead, premium
+    users = users._replace(premium=np.nan_to_num(yesterday.premium))
+    prices = np.nan_to_num(yesterday.slot_price)
+    ahead = forecast(users, pairs, prices, slot_worth, share=guests.share, is_fixed=is_fixed)
+
+    periods = users.periods_here(premiums.history.window)
+    matches, sensitivity = periods * ahead.matches, periods * ahead.sensitivity
+    latest = premiums.first_match(matches) + premiums.pickiness(matches, sensitivity)
+    # Half way to the latest, since a forecast overreacts to the premiums it was given.
+    premium = np.where(np.isnan(yesterday.premium), latest, (yesterday.premium + latest) / 2)
+    return ahead, np.where(is_fixed, yesterday.premium, premium)
 
 
 def _guess_slot_worth(pairs: LivePairs) -> float:
-    """A pair's mean chance of a match: the right order of size, which the rounds then correct."""
+    """A pair's mean chance of a match: the right order of size, which the forecast corrects."""
     chances = np.concatenate([pairs.a_likes * pairs.b_likes, pairs.answer_chance])
     return float(chances.mean(dtype=np.float64))
 
 
-def _queues(users: Prospects, pairs: LivePairs, ahead: Forecast) -> Queues:
-    """Likes that wait already, and will not be answered today, take up room."""
-    size = np.maximum(users.slots() + INBOX_ROOM * users.inbox, _LEAST_SLOTS)
-    is_worth_a_slot = pairs.answer_chance * users.here[pairs.liker] > ahead.prices[pairs.answerer]
-    waiting = np.bincount(pairs.answerer[is_worth_a_slot], minlength=len(size))
-    left_waiting = np.maximum(waiting - size * users.visit / users.here, 0)
-    return Queues(
-        room=np.maximum(ROOM * size - left_waiting, 0),
-        steepness=STEEPNESS * users.here * (ahead.prices + ahead.slot_worth) / size,
-    )
+def queues_at(users: Prospects, prices: Floats, slot_worth: Floats | float) -> Queues:
+    """Each user has room for the likes that they can answer in one visit."""
+    room = np.maximum(users.slots() + INBOX_ROOM * users.inbox, _LEAST_SLOTS)
+    return Queues(room, STEEPNESS * users.here * (prices + slot_worth) / room)

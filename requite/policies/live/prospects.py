@@ -19,14 +19,13 @@ LEAST_HERE_CHANCE = 1e-3
 # answer so many likes a visit. It is never all, since a new like pushes an older one out of reach.
 # Anything from 0.3 to 0.8 does about as well.
 MOST_IN_INBOX, ANSWERS_FOR_HALF = 0.6, 2
-_LAST_PLACE = 0.25  # a best-first batch's last planned place is read at least this much
 
 
 class Prospects(NamedTuple):
     """One value for each user."""
 
-    batch_size: Ints  # the places that are planned: all, unless they skim a best-first batch
-    reach: Floats  # the chance that they read any one of those places, when they come
+    batch_size: Ints
+    reach: Floats  # the chance that they read any one place of their batch, when they come
     inbox: Floats  # the likes that they can answer outside their batch, when they come
     answer_slot: Floats  # the share of a slot that an answer takes: under 1 with an inbox
     is_initiator: Bools
@@ -47,11 +46,9 @@ class Prospects(NamedTuple):
         visit = np.where(is_known, attendance.visit_chance, here * attendance.visit_rate)
         stay, rate = PATIENCE * (1 - attendance.leave_chance), attendance.visit_rate
         habits, size = snapshot.habits, snapshot.batch_size
-        depth = habits.depth(size)
-        places = np.where(snapshot.best_first, np.ceil(depth - _LAST_PLACE), size)
         return cls(
-            batch_size=places.astype(np.int32),
-            reach=habits.starts * depth / np.maximum(places, depth).clip(min=1),
+            batch_size=size.astype(np.int32),
+            reach=habits.starts * habits.depth(size) / size.clip(min=1),
             inbox=habits.inbox,
             answer_slot=1 - MOST_IN_INBOX * habits.inbox / (habits.inbox + ANSWERS_FOR_HALF),
             is_initiator=snapshot.initiator,
