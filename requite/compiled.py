@@ -33,8 +33,8 @@ def compiled(function: Function) -> Function:
 
 
 def helper(function: Function) -> Function:
-    """For what only compiled code calls: it is kept as part of its callers."""
-    return cast(Function, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    """For what only compiled code calls: it is inlined in its callers, so a call costs nothing."""
+    return cast(Function, njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
 def _digest_of_sources(module: str | None) -> str:
