@@ -1,6 +1,7 @@
 """Events as the app's backend gets them, from `GET /events` and from the webhook alike."""
 
 from datetime import datetime
+from operator import not_
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, Field, TypeAdapter
@@ -18,7 +19,7 @@ class Like(BaseModel):
     )
     profile_id: str = Field(description="Whom they liked: the one to notify.")
     period: int
-    super_like: bool
+    super_like: bool = Field(False, exclude_if=not_, description="There only if it is one.")
 
 
 class MatchedPair(BaseModel):

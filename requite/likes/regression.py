@@ -49,6 +49,7 @@ class Regression:
     def _block(self, curvature: Floats) -> Floats:
         """The terms' part of the Hessian."""
         block = np.zeros((len(self.terms),) * 2)
+        curvature = curvature.astype(np.float32)  # or each chunk of terms would be widened
         for start in range(0, len(curvature), _ROWS_PER_CHUNK):
             part = self.terms[:, start : start + _ROWS_PER_CHUNK]
             block += (part * curvature[start : start + _ROWS_PER_CHUNK]) @ part.T

@@ -175,7 +175,7 @@ def test_a_market_whose_users_are_all_hidden_is_not_healthy_and_shows_held_match
     for name, other in (("w0", "m0"), ("m0", "w0")):
         ok(api.patch(town.at(name), json={"hidden": True}))
         ok(town.evaluate(name, other))
-    assert "Every user is paused or hidden" in operator.read(url_of(town))
+    assert "Every user is paused, hidden or banned" in operator.read(url_of(town))
     assert "Held match" in operator.read(user_url(town.id("w0")))
 
 

@@ -2,6 +2,8 @@ import base64
 import re
 import time
 
+from unittest.mock import ANY
+
 import pytest
 
 from app.api.application import create
@@ -19,6 +21,8 @@ FOR_USERS = {
     ("GET", "/users/{id}/backlog"),
     ("GET", "/users/{id}/blocks"),
     ("GET", "/users/{id}/reach"),
+    ("GET", "/users/{id}/counts"),
+    ("DELETE", "/users/{id}/likes/{other}"),
     ("DELETE", "/users/{id}/matches/{other}"),
     ("PUT", "/users/{id}/blocks/{other}"),
     ("DELETE", "/users/{id}/blocks/{other}"),
@@ -126,7 +130,7 @@ def test_a_token_evaluates_only_what_it_was_shown(api):
 
     ok(api.patch(town.at("w0"), json={"sees_likes": True}))
     backlog = ok(api.get(town.at("w0", "backlog"), headers=mine))["items"]
-    assert backlog == [{"id": town.id(admirer), "card": None}]
+    assert backlog == [{"id": town.id(admirer), "card": None, "at": ANY, "super_like": False}]
     ok(api.patch(town.at("w0"), json={"sees_likes": False}))
     assert ok(town.evaluate("w0", admirer, headers=mine)) == {"matched": True}
 

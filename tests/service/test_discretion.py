@@ -23,19 +23,22 @@ HIS_CALLS = [
     ("GET", "/users/{id}/matches", None),
     ("GET", "/users/{id}/backlog", None),
     ("GET", "/users/{id}/blocks", None),
+    ("GET", "/users/{id}/counts", None),
+    ("DELETE", "/users/{id}/likes/{other}", None),
     ("DELETE", "/users/{id}/matches/{other}", None),
     ("PUT", "/users/{id}/blocks/{other}", None),
     ("DELETE", "/users/{id}/blocks/{other}", None),
     ("POST", "/evaluations", "dislike"),
     ("POST", "/evaluations", "like"),
 ]
-UNMATCH, BLOCK, _, _, LIKE = HIS_CALLS[4:]
+UNMATCH, BLOCK, _, _, LIKE = HIS_CALLS[6:]
+REACH = ("GET", "/users/{id}/reach")  # its answers are random, so tests/outcomes sees to it
 
 
 def test_his_calls_cover_every_route_of_a_token(service):
     routes = create(Config(**service.settings)).routes
     for_tokens = [route for route in routes if getattr(route, "role", None) is Role.USER]
-    assert {(*route.methods, route.path) for route in for_tokens} == {c[:2] for c in HIS_CALLS}
+    assert {(*route.methods, route.path) for route in for_tokens} == {REACH, *(c[:2] for c in HIS_CALLS)}
 
 
 def market(service, sees_likes, shown):
@@ -84,7 +87,7 @@ cases = given(
     sees_likes=st.booleans(),
     shown=st.booleans(),
     his_past=st.sampled_from([None, None, "dislike", "like"]),
-    calls=st.permutations(HIS_CALLS).flatmap(lambda calls: st.sampled_from([calls, calls[:5]])),
+    calls=st.permutations(HIS_CALLS).flatmap(lambda calls: st.sampled_from([calls, calls[:6]])),
 )
 
 

@@ -78,10 +78,11 @@ def test_a_block_holds_events_and_those_that_were_passed_over_come_again(api, to
     ok(town.evaluate("m1", "w0"))
     ok(town.evaluate("m2", "w2"))
     found, cursor = town.events()
-    assert found == ["like m2 w2"]
+    assert found == ["ended m0 w0 block", "like m2 w2"]
     for man in ("m0", "m1"):
         ok(api.delete(town.at("w0", "blocks", man)))
-    assert town.events(cursor)[0] == ["like w0 m0", "match m0 w0", "like m1 w0"]
+    held = ["like w0 m0", "match m0 w0", "like m1 w0"]
+    assert town.events(cursor)[0] == [*held, "restored m0 w0"]
 
 
 def test_a_hidden_users_likes_and_new_matches_wait_until_it_is_lifted(api, town):
@@ -189,13 +190,14 @@ def test_pruning_keeps_every_match_and_what_the_webhook_owes(stack, monkeypatch)
         ok(town.evaluate(*pair))
     everything = town.events()[0]
     prune(has_webhook=False)
-    assert town.events()[0] == everything == ["like w0 m0", "match m0 w0", "like w1 m1"]
+    assert town.events()[0] == everything
+    assert everything == ["like w0 m0", "match m0 w0", "ended m2 w2 unmatch", "like w1 m1"]
 
     monkeypatch.setattr(events, "KEPT_FOR", timedelta())
     with db.transaction() as connection:
         feed_progress.move_past(connection, ok(town.api.get("/events"))["items"][1]["id"])
     prune(has_webhook=True)
-    assert town.events()[0] == ["like w1 m1"]
+    assert town.events()[0] == everything[2:]
     prune(has_webhook=False)
     assert town.events()[0] == []
     assert town.feed()[0] == [("m0", "w0")]

@@ -76,7 +76,7 @@ def test_it_shows_in_the_backlog_the_event_and_the_export_and_goes_with_its_send
         False,
     ]
     events = ok(api.get("/events", params={"market": town.name}))["items"]
-    assert [event["data"]["super_like"] for event in events] == [True, False]
+    assert [event["data"].get("super_like") for event in events] == [True, None]
     assert ok(api.get(town.at("m0", "export")))["evaluations"][0]["super"] is True
 
     ((key,),) = service.sql("SELECT key FROM users WHERE id = %s", town.id("m0"))
