@@ -15,7 +15,7 @@ import click
 import psutil
 import psycopg
 
-from app.cli.embedded.role import Role
+from app.cli.embedded.role import RoleProcess
 from app.services import runs
 from app.store import markets
 from benchmarks.made_up_past import add_days, add_users
@@ -25,7 +25,7 @@ from tests.stack import Stack, until
 DAYS = 9
 
 
-def memory(worker: Role) -> float:
+def memory(worker: RoleProcess) -> float:
     """In GB: of its processes and the solver's together."""
     with suppress(psutil.Error):
         parent = psutil.Process(worker.process.pid)

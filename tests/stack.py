@@ -12,7 +12,7 @@ import jwt
 import psycopg
 
 from app.cli.embedded.postgres import Postgres
-from app.cli.embedded.role import Role
+from app.cli.embedded.role import RoleProcess
 from app.cli.embedded.server import free_port
 from app.cli.embedded.valkey import Valkey
 from app.cli.migrate import migrate
@@ -98,7 +98,7 @@ class Stack(ExitStack):
 
     def start(self, *arguments, **settings):
         log = self.folder / f"{arguments[0]}-{uuid.uuid4().hex[:6]}.log"
-        self.roles.append(Role(list(arguments), self.environment(**settings), log))
+        self.roles.append(RoleProcess(list(arguments), self.environment(**settings), log))
         return self.enter_context(self.roles[-1])
 
     def run(self, *arguments, **settings):

@@ -27,13 +27,13 @@ _OLDEST_POSTGRES = 15
 _BUSY_POOLS = 3  # of an API process; the fourth is for rare work on whole markets
 
 
-class Finding(NamedTuple):
+class Check(NamedTuple):
     verdict: Literal["ok", "FIX", "skip", "note"]
     text: str
 
 
-def _findings(problems: list[str], otherwise: str) -> list[Finding]:
-    return [Finding("FIX", problem) for problem in problems] or [Finding("ok", otherwise)]
+def _findings(problems: list[str], otherwise: str) -> list[Check]:
+    return [Check("FIX", problem) for problem in problems] or [Check("ok", otherwise)]
 
 
 @contextmanager
@@ -42,12 +42,12 @@ def _connection(config: Config) -> Iterator[Connection]:
         yield connection
 
 
-def _settings(config: Config) -> list[Finding]:
+def _settings(config: Config) -> list[Check]:
     cors.origins(config)
     return _findings([*Config.misspellings(), *receiver.problems(config)], "all are well formed")
 
 
-def _database(config: Config) -> list[Finding]:
+def _database(config: Config) -> list[Check]:
     with _connection(config) as connection:
         found = server.describe(connection)
     problems = []
@@ -65,18 +65,18 @@ def _database(config: Config) -> list[Finding]:
     return _findings(problems, f"Postgres {found.version}") + ([] if problems else _growth(config))
 
 
-def _growth(config: Config) -> list[Finding]:
+def _growth(config: Config) -> list[Check]:
     with _connection(config) as connection:
         if schema.mismatch(schema.current_revision(connection)):
             return []
         found = growth.estimate(connection)
     text = f"it holds {_amount(found.size)}"
     if not (a_day := found.lasting_a_day + found.prunable_a_day):
-        return [Finding("ok", f"{text}; how fast it grows will show once a period has ended")]
+        return [Check("ok", f"{text}; how fast it grows will show once a period has ended")]
     text += f", and grows by about {_amount(a_day)} a day, or {_amount(365 * a_day)} a year"
     if found.prunable_a_day:
         text += f"; keep_periods would save up to {found.prunable_a_day / a_day:.0%} of that"
-    return [Finding("ok", text)]
+    return [Check("ok", text)]
 
 
 def _amount(size: float) -> str:
@@ -85,19 +85,19 @@ def _amount(size: float) -> str:
     return f"{size / units.get(unit, 1e3):.1f} {unit}"
 
 
-def _pooler(config: Config) -> list[Finding]:
+def _pooler(config: Config) -> list[Check]:
     with _connection(config) as connection:
         found = server.describe(connection)
     if found.behind_pooler:
-        return [Finding("ok", "there is one, and it carries transactions")]
+        return [Check("ok", "there is one, and it carries transactions")]
     needed = _BUSY_POOLS * config.pool_size
     sizes = f"an API process can use {needed} of the server's {found.max_connections} connections"
     if needed > found.max_connections:
-        return [Finding("FIX", f"{sizes}: lower REQUITE_POOL_SIZE, or add a pooler")]
-    return [Finding("ok", f"none; {sizes}")]
+        return [Check("FIX", f"{sizes}: lower REQUITE_POOL_SIZE, or add a pooler")]
+    return [Check("ok", f"none; {sizes}")]
 
 
-def _migrations(config: Config) -> list[Finding]:
+def _migrations(config: Config) -> list[Check]:
     async def require_ready() -> None:
         async with FastLane(config.required("database_url"), pool_size=1) as lane:
             await health.require_ready(lane)
@@ -105,26 +105,26 @@ def _migrations(config: Config) -> list[Finding]:
     with _connection(config) as connection:
         revision, home = schema.current_revision(connection), schema.home(connection)
         if problem := schema.obstacle(connection) or schema.mismatch(revision):
-            return [Finding("FIX", problem)]
+            return [Check("FIX", problem)]
     asyncio.run(require_ready())
-    return [Finding("ok", f"revision {revision} in the schema {home!r}; a like can be written")]
+    return [Check("ok", f"revision {revision} in the schema {home!r}; a like can be written")]
 
 
-def _broker(config: Config) -> list[Finding]:
+def _broker(config: Config) -> list[Check]:
     return _findings(broker.problems(config), "Redis takes writes")
 
 
-def _presence(config: Config, problems: dict[str, str], otherwise: str) -> list[Finding]:
+def _presence(config: Config, problems: dict[str, str], otherwise: str) -> list[Check]:
     """`problems` says what it means if a name has shown no sign of life."""
     try:
         with RedisUrl.of(config).client() as redis:
             absent = [name for name in problems if not presence.is_present(redis, name)]
     except (RedisError, RequiteError):
-        return [Finding("skip", "it is seen through the broker")]
+        return [Check("skip", "it is seen through the broker")]
     return _findings([problems[name] for name in absent], otherwise)
 
 
-def _worker(config: Config) -> list[Finding]:
+def _worker(config: Config) -> list[Check]:
     cure = "start `requite worker`, with the same REQUITE_REDIS_URL"
     problems = {
         SMALL_QUEUE: f"none takes small markets: {cure}",
@@ -133,18 +133,18 @@ def _worker(config: Config) -> list[Finding]:
     return _presence(config, problems, "both queues are served")
 
 
-def _scheduler(config: Config) -> list[Finding]:
+def _scheduler(config: Config) -> list[Check]:
     problem = "none is at work: start `requite scheduler` with the same settings, or read its log"
     return _presence(config, {presence.SCHEDULER: problem}, "one is at work")
 
 
-def _webhook(config: Config) -> list[Finding]:
+def _webhook(config: Config) -> list[Check]:
     """It says nothing unless something is wrong, since many services have none."""
     with closing(Backend.connect(config)) as backend:
-        return [Finding("FIX", webhook.DISABLED)] if webhook.is_disabled(backend) else []
+        return [Check("FIX", webhook.DISABLED)] if webhook.is_disabled(backend) else []
 
 
-def _runs(config: Config) -> list[Finding]:
+def _runs(config: Config) -> list[Check]:
     with closing(Backend.connect(config)) as backend:
         markets = health.of_markets(backend)
     problems = []
@@ -160,14 +160,14 @@ def _runs(config: Config) -> list[Finding]:
             )
     # A group that fares badly is no fault of the set-up, so it does not fail the command.
     notes = [
-        Finding("note", f"{one.market.name!r}: {concern.cause} {concern.cure}")
+        Check("note", f"{one.market.name!r}: {concern.cause} {concern.cure}")
         for one in markets
         for concern in one.concerns
     ]
     return [*_findings(problems, "none has failed or is late"), *notes]
 
 
-def _tokens(config: Config) -> list[Finding]:
+def _tokens(config: Config) -> list[Check]:
     problems = Credentials(config).warnings
     verifiers = ["REQUITE_JWT_SECRET"] if config.jwt_secret else []
     if config.jwks_url:
@@ -179,11 +179,11 @@ def _tokens(config: Config) -> list[Finding]:
         except Unavailable as error:
             problems.append(f"REQUITE_JWKS_URL cannot be read ({error}): {cure}")
     if not verifiers:
-        return [Finding("ok", "none is accepted, so only the backend can call")]
+        return [Check("ok", "none is accepted, so only the backend can call")]
     return _findings(problems, f"verified with {' and '.join(verifiers)}")
 
 
-_Check = Callable[[Config], list[Finding]]
+_Check = Callable[[Config], list[Check]]
 # Each with the subjects that must be in order before it can be checked.
 _CHECKS: dict[str, tuple[_Check, tuple[str, ...]]] = {
     "settings": (_settings, ()),
@@ -207,14 +207,14 @@ _DATABASE_CURES = {
 }
 
 
-def _run(check: _Check, config: Config) -> list[Finding]:
+def _run(check: _Check, config: Config) -> list[Check]:
     try:
         return check(config)
     except DatabaseUnavailable as error:
         cure = next(cure for sign, cure in _DATABASE_CURES.items() if sign in error.cause)
-        return [Finding("FIX", f"{error} ({error.cause}): {cure}")]
+        return [Check("FIX", f"{error} ({error.cause}): {cure}")]
     except RequiteError as error:
-        return [Finding("FIX", str(error))]
+        return [Check("FIX", str(error))]
 
 
 @click.command("doctor")
@@ -227,7 +227,7 @@ def command() -> None:
     wrong: list[str] = []
     for subject, (check, needs) in _CHECKS.items():
         unmet = [needed for needed in needs if needed in wrong]
-        findings = [Finding("skip", f"fix the {unmet[0]} first")] if unmet else _run(check, config)
+        findings = [Check("skip", f"fix the {unmet[0]} first")] if unmet else _run(check, config)
         for verdict, text in findings:
             click.echo(f"{verdict:4}  {subject:10}  {text}")
         if any(finding.verdict == "FIX" for finding in findings):

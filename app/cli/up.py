@@ -13,7 +13,7 @@ import httpx
 from app.cli import environment
 from app.cli.embedded import folder
 from app.cli.embedded.postgres import Postgres
-from app.cli.embedded.role import Role
+from app.cli.embedded.role import RoleProcess
 from app.cli.embedded.server import Server
 from app.cli.embedded.valkey import Valkey
 from app.cli.migrate import migrate
@@ -64,7 +64,7 @@ def _require_free(port: int) -> None:
 
 def _start(
     running: ExitStack, config: Config, data: Path, port: int
-) -> tuple[dict[str, str], list[Server | Role]]:
+) -> tuple[dict[str, str], list[Server | RoleProcess]]:
     """Gives the settings that it had to make up, and the processes."""
     kept = folder.kept_secrets(data)
     made = {"REQUITE_URL": f"http://127.0.0.1:{port}"}
@@ -73,7 +73,7 @@ def _start(
             made[f"REQUITE_{name.upper()}"] = kept[name]
     if config.database_url is None:
         environment.forget(("PG",))  # they describe some other Postgres than the embedded one
-    children: list[Server | Role] = []
+    children: list[Server | RoleProcess] = []
     for name, kind in (("database_url", Postgres), ("redis_url", Valkey)):
         if getattr(config, name) is None:
             server = running.enter_context(kind(data, kept[f"{kind.name}_password"]))
@@ -84,14 +84,14 @@ def _start(
 
     migrate(os.environ["REQUITE_DATABASE_URL"])
     api, *others = (
-        running.enter_context(Role(arguments, os.environ, data / f"{arguments[0]}.log"))
+        running.enter_context(RoleProcess(arguments, os.environ, data / f"{arguments[0]}.log"))
         for arguments in (["serve", "--port", str(port)], ["worker"], ["scheduler"])
     )
     _await_ready(api, made["REQUITE_URL"])
     return made, [*children, api, *others]
 
 
-def _await_ready(api: Role, url: str) -> None:
+def _await_ready(api: RoleProcess, url: str) -> None:
     deadline = time.monotonic() + _START_SECONDS
     with httpx.Client(trust_env=False) as client:
         while api.process and api.process.poll() is None and time.monotonic() < deadline:
@@ -120,7 +120,7 @@ def _announce(data: Path, made: dict[str, str], demo: bool) -> None:
     )
 
 
-def _supervise(children: list[Server | Role]) -> None:
+def _supervise(children: list[Server | RoleProcess]) -> None:
     while True:
         time.sleep(1)
         for child in children:

@@ -15,7 +15,7 @@ _ROWS = 3
 _PERIODS, _RUNS = "7", "10"  # ten runs tell gains of a few percent from luck in a small market
 
 
-class Row(NamedTuple):
+class FormRow(NamedTuple):
     """A way to run the market, as text."""
 
     policy: str
@@ -33,19 +33,19 @@ class Row(NamedTuple):
 @dataclass(frozen=True)
 class ComparisonForm:
     market: Market
-    rows: list[Row]
+    rows: list[FormRow]
     periods: str
     runs: str
 
     @classmethod
     def of(cls, market: Market, visit: Visit) -> Self:
         """With what was typed, if anything. Each row starts as the market is run now."""
-        columns = (visit.posted.get(name, []) for name in Row._fields)
-        rows = list(map(Row, *columns))[:_ROWS] or [Row.of(market)] * _ROWS
+        columns = (visit.posted.get(name, []) for name in FormRow._fields)
+        rows = list(map(FormRow, *columns))[:_ROWS] or [FormRow.of(market)] * _ROWS
         return cls(market, rows, visit.field("periods") or _PERIODS, visit.field("runs") or _RUNS)
 
     def request(self) -> ComparisonRequest:
-        now = Row.of(self.market)
+        now = FormRow.of(self.market)
         policies = [BASELINE] if self.market.policy == BASELINE else [BASELINE, self.market.policy]
         played = {now, now._replace(policy=BASELINE.name)}
         variants = [self._variant(row) for row in dict.fromkeys(self.rows) if row not in played]
@@ -54,9 +54,9 @@ class ComparisonForm:
         sizes = {"periods": self.periods, "runs": self.runs}
         return validated(ComparisonRequest, {"policies": policies, "variants": variants, **sizes})
 
-    def _variant(self, row: Row) -> dict[str, Any]:
+    def _variant(self, row: FormRow) -> dict[str, Any]:
         """It names only what the row changes, so that taking it up later changes no more."""
-        now = Row.of(self.market)
+        now = FormRow.of(self.market)
         variant: dict[str, Any] = {
             "policy": self.market.policy if row.policy == now.policy else {"name": row.policy}
         }

@@ -14,7 +14,7 @@ from app.services import experiments, health, webhook
 from app.services.backend import Backend
 from app.services.health import MarketHealth
 from app.store import vitals
-from app.store.experiments import Part
+from app.store.experiments import Enrolment
 from app.store.vitals import Vitals
 from requite.model.settings import PolicyChoice
 from requite.outcomes.verdict import Concern
@@ -36,7 +36,7 @@ class Diagnosis:
     health: MarketHealth
     findings: list[Finding]  # the market's own
     of_service: list[Finding]
-    experiment: Part | None  # its part in one that is under way
+    experiment: Enrolment | None  # its part in one that is under way
 
     @property
     def policy(self) -> PolicyChoice:

@@ -48,7 +48,7 @@ def _read(
     while True:
         with db.transaction() as connection:
             market_key = None if market is None else markets.get(connection, market).key
-            selection = feed.Selection(only_matches, market_key)
+            selection = feed.Subscription(only_matches, market_key)
             feed.lock(connection)
             start = after if only_matches else max(after, feed_progress.get(connection).pruned_to)
             page = feed.read(connection, selection, start, limit)

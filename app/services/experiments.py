@@ -238,7 +238,7 @@ def latest(backend: Backend, before_id: int, limit: int) -> list[Report]:
     return [_report(*one) for one in found]
 
 
-def under_way(backend: Backend) -> dict[str, experiments.Part]:
+def under_way(backend: Backend) -> dict[str, experiments.Enrolment]:
     """The part of each market that is in an experiment, by the market's name."""
     with backend.db.transaction() as connection:
         return {part.market: part for part in experiments.open_parts(connection)}

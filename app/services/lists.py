@@ -43,6 +43,6 @@ def backlog(
         return items
 
 
-def counts(backend: Backend, user_id: str, *, as_user: bool) -> lists.Counts:
+def counts(backend: Backend, user_id: str, *, as_user: bool) -> lists.Lengths:
     with backend.db.transaction() as connection:
         return lists.counts(connection, users.get(connection, user_id), as_user=as_user)

@@ -28,7 +28,7 @@ from requite.model.arrays import Ints
 from requite.model.plan import Carry
 from requite.model.settings import MarketSettings
 from requite.night.areas import split
-from requite.night.parts import POLICY, Result, joined, learn, needs_tonights_prices, result_of
+from requite.night.parts import POLICY, NightResult, joined, learn, needs_tonights_prices, result_of
 from requite.night.period import Part
 from requite.policies.registry import build_policy
 
@@ -49,7 +49,7 @@ class _Split:
 
 @dataclass(frozen=True)
 class _HandedIn:
-    result: Result
+    result: NightResult
     timings: dict[str, float]
 
 

@@ -27,7 +27,7 @@ def prune(db: Database, seconds: float) -> None:
 def step(db: Database, market_key: int) -> bool:
     """Gives whether nothing is left to prune."""
     with db.transaction() as connection:
-        sweep = prunings.take_up(connection, market_key)
+        sweep = prunings.next_sweep(connection, market_key)
         return sweep is None or (
             prunings.delete_runs(connection, sweep) and prunings.delete_batches(connection, sweep)
         )

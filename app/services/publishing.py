@@ -13,12 +13,12 @@ from requite.likes.report import FitReport
 from requite.likes.spam import Spam
 from requite.model.arrays import Ints
 from requite.night.last_run import SPAM
-from requite.night.parts import POLICY, Result
+from requite.night.parts import POLICY, NightResult
 
 log = logging.getLogger("requite.worker")
 
 
-def publish(connection: Connection, run: Run, keys: Ints, result: Result) -> None:
+def publish(connection: Connection, run: Run, keys: Ints, result: NightResult) -> None:
     """Its short lists are written by now. The caller ends the run in the same transaction."""
     market_key, period, places = run.market_key, run.period, result.places
     spam = Spam.from_carry(result.carries[SPAM], len(keys))
@@ -37,7 +37,7 @@ def publish(connection: Connection, run: Run, keys: Ints, result: Result) -> Non
 def record(
     connection: Connection,
     run: Run,
-    result: Result,
+    result: NightResult,
     fit: FitReport | None,
     timings: dict[str, float],
     parts: int,
@@ -49,7 +49,7 @@ def record(
 
 
 def follow_up(
-    backend: Backend, run: Run, keys: Ints, result: Result, timings: dict[str, float]
+    backend: Backend, run: Run, keys: Ints, result: NightResult, timings: dict[str, float]
 ) -> None:
     """What nobody needs to wait for."""
     fields = {"market": run.market, "run": run.id, "period": run.period}

@@ -12,7 +12,7 @@ from app.services.backend import Backend
 from app.services.event_types import Event, describe
 from app.store import feed, feed_progress, locks
 from app.store.database import Database
-from app.store.feed_progress import Progress
+from app.store.feed_progress import FeedProgress
 from requite.errors import Conflict
 
 DISABLED = (
@@ -27,7 +27,7 @@ log = logging.getLogger("requite.webhook")
 
 
 @dataclass(frozen=True)
-class State:
+class WebhookState:
     status: str
     failures: int = 0
     retry_at: datetime | None = None
@@ -67,18 +67,18 @@ def deliver_next(db: Database, receiver: Receiver) -> bool:
         return not failures
 
 
-def _following(db: Database, progress: Progress, wave_size: int) -> list[feed.Event]:
+def _following(db: Database, progress: FeedProgress, wave_size: int) -> list[feed.Event]:
     """Enough events after the cursor to choose a wave from. Some may be delivered already."""
     spare = max(_READ_FOR_EACH_PLACE * (wave_size - 1), len(progress.delivered_ahead))
     return events.following(db, progress.webhook_cursor, 1 + spare)
 
 
-def _owed(following: list[feed.Event], progress: Progress) -> list[feed.Event]:
+def _owed(following: list[feed.Event], progress: FeedProgress) -> list[feed.Event]:
     delivered = set(progress.delivered_ahead)
     return [event for event in following if event.position not in delivered]
 
 
-def _back_off(connection: Connection, progress: Progress, failures: dict[int, Failure]) -> None:
+def _back_off(connection: Connection, progress: FeedProgress, failures: dict[int, Failure]) -> None:
     """Goes by the failure that asks for the most."""
     event, failure = max(failures.items(), key=lambda one: (one[1].is_gone, one[1].asked_seconds))
     if failure.is_gone:
@@ -92,7 +92,7 @@ def _back_off(connection: Connection, progress: Progress, failures: dict[int, Fa
     feed_progress.record_failure(connection, timedelta(seconds=pause))
 
 
-def _progress(backend: Backend, connection: Connection) -> Progress | None:
+def _progress(backend: Backend, connection: Connection) -> FeedProgress | None:
     """None where there is no webhook."""
     progress = feed_progress.get(connection)
     return progress if progress.has_webhook or backend.config.webhook_url else None
@@ -112,13 +112,15 @@ def is_disabled(backend: Backend) -> bool:
     return progress is not None and progress.is_disabled
 
 
-def state(backend: Backend) -> State:
+def state(backend: Backend) -> WebhookState:
     with backend.db.snapshot() as connection:
         if (progress := _progress(backend, connection)) is None:
-            return State("none")
+            return WebhookState("none")
     status = "disabled" if progress.is_disabled else "failing" if progress.failures else "ok"
     owed = _owed(_following(backend.db, progress, 1), progress)
-    return State(status, progress.failures, progress.retry_at, describe(owed[0]) if owed else None)
+    return WebhookState(
+        status, progress.failures, progress.retry_at, describe(owed[0]) if owed else None
+    )
 
 
 def skip(backend: Backend, actor: str, event_id: int) -> None:

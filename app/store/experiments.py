@@ -32,7 +32,7 @@ _PARTS = """SELECT p.experiment_id, p.place, p.market_key, p.market, p.first_per
 
 
 @dataclass(frozen=True)
-class Part:
+class Enrolment:
     """One market's part in an experiment."""
 
     experiment_id: int
@@ -63,7 +63,7 @@ class Experiment:
     design: Design
     created_at: datetime
     stopped: bool
-    parts: list[Part]
+    parts: list[Enrolment]
 
     @property
     def status(self) -> Status:
@@ -78,8 +78,8 @@ class Experiment:
         return max(ends) if len(ends) == len(self.parts) else None
 
 
-def _part(design: dict[str, Any], **columns: Any) -> Part:
-    return Part(design=Design.model_validate(design), **columns)
+def _part(design: dict[str, Any], **columns: Any) -> Enrolment:
+    return Enrolment(design=Design.model_validate(design), **columns)
 
 
 def create(connection: Connection, design: Design) -> int:
@@ -94,7 +94,7 @@ def add_part(
     market: Market,
     first_period: int,
     arms: Sequence[int],
-) -> Part:
+) -> Enrolment:
     sql = """INSERT INTO experiment_markets
             (experiment_id, place, market_key, market, first_period, arms)
         VALUES (%(id)s, %(place)s, %(key)s, %(name)s, %(first)s, %(arms)s)"""
@@ -124,17 +124,17 @@ def latest_ids(connection: Connection, before_id: int, limit: int) -> list[int]:
     return query.columns(connection, sql, before=before_id, limit=limit)["id"]
 
 
-def open_part(connection: Connection, market_key: int) -> Part | None:
+def open_part(connection: Connection, market_key: int) -> Enrolment | None:
     """The market's part in an experiment, unless that has ended."""
     sql = f"{_PARTS} WHERE p.market_key = %(market)s AND p.ended_at IS NULL"
     return query.first(connection, _part, sql, market=market_key)
 
 
-def parts_of(connection: Connection, market_key: int) -> list[Part]:
+def parts_of(connection: Connection, market_key: int) -> list[Enrolment]:
     return query.rows(connection, _part, f"{_PARTS} WHERE p.market_key = %(key)s", key=market_key)
 
 
-def open_parts(connection: Connection) -> list[Part]:
+def open_parts(connection: Connection) -> list[Enrolment]:
     return query.rows(connection, _part, f"{_PARTS} WHERE p.ended_at IS NULL")
 
 
@@ -144,13 +144,13 @@ def policy_for(connection: Connection, market: Market, period: int) -> PolicyCho
     return (part and part.policy_in(period)) or market.policy
 
 
-def end_part(connection: Connection, part: Part, *, completed: bool = False) -> None:
+def end_part(connection: Connection, part: Enrolment, *, completed: bool = False) -> None:
     sql = """UPDATE experiment_markets SET ended_at = now(), completed = %(completed)s
         WHERE experiment_id = %(id)s AND place = %(place)s AND ended_at IS NULL"""
     query.execute(connection, sql, id=part.experiment_id, place=part.place, completed=completed)
 
 
-def add_changed_settings(connection: Connection, part: Part, names: Sequence[str]) -> None:
+def add_changed_settings(connection: Connection, part: Enrolment, names: Sequence[str]) -> None:
     """It merges into the row as it then is, since other markets' parts share that."""
     sql = """UPDATE experiments SET design = jsonb_set(design, '{changed_settings}',
         coalesce(design -> 'changed_settings', '{}') || %(own)s) WHERE id = %(id)s"""
@@ -182,7 +182,7 @@ def observe(connection: Connection, market_key: int, period: int, periods: int) 
     return Observed(last_seen, bits, (ranks.of(low), ranks.of(high)), made_in, imported > 0)
 
 
-def add_counts(connection: Connection, part: Part, by_step: dict[int, Counts]) -> None:
+def add_counts(connection: Connection, part: Enrolment, by_step: dict[int, Counts]) -> None:
     """They replace what is there: a past is counted at the start, and again once it is whole."""
     sql = """INSERT INTO experiment_periods (experiment_id, place, step, counts)
         SELECT %(id)s, %(place)s, CAST(key AS integer), value FROM jsonb_each(%(given)s)
@@ -191,7 +191,7 @@ def add_counts(connection: Connection, part: Part, by_step: dict[int, Counts]) -
     query.execute(connection, sql, id=part.experiment_id, place=part.place, given=given)
 
 
-def counts(connection: Connection, part: Part) -> dict[int, Counts]:
+def counts(connection: Connection, part: Enrolment) -> dict[int, Counts]:
     """By step."""
     sql = """SELECT step, counts FROM experiment_periods
         WHERE experiment_id = %(id)s AND place = %(place)s"""

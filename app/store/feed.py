@@ -78,7 +78,7 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Selection:
+class Subscription:
     """Which events a reader follows."""
 
     only_matches: bool = False
@@ -151,7 +151,7 @@ def look_again(connection: Connection, user_keys: list[int], other_key: int | No
     query.execute(connection, sql, **given)
 
 
-def read(connection: Connection, selection: Selection, after: int, limit: int) -> list[Event]:
+def read(connection: Connection, selection: Subscription, after: int, limit: int) -> list[Event]:
     """Those that have a position and are not held."""
     chosen = f"e.position > %(after)s AND {selection.condition}"
     given = {"after": after, "market": selection.market_key}

@@ -11,7 +11,7 @@ from app.store import query
 
 
 @dataclass(frozen=True)
-class Progress:
+class FeedProgress:
     pruned_to: int = 0  # a position
     has_webhook: bool = False  # as the schedulers say; other roles need not have the settings
     delivered_to: int = 0  # every event up to this position was delivered or skipped
@@ -26,12 +26,12 @@ class Progress:
         return max(self.delivered_to, self.pruned_to)
 
 
-def get(connection: Connection) -> Progress:
+def get(connection: Connection) -> FeedProgress:
     sql = """SELECT pruned_to, has_webhook, delivered_to, delivered_ahead, failures,
         coalesce(retry_at <= clock_timestamp(), true) AS may_deliver,
         nullif(retry_at, 'infinity') AS retry_at,
         coalesce(retry_at = 'infinity', false) AS is_disabled FROM feed_progress"""
-    return query.first(connection, Progress, sql) or Progress()
+    return query.first(connection, FeedProgress, sql) or FeedProgress()
 
 
 def _update(connection: Connection, assignments: str, **parameters: Any) -> None:

@@ -36,7 +36,7 @@ class Span(NamedTuple):
     after_at: datetime | None = None  # that item's time, if it has one. Those without come last.
 
 
-class Counts(NamedTuple):
+class Lengths(NamedTuple):
     backlog: int | None
     matches: int
 
@@ -126,12 +126,12 @@ def backlog(connection: Connection, user: User, span: Span = WHOLE) -> list[Wait
     return _page(connection, WaitingLike, sql, user, span)
 
 
-def counts(connection: Connection, user: User, *, as_user: bool) -> Counts:
+def counts(connection: Connection, user: User, *, as_user: bool) -> Lengths:
     """The lengths of those two lists, as far as the caller may see them."""
     may_see = user.profile.sees_likes or not as_user
     sql = f"""SELECT {f"(SELECT count(*) FROM {_BACKLOG})" if may_see else "NULL"} AS backlog,
         (SELECT count(*) FROM {_matches(as_user=as_user)}) AS matches"""
-    return query.one(connection, Counts, sql, user=user.key)
+    return query.one(connection, Lengths, sql, user=user.key)
 
 
 def potentials(connection: Connection, user: User, span: Span = WHOLE) -> list[Potential]:

@@ -41,7 +41,7 @@ def due(connection: Connection) -> list[int]:
     return query.columns(connection, sql)["key"]
 
 
-def take_up(connection: Connection, market_key: int) -> Sweep | None:
+def next_sweep(connection: Connection, market_key: int) -> Sweep | None:
     """The sweep under way, or a new one if more has fallen due. Schedulers take turns with it."""
     sql = """INSERT INTO prunings (market_key)
         SELECT key FROM markets WHERE key = %(market)s FOR KEY SHARE ON CONFLICT DO NOTHING"""

@@ -100,17 +100,17 @@ def end_run(connection: Connection, run_id: int, status: str, error: str | None 
 
 
 @dataclass(frozen=True)
-class Failure:
+class StepFailure:
     run_id: int
     market_key: int
     period: int
     cause: str
 
 
-def failures(connection: Connection) -> list[Failure]:
+def failures(connection: Connection) -> list[StepFailure]:
     """Of the steps that have used up their tries. Their runs are locked, and others passed over."""
     sql = """SELECT s.run_id, r.market_key, r.period,
             coalesce('part ' || s.part + 1 || ' of ' || r.parts || ': ', '') || s.error AS cause
         FROM run_steps s JOIN runs r ON r.id = s.run_id
         WHERE s.status = 'failed' AND r.status = 'running' FOR NO KEY UPDATE OF r SKIP LOCKED"""
-    return query.rows(connection, Failure, sql)
+    return query.rows(connection, StepFailure, sql)

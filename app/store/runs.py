@@ -11,7 +11,7 @@ from app.store.stats import PeriodCounts
 from requite.errors import NotFound
 from requite.model.plan import gap_between
 from requite.model.settings import PolicyChoice
-from requite.night.parts import Result
+from requite.night.parts import NightResult
 
 _COLUMNS = f"""{JOB_COLUMNS}, job.period, job.policy, job.objective, job.bound, job.gap,
     job.seconds, job.fallback, job.warnings, job.summary, job.fit, job.outcome, job.parts,
@@ -123,7 +123,7 @@ def requeue(connection: Connection, id_: int, policy: PolicyChoice) -> None:
 def set_result(
     connection: Connection,
     id_: int,
-    result: Result,
+    result: NightResult,
     *,
     parts: int,
     summary: dict[str, Any],

@@ -8,7 +8,7 @@ from app.store import query
 
 
 @dataclass(frozen=True)
-class Server:
+class ServerFacts:
     version: int  # the major one
     encoding: str
     read_only: bool
@@ -17,7 +17,7 @@ class Server:
     behind_pooler: bool
 
 
-def describe(connection: Connection) -> Server:
+def describe(connection: Connection) -> ServerFacts:
     # A pooler greets its clients with a made-up process id, since it gives them no one process.
     sql = """SELECT CAST(current_setting('server_version_num') AS integer) / 10000 AS version,
         current_setting('server_encoding') AS encoding,
@@ -27,4 +27,4 @@ def describe(connection: Connection) -> Server:
         pg_backend_pid() <> %(greeted_by)s AS behind_pooler"""
     driver = connection.connection.driver_connection
     assert driver is not None
-    return query.one(connection, Server, sql, greeted_by=driver.info.backend_pid)
+    return query.one(connection, ServerFacts, sql, greeted_by=driver.info.backend_pid)

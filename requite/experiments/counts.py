@@ -83,7 +83,7 @@ def periods_needed(design: Design, step: int) -> int:
 
 
 @dataclass(frozen=True)
-class Totals:
+class ArmTotals:
     """The counts of several periods together: a block's after its washout, or a market's past."""
 
     periods: int

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from requite.experiments.counts import Counts, Totals
+from requite.experiments.counts import ArmTotals, Counts
 from requite.experiments.design import PAST_PERIODS, Design
 from requite.experiments.regression import Contrast, Row, contrast
 from requite.model.clock import WEEK
@@ -35,8 +35,8 @@ class Unit:
     market: int
     block: int
     arm: int
-    totals: Totals
-    past: Totals | None
+    totals: ArmTotals
+    past: ArmTotals | None
     weekdays: complex  # see `Row`
     is_deserted: bool  # people have stopped coming, so only its lack of matches can be measured
 
@@ -49,35 +49,35 @@ class Gain(NamedTuple):
     high: float
 
 
-Measure = Callable[[Totals], tuple[float, float] | None]
+Measure = Callable[[ArmTotals], tuple[float, float] | None]
 """A block's value and its grain (see `Row`), where it has one."""
 
 
-def log_matches(totals: Totals) -> tuple[float, float]:
+def log_matches(totals: ArmTotals) -> tuple[float, float]:
     """Of a period. Unlike the rate, it does not rise when people are driven away."""
     matches = totals.matches or _NO_MATCH
     return math.log(matches / totals.periods), 1 / matches
 
 
-def log_match_rate(totals: Totals) -> tuple[float, float]:
+def log_match_rate(totals: ArmTotals) -> tuple[float, float]:
     """In logarithms, markets of any size and keenness share one relative gain."""
     matches = totals.matches or _NO_MATCH
     return math.log(matches / totals.active), 1 / matches
 
 
-def log_active(totals: Totals) -> tuple[float, float]:
+def log_active(totals: ArmTotals) -> tuple[float, float]:
     return math.log(totals.active / totals.periods), totals.periods / totals.active
 
 
-def share_with_match(totals: Totals) -> tuple[float, float] | None:
+def share_with_match(totals: ArmTotals) -> tuple[float, float] | None:
     return (totals.people_matched / totals.people, 1 / totals.people) if totals.people else None
 
 
-def return_rate(totals: Totals) -> tuple[float, float] | None:
+def return_rate(totals: ArmTotals) -> tuple[float, float] | None:
     return (totals.returns / totals.visits, 1 / totals.visits) if totals.visits else None
 
 
-def past_of(counts: Mapping[int, Counts]) -> Totals | None:
+def past_of(counts: Mapping[int, Counts]) -> ArmTotals | None:
     """The periods in which anyone came: in whole weeks, if they make one.
 
     One period short is near enough. An import's last day is yesterday, and would cost it a week.
@@ -85,7 +85,7 @@ def past_of(counts: Mapping[int, Counts]) -> Totals | None:
     steps = [step for step in range(-PAST_PERIODS, 0) if step in counts and counts[step].visitors]
     if WEEK <= len(steps) < PAST_PERIODS - 1:
         steps = steps[len(steps) % WEEK :]
-    return Totals.of(counts, steps) if any(counts[step].matches for step in steps) else None
+    return ArmTotals.of(counts, steps) if any(counts[step].matches for step in steps) else None
 
 
 def weekdays_of(steps: Sequence[int]) -> complex:
@@ -103,7 +103,7 @@ def units_of(design: Design, records: Sequence[Record]) -> list[Unit]:
             is_over = record.ended or len(steps) == len(design.counted(block))
             has_begun = steps and visited and min(visited) <= steps[-1]
             if is_over and has_begun and design.is_long_enough(len(steps)):
-                totals = Totals.of(record.counts, steps)
+                totals = ArmTotals.of(record.counts, steps)
                 is_deserted = visited.isdisjoint(steps)
                 units.append(
                     Unit(market, block, arm, totals, past, weekdays_of(steps), is_deserted)

@@ -22,7 +22,7 @@ from requite.files import limits
 from requite.files.columns import text_column
 from requite.files.headers import Header, Layout
 from requite.files.source import TextFile
-from requite.files.table import Chunk, Part
+from requite.files.table import Chunk, TablePart
 
 _SEPARATORS = ",;\t"
 _BLOCK_CHARACTERS = 2**16  # at first, so that a bad file is refused at once; then they double
@@ -36,12 +36,12 @@ class CsvSource:
         self.most_rows = file.line_ends
 
     @contextmanager
-    def open(self) -> Iterator[tuple[Part, Callable[[], float]]]:
+    def open(self) -> Iterator[tuple[TablePart, Callable[[], float]]]:
         """The part, and a way to ask what share of it has been read."""
         with self._file.open() as (text, share_read):
             parser = _Parser(self._file.name, text, self._layout, self._notes)
             chunks = map(self._legible, parser.chunks())
-            yield Part(self._file.name, "line", parser.header, chunks), share_read
+            yield TablePart(self._file.name, "line", parser.header, chunks), share_read
 
     def _legible(self, chunk: Chunk) -> Chunk:
         for column in chunk.columns.values() if self._file.rival else ():

@@ -13,7 +13,7 @@ from requite.errors import InvalidInput
 from requite.files import limits
 from requite.files.columns import cell_text, take_rows, text_column
 from requite.files.headers import Layout
-from requite.files.table import Chunk, Part, Table
+from requite.files.table import Chunk, Table, TablePart
 from requite.files.vectors import vector_cell
 from requite.model.vectors import VECTORS
 
@@ -76,7 +76,7 @@ def _chunk(values: dict[str, Sequence[Any]], rows: range) -> Chunk:
     return Chunk(lines[sound], columns, faults=list(faults.values()))
 
 
-def frame_part(name: str, given: TableLike, layout: Layout) -> Part:
+def frame_part(name: str, given: TableLike, layout: Layout) -> TablePart:
     headers, values_at = _columns(name, given)
     header = layout.header(name, headers or layout.required)
     values = {column: values_at(at) if headers else () for column, at in header.places.items()}
@@ -88,7 +88,7 @@ def frame_part(name: str, given: TableLike, layout: Layout) -> Part:
         for start in range(0, max(count, 1), _ROWS_PER_CHUNK):
             yield _chunk(values, range(start, min(start + _ROWS_PER_CHUNK, count)))
 
-    return Part(name, "row", header, chunks())
+    return TablePart(name, "row", header, chunks())
 
 
 def read_frame(name: str, given: TableLike, read: Callable[[Table], Result]) -> Result:

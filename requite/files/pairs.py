@@ -20,14 +20,14 @@ from requite.files.dates import INSTANTS, NOT_A_TIME, Dates
 from requite.files.doubts import doubt_times
 from requite.files.folder import TIME, Blocks, Decisions
 from requite.files.problems import quoted
-from requite.files.ranks import Ranks
+from requite.files.ranks import IdRanks
 from requite.files.table import Cells, Table
 from requite.model.arrays import Bools, Chances, Ints, Keys, arc_keys, locate
 from requite.model.promotions import Boost, Boosts
 from requite.model.state import Potentials
 
 
-def _users(rows: Cells, name: str, ranks: Ranks) -> Ints:
+def _users(rows: Cells, name: str, ranks: IdRanks) -> Ints:
     escaped = rows.chunk.separator is not None
     found = ranks.of_plain_cells(rows.chunk.columns[name], escaped=escaped)
     if len(rest := np.flatnonzero(found < 0)):
@@ -35,7 +35,7 @@ def _users(rows: Cells, name: str, ranks: Ranks) -> Ints:
     return found
 
 
-def _pair(rows: Cells, one: str, other: str, ranks: Ranks) -> tuple[Ints, Ints]:
+def _pair(rows: Cells, one: str, other: str, ranks: IdRanks) -> tuple[Ints, Ints]:
     ends = _users(rows, one, ranks), _users(rows, other, ranks)
     for row in np.flatnonzero(ends[0] == ends[1]).tolist():
         rows.reject(row, other, f"the same user as {one}: nobody is paired with themselves")
@@ -114,7 +114,7 @@ def _merge_repeats(
     return merged
 
 
-def read_potentials(table: Table, ranks: Ranks) -> Potentials:
+def read_potentials(table: Table, ranks: IdRanks) -> Potentials:
     def read(rows: Cells) -> list[NDArray[Any]]:
         a, b = _pair(rows, "user_a", "user_b", ranks)
         forth, back = _chances(rows, "a_likes_b"), _chances(rows, "b_likes_a")
@@ -151,7 +151,7 @@ def _first_decisions(table: Table, lines: Ints, log: Decisions) -> NDArray[np.in
 
 
 def read_decisions(
-    table: Table, ranks: Ranks, timezone: str, earlier: Decisions | None = None
+    table: Table, ranks: IdRanks, timezone: str, earlier: Decisions | None = None
 ) -> Decisions:
     """Without those that repeat an `earlier` decision. One that reverses it is a bad row."""
     dates = Dates(timezone)
@@ -179,7 +179,7 @@ def read_decisions(
     return log[~repeats]
 
 
-def read_blocks(table: Table, ranks: Ranks) -> Blocks:
+def read_blocks(table: Table, ranks: IdRanks) -> Blocks:
     def read(rows: Cells) -> list[NDArray[Any]]:
         ends = _pair(rows, "user_id", "other_id", ranks)
         return [*ends, rows.parsed("kind", cells.is_unmatch, False, bool)]
@@ -190,7 +190,7 @@ def read_blocks(table: Table, ranks: Ranks) -> Blocks:
     return Blocks(user, other, unmatch)[first]
 
 
-def read_boosts(table: Table, ranks: Ranks) -> Boosts:
+def read_boosts(table: Table, ranks: IdRanks) -> Boosts:
     def checked(name: str, cell: str) -> float:
         """As the API would check it. `periods` may be left out."""
         value = cells.number(cell)

@@ -14,7 +14,7 @@ from requite.errors import InvalidInput
 from requite.files import limits
 from requite.files.columns import Column, cell_text, text_column
 from requite.files.headers import Layout
-from requite.files.table import Chunk, Part
+from requite.files.table import Chunk, TablePart
 from requite.files.vectors import vector_cell
 from requite.model.vectors import VECTORS
 
@@ -120,10 +120,10 @@ class ParquetSource:
         return sum(group.column(index).num_values for group in groups for index in lists)
 
     @contextmanager
-    def open(self) -> Iterator[tuple[Part, Callable[[], float]]]:
+    def open(self) -> Iterator[tuple[TablePart, Callable[[], float]]]:
         """The part, and a way to ask what share of it has been read."""
         self._rows_read = 0
-        part = Part(self._name, "row", self._header, self._chunks())
+        part = TablePart(self._name, "row", self._header, self._chunks())
         yield part, lambda: self._rows_read / max(self.most_rows, 1)
 
     def _batches(self, stored: BinaryIO) -> Iterator[pa.RecordBatch]:

@@ -18,7 +18,7 @@ _WHOLE_NUMBER = re.compile(r"(-?\d{1,128})(\.0+)?")
 _IDS_HASHED_PER_LOOKUP = 20  # Arrow hashes about this many ids while Python looks up one cell
 
 
-class Ranks:
+class IdRanks:
     def __init__(self, ids: Sequence[str], source: str) -> None:
         self._ids, self._source = ids, source
 

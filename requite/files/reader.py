@@ -16,10 +16,10 @@ from requite.files.headers import Choices, ColumnChoices
 from requite.files.inventory import Inventory
 from requite.files.pairs import read_blocks, read_boosts, read_decisions, read_potentials
 from requite.files.parquet_table import ParquetSource, is_parquet
-from requite.files.ranks import Ranks
+from requite.files.ranks import IdRanks
 from requite.files.settings import SettingsFile, parse_settings
 from requite.files.source import Progress, Sources
-from requite.files.table import Chunk, Part, Table
+from requite.files.table import Chunk, Table, TablePart
 from requite.files.users import read_users
 from requite.model.diagnosis import history_warnings
 
@@ -78,8 +78,10 @@ class _Reader:
                 sources.append(CsvSource(text, layout, self.notes))
         return sources
 
-    def _parts(self, sources: list[Source]) -> Iterator[Part]:
-        def reported(part: Part, done: int, share_read: Callable[[], float]) -> Iterator[Chunk]:
+    def _parts(self, sources: list[Source]) -> Iterator[TablePart]:
+        def reported(
+            part: TablePart, done: int, share_read: Callable[[], float]
+        ) -> Iterator[Chunk]:
             for chunk in part.chunks:
                 yield chunk
                 self._progress(f"Reading {part.name}", (done + share_read()) / len(sources))
@@ -128,7 +130,7 @@ class _Reader:
         profiles = self._table(
             "users", lambda table: read_users(table, home, birth_date_unit, exact_values=exact)
         )
-        ranks = Ranks(sorted(profiles), self._label("users"))
+        ranks = IdRanks(sorted(profiles), self._label("users"))
         readers: dict[str, Callable[[Table], Any]] = {
             "potentials": lambda table: read_potentials(table, ranks),
             "evaluations": lambda table: read_decisions(table, ranks, zone),

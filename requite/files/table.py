@@ -26,7 +26,7 @@ class Chunk:
 
 
 @dataclass(frozen=True)
-class Part:
+class TablePart:
     """One file or frame."""
 
     name: str
@@ -36,16 +36,18 @@ class Part:
 
 
 class _Place(NamedTuple):
-    part: Part
+    part: TablePart
     line: int
 
 
 class Table:
     """Its chunks' `lines` are positions, which run on from one part to the next."""
 
-    def __init__(self, name: str, layout: Layout, parts: Iterable[Part], skip: bool | None) -> None:
+    def __init__(
+        self, name: str, layout: Layout, parts: Iterable[TablePart], skip: bool | None
+    ) -> None:
         self.name, self.layout = name, layout
-        self.parts: list[Part] = []  # those that have been opened
+        self.parts: list[TablePart] = []  # those that have been opened
         self._unopened = parts
         self._starts: list[int] = []
         self._problems = Problems(name, skip=skip)

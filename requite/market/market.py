@@ -18,7 +18,7 @@ from requite.files.columns import cell_text
 from requite.files.folder import MarketFolder
 from requite.files.frames import TableLike, read_frame
 from requite.files.pairs import read_blocks, read_decisions, read_potentials
-from requite.files.ranks import Ranks
+from requite.files.ranks import IdRanks
 from requite.files.reader import read_market
 from requite.files.users import read_users
 from requite.files.writer import Format, write_market
@@ -403,8 +403,8 @@ class Market:
         boosts = left[left.last_period > 0]
         return replace(self._folder, evaluations=replace(swipes, at=at), boosts=boosts)
 
-    def _ranks(self) -> Ranks:
-        return Ranks(self._folder.ids, "the market")
+    def _ranks(self) -> IdRanks:
+        return IdRanks(self._folder.ids, "the market")
 
     def __repr__(self) -> str:
         period = self._platform.state.period if self._platform else 0

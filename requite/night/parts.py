@@ -60,7 +60,7 @@ def learn(state: State, last_run: LastRun, ask: Ask | None) -> Lessons:
 
 
 @dataclass(frozen=True)
-class Places(Rows):
+class BatchSizes(Rows):
     """Those who get a batch from the run, be it empty, and not a short list."""
 
     user: Ints
@@ -68,14 +68,14 @@ class Places(Rows):
 
 
 @dataclass(frozen=True)
-class Result:
+class NightResult:
     """What some users' night comes to, but for their short lists. Ranks are the whole market's."""
 
     users: Ints
     carries: dict[str, Carry]  # with a value for each of the `users`
     planned: Batches  # the batches of a day on which nothing happens
     batches: Batches  # those that are served as planned
-    places: Places
+    places: BatchSizes
     sizes: Sizes
     boosts: BoostEffect
     objective: float
@@ -90,7 +90,7 @@ class Result:
 
 def result_of(
     prepared: Prepared, plan: Plan, published: Publication, ranks: Ints, fallback: str | None
-) -> Result:
+) -> NightResult:
     """`ranks` has the market's rank of each user in the part's state."""
     snapshot = prepared.snapshot
     own = ~snapshot.guests
@@ -100,12 +100,12 @@ def result_of(
 
     carries = prepared.left_by(plan).to_carries() | {POLICY: plan.carry}
     with_batch = published.with_batch
-    return Result(
+    return NightResult(
         users=ranks[own],
         carries={name: of_own(carry) for name, carry in carries.items()},
         planned=describe(snapshot, plan.shows[own[plan.shows.viewer]]).moved(ranks),
         batches=published.batches.moved(ranks),
-        places=Places(ranks[with_batch], prepared.state.batch_sizes()[with_batch]),
+        places=BatchSizes(ranks[with_batch], prepared.state.batch_sizes()[with_batch]),
         sizes=Sizes.of(snapshot),
         boosts=published.boosts,
         objective=plan.objective,
@@ -122,7 +122,7 @@ def needs_tonights_prices(prepared: Prepared, plan: Plan) -> bool:
     return plan.answer_prices is not None and crossing > _MOST_CROSSING * (len(pairs) - crossing)
 
 
-def joined(results: Sequence[Result], user_count: int) -> Result:
+def joined(results: Sequence[NightResult], user_count: int) -> NightResult:
     """The market's, from its parts'. A user who is in none of them has NaN in the carries."""
     if len(results) == 1 and len(results[0].users) == user_count:
         return results[0]
@@ -130,12 +130,12 @@ def joined(results: Sequence[Result], user_count: int) -> Result:
     batches = Batches.joined([result.batches for result in results])
     bounds = [result.bound for result in results if result.bound is not None]
     fallbacks = _told_once([[result.fallback] if result.fallback else [] for result in results])
-    return Result(
+    return NightResult(
         users=np.arange(user_count, dtype=np.int32),
         carries={name: _joined_carry(results, name, user_count) for name in names},
         planned=Batches.joined([result.planned for result in results]),
         batches=batches[np.argsort(batches.viewer, kind="stable")],
-        places=Places.joined([result.places for result in results]).ordered(),
+        places=BatchSizes.joined([result.places for result in results]).ordered(),
         sizes=Sizes._make(_totals(result.sizes for result in results)),
         boosts=BoostEffect._make(_totals(result.boosts for result in results)),
         objective=sum(result.objective for result in results),
@@ -149,7 +149,7 @@ def _totals(rows: Iterable[tuple[float, ...]]) -> Iterator[float]:
     return map(sum, zip(*rows, strict=True))
 
 
-def _joined_carry(results: Sequence[Result], name: str, user_count: int) -> Carry:
+def _joined_carry(results: Sequence[NightResult], name: str, user_count: int) -> Carry:
     """Its numbers are the same in every part, and no policy that is split carries pairs."""
     whole = Carry()
     for result in results:

@@ -9,7 +9,7 @@ from requite.outcomes.groups import SMALLEST_GROUP
 from requite.outcomes.members import Members
 
 
-class Cohort(BaseModel):
+class JoiningWeek(BaseModel):
     """Those whose first period fell in one week, with the paused and the idle."""
 
     first_period: int
@@ -19,7 +19,7 @@ class Cohort(BaseModel):
     share_came_by_week: list[float] = Field(description="Who came in each later week, in order.")
 
 
-def cohorts_of(members: Members) -> list[Cohort]:
+def cohorts_of(members: Members) -> list[JoiningWeek]:
     """Oldest first. Weeks are counted back from today, so that none has only just begun."""
     today, joined = members.today, members.first_period
     ends = reversed(range(today, 0, -WEEK)[: VISITS_KEPT // WEEK])
@@ -30,7 +30,7 @@ def cohorts_of(members: Members) -> list[Cohort]:
     for place, week in enumerate(weeks):
         users = np.flatnonzero(could_come_back & (joined >= week.start) & (joined < week.stop))
         if len(users) >= SMALLEST_GROUP:
-            cohort = Cohort(
+            cohort = JoiningWeek(
                 first_period=week[0],
                 last_period=week[-1],
                 users=len(users),

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from requite.model.settings import MarketSettings
-from requite.outcomes.cohorts import Cohort, cohorts_of
+from requite.outcomes.cohorts import JoiningWeek, cohorts_of
 from requite.outcomes.counts import Window
 from requite.outcomes.figures import GroupOutcomes, figures_of, shows_by_tenth
 from requite.outcomes.groups import SMALLEST_GROUP, Group
@@ -26,7 +26,7 @@ class Outcomes(BaseModel):
         description="The share of the shows that each tenth of the active users got, from the "
         "least shown. Empty if there were none."
     )
-    cohorts: list[Cohort] = Field(
+    cohorts: list[JoiningWeek] = Field(
         description="Of the last eight weeks, whatever the window. Those of under ten are left out."
     )
     concerns: list[Concern] = Field(description="About the groups that do worst, if they do badly.")

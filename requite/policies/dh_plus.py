@@ -14,7 +14,7 @@ from requite.model.plan import Carry, Plan, checked_bound
 from requite.model.snapshot import Snapshot
 from requite.policies.base import Fill, Policy, Report
 from requite.policies.dh_int import DHInt
-from requite.policies.paper.outlook import PERIODS_AHEAD, LaterMatches, Outlook
+from requite.policies.paper.outlook import PERIODS_AHEAD, LaterMatches, LaterStage
 from requite.policies.paper.outlook_program import forecast_of, outlook_program, with_shows
 from requite.policies.paper.programs import answer_prices, shows_now
 from requite.policies.paper.solving import prices_to_keep, solve_for
@@ -62,7 +62,7 @@ class DHPlus(Policy):
 
     def _plan(self, snapshot: Snapshot, carry: Carry, report: Report | None = None) -> Plan:
         forecast = LaterMatches.of(carry, snapshot.user_count)
-        outlook = Outlook.of(snapshot, forecast, self.fairness)
+        outlook = LaterStage.of(snapshot, forecast, self.fairness)
         program = outlook_program(snapshot, outlook)
 
         def planned(solution: Solution) -> Plan:

@@ -27,7 +27,7 @@ class Barred(NamedTuple):
     marked_by: Ints  # scratch: the last searcher who could not take this user
 
 
-class Progress(NamedTuple):
+class SearchProgress(NamedTuple):
     """For each search, in places of the night's order."""
 
     start: Keys
@@ -153,7 +153,7 @@ def fill(
     filters: Filters,
     barred: Barred,
     rings: Rings,
-    progress: Progress,
+    progress: SearchProgress,
     searches: Keys,
     level: int,
 ) -> None:
@@ -200,7 +200,7 @@ def make_room(
     filters: Filters,
     barred: Barred,
     rings: Rings,
-    progress: Progress,
+    progress: SearchProgress,
     searches: Keys,
 ) -> None:
     """Put searchers on the members' lists, which are full, each time in the place of someone who

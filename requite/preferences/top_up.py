@@ -34,7 +34,7 @@ from requite.preferences import lists as loops
 from requite.preferences.candidates import Judge, candidates
 from requite.preferences.choosing import choose, log_match_chances, usual_values
 from requite.preferences.filters import compatible, filters_of
-from requite.preferences.lists import Lists, Progress
+from requite.preferences.lists import Lists, SearchProgress
 from requite.preferences.rings import rings_for
 
 Decided = Callable[[Ints], Keys]
@@ -154,8 +154,8 @@ class _Night:
         )
         self._barred = loops.barred_for(searchers, barred)
 
-    def _from_the_start(self) -> Progress:
-        return Progress(self._start, np.zeros(len(self._start), np.int64))
+    def _from_the_start(self) -> SearchProgress:
+        return SearchProgress(self._start, np.zeros(len(self._start), np.int64))
 
     def _searches_of(self, users: Bools) -> Keys:
         return np.flatnonzero(users[self._rings.searcher])

@@ -24,7 +24,7 @@ from numpy.typing import NDArray
 from requite.model.arrays import Bools, Chances, Floats
 from requite.solver.demand import Demand
 from requite.solver.packing import pack
-from requite.solver.prices import Estimate
+from requite.solver.prices import PriceEstimate
 from requite.solver.program import NO_POOL, Program
 
 ROUNDS = (12, 18, 30)  # steps between bounds: a bound costs several steps, and gains come slower
@@ -62,7 +62,7 @@ class _Terms:
     slack: _Slack
 
 
-def tighter_bounds(program: Program, start: Estimate, gap: float) -> Iterator[float]:
+def tighter_bounds(program: Program, start: PriceEstimate, gap: float) -> Iterator[float]:
     """True bounds on the whole solutions, each after more work. `gap` is what is to be closed."""
     near = Demand.at(program, start.prices, start.scale).surplus > -NEAR * start.scale
     charges = _Charges.first(program, start.prices, np.flatnonzero(near))

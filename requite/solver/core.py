@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from requite.model.arrays import place_in_group, uniforms
 from requite.solver.demand import Demand
 from requite.solver.knapsack import descending_keys
-from requite.solver.prices import Estimate
+from requite.solver.prices import PriceEstimate
 from requite.solver.program import NO_POOL, Program
 
 # A way's regret is how far its surplus trails the best of its pair, or 0 if that is more.
@@ -16,7 +16,7 @@ SPARES = 4  # a pool keeps this × (1 + √capacity) ways with no share, for exc
 CROWDED = 12  # ways of the core for each of its pools; 6 to 8 is usual
 
 
-def core_of(program: Program, estimate: Estimate, breadth: float = 1) -> NDArray[np.intp]:
+def core_of(program: Program, estimate: PriceEstimate, breadth: float = 1) -> NDArray[np.intp]:
     """The ways with a share, and for each pool the best few of the others.
 
     Where many ways tie, each has a small share: a sample in proportion keeps the core small and

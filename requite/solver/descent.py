@@ -23,7 +23,7 @@ BACKTRACK = 4  # a step that raised the bound is tried again, this many times sh
 LEAST_CURVATURE = 1e-12  # of the bound: below it a step's curvature is rounding, and misleads
 
 
-class Step(NamedTuple):
+class DescentStep(NamedTuple):
     """L-BFGS's s, y and s · y."""
 
     price_rise: Floats
@@ -58,7 +58,7 @@ def minimise(
 ) -> AnyDemand:
     """The same, for any way of working out the demand."""
     demand = demand_at(prices)
-    memory: deque[Step] = deque(maxlen=MEMORY)
+    memory: deque[DescentStep] = deque(maxlen=MEMORY)
     free = (prices > floor) | (demand.excess > 0)
     direction = _direction(demand, free, memory, softness, least_slope)
     for _ in range(steps):
@@ -68,7 +68,7 @@ def minimise(
             continue
         rise, fall = trial.prices - demand.prices, (demand.excess - trial.excess) * free
         if (curvature := dot(rise, fall)) > LEAST_CURVATURE * trial.smooth_bound:
-            memory.append(Step(rise, fall, curvature))
+            memory.append(DescentStep(rise, fall, curvature))
         demand = trial
         free = (demand.prices > floor) | (demand.excess > 0)
         direction = _direction(demand, free, memory, softness, least_slope)
@@ -78,7 +78,7 @@ def minimise(
 def _direction(
     demand: SmoothDemand,
     free: Bools,
-    memory: deque[Step],
+    memory: deque[DescentStep],
     softness: float,
     least_slope: Floats | float,
 ) -> Floats:

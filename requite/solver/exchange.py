@@ -24,7 +24,7 @@ from requite.solver.ledger import (
     is_in,
     lost_with,
 )
-from requite.solver.prices import Estimate
+from requite.solver.prices import PriceEstimate
 from requite.solver.program import NO_POOL, Program
 
 CHOICES = 3  # ways in a full pool that are considered for eviction, the least surplus first
@@ -71,7 +71,7 @@ class _Chain(NamedTuple):
     freed: Keys  # the pools that it has yet to refill
 
 
-def exchange(program: Program, start: Estimate, style: Style, sweeps: int) -> NDArray[np.intp]:
+def exchange(program: Program, start: PriceEstimate, style: Style, sweeps: int) -> NDArray[np.intp]:
     """Ways that fit, at most one for each pair."""
     ledger, count = Ledger.empty(program, start.prices), len(program.ways)
     chain = _Chain(*np.zeros((2, FLIPS_PER_REFILL * (style.depth + 1)), np.int64))

@@ -10,7 +10,7 @@ from ortools.pdlp.python import pdlp
 from scipy import sparse
 
 from requite.model.arrays import Bools, Floats
-from requite.solver.prices import Estimate
+from requite.solver.prices import PriceEstimate
 from requite.solver.program import NO_POOL, Program
 
 MAX_NODES = 500  # not a time limit, which would make plans depend on the machine
@@ -53,7 +53,7 @@ def as_lp(program: Program, scale: float) -> tuple[pdlp.QuadraticProgram, Bools]
     return lp, rows.pair_has_row
 
 
-def sharpen(program: Program, start: Estimate, iterations: int) -> Estimate:
+def sharpen(program: Program, start: PriceEstimate, iterations: int) -> PriceEstimate:
     """Better prices and shares, from PDLP started at `start`."""
     ways = program.ways
     lp, pair_has_row = as_lp(program, start.scale)
@@ -74,7 +74,7 @@ def sharpen(program: Program, start: Estimate, iterations: int) -> Estimate:
         return start
     prices = np.maximum(result.dual_solution[: len(start.prices)] * -start.scale, 0)
     prices[NO_POOL] = 0
-    return Estimate(prices, result.primal_solution.astype(np.float32), start.scale)
+    return PriceEstimate(prices, result.primal_solution.astype(np.float32), start.scale)
 
 
 def solve_exactly(program: Program, scale: float) -> tuple[NDArray[np.intp], float]:

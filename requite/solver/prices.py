@@ -36,7 +36,7 @@ SETTLING_STAGES, SETTLING_STEPS, SETTLING_SOFTNESS = 3, 16, 0.03
 
 
 @dataclass(frozen=True)
-class Estimate:
+class PriceEstimate:
     """Nearly optimal prices, and shares that nearly fit the pools."""
 
     prices: Floats
@@ -47,7 +47,7 @@ class Estimate:
         return replace(self, shares=self.shares[ways])
 
 
-def estimate(program: Program, start: Floats | None = None) -> Estimate:
+def estimate(program: Program, start: Floats | None = None) -> PriceEstimate:
     """The work is linear in the number of ways, of which there must be some.
 
     `start` has prices to begin from, and NaN for the pools that have none.
@@ -84,10 +84,10 @@ def estimate(program: Program, start: Floats | None = None) -> Estimate:
             break
         if imbalance < COOLING_IMBALANCE * relative_softness**0.5:
             relative_softness = max(LAST_SOFTNESS, relative_softness * COOLING)
-    return Estimate(prices, shares, scale)
+    return PriceEstimate(prices, shares, scale)
 
 
-def settle(core: Program, start: Estimate) -> Estimate:
+def settle(core: Program, start: PriceEstimate) -> PriceEstimate:
     """Better prices and shares, from a few hard stages on the core alone."""
     prices, shares, softness = start.prices, start.shares, SETTLING_SOFTNESS * start.scale
     for _ in range(SETTLING_STAGES):
@@ -95,7 +95,7 @@ def settle(core: Program, start: Estimate) -> Estimate:
         demand = descend(drawn, prices, np.zeros(len(prices)), softness, SETTLING_STEPS)
         prices, shares = demand.prices, np.zeros_like(shares)
         shares[demand.wanted] = demand.shares
-    return Estimate(prices, shares, start.scale)
+    return PriceEstimate(prices, shares, start.scale)
 
 
 def _drawn_to(program: Program, shares: Chances, softness: float) -> Program:

@@ -18,7 +18,7 @@ from requite.solver.core import core_of, is_crowded
 from requite.solver.demand import Demand
 from requite.solver.exchange import BRISK, LAST_RESORTS, THOROUGH, Style, exchange
 from requite.solver.or_tools import sharpen, solve_exactly
-from requite.solver.prices import Estimate, estimate, settle
+from requite.solver.prices import PriceEstimate, estimate, settle
 from requite.solver.program import Program
 
 TINY = 100  # ways: up to here SCIP proves the optimum in a few hundredths of a second
@@ -63,12 +63,12 @@ class Incumbent:
 class Fractions:
     """The relaxation, solved on the core. The bound and the estimate cover all ways."""
 
-    estimate: Estimate
+    estimate: PriceEstimate
     bound: float
 
 
 def fractions(
-    program: Program, rough: Estimate, core: NDArray[np.intp], sharp: Estimate
+    program: Program, rough: PriceEstimate, core: NDArray[np.intp], sharp: PriceEstimate
 ) -> Fractions:
     """The shares of `sharp`, which covers only the core, and the better of the two sets of prices.
 
@@ -78,7 +78,7 @@ def fractions(
     shares[core] = sharp.shares
     demands = (Demand.at(program, found.prices, rough.scale) for found in (sharp, rough))
     best = min(demands, key=lambda demand: demand.bound)
-    return Fractions(Estimate(best.prices, shares, rough.scale), best.bound)
+    return Fractions(PriceEstimate(best.prices, shares, rough.scale), best.bound)
 
 
 def search(program: Program, effort: Effort, prices: Floats | None) -> Iterator[Incumbent]:
@@ -127,7 +127,7 @@ def search(program: Program, effort: Effort, prices: Floats | None) -> Iterator[
 def _exchanged(
     program: Program,
     best: Incumbent,
-    found: Estimate,
+    found: PriceEstimate,
     among: NDArray[np.intp],
     style: Style,
     sweeps: int,

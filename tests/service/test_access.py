@@ -1,7 +1,6 @@
 import base64
 import re
 import time
-
 from unittest.mock import ANY
 
 import pytest

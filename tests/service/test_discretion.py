@@ -38,7 +38,10 @@ REACH = ("GET", "/users/{id}/reach")  # its answers are random, so tests/outcome
 def test_his_calls_cover_every_route_of_a_token(service):
     routes = create(Config(**service.settings)).routes
     for_tokens = [route for route in routes if getattr(route, "role", None) is Role.USER]
-    assert {(*route.methods, route.path) for route in for_tokens} == {REACH, *(c[:2] for c in HIS_CALLS)}
+    assert {(*route.methods, route.path) for route in for_tokens} == {
+        REACH,
+        *(c[:2] for c in HIS_CALLS),
+    }
 
 
 def market(service, sees_likes, shown):

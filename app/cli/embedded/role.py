@@ -10,7 +10,7 @@ from typing import Self
 from app import processes
 
 
-class Role:
+class RoleProcess:
     def __init__(self, arguments: list[str], environment: Mapping[str, str], log: Path) -> None:
         self.name = arguments[0]
         self.arguments = arguments

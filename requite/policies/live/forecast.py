@@ -39,7 +39,7 @@ _NOBODY = slice(0)
 
 
 @dataclass(frozen=True)
-class Forecast:
+class PriceForecast:
     prices: Floats
     slot_worth: float  # the matches that a slot makes on average: the scale of all values
     # For each user, in a period in which they are here:
@@ -64,7 +64,7 @@ def forecast(
     *,
     share: Floats | float = 1.0,
     is_fixed: Bools | slice = _NOBODY,
-) -> Forecast:
+) -> PriceForecast:
     """A fixed number of steps from these `prices`, which were found at that `slot_worth`.
 
     The last two are for `guests`: the share of each user's slots that these pairs may use, and
@@ -89,7 +89,7 @@ def forecast(
     _count_matches(users, pairs, openings, prices, softness, matches, sensitivity)
     # A match is counted for both of its users.
     worth = float(matches.sum() / 2 / capacity.sum()) if capacity.any() else 0.0
-    return Forecast(prices, worth, matches / periods_here, sensitivity / periods_here)
+    return PriceForecast(prices, worth, matches / periods_here, sensitivity / periods_here)
 
 
 @compiled

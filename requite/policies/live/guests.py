@@ -10,7 +10,7 @@ import numpy as np
 
 from requite.model.arrays import Bools, Floats
 from requite.policies.live.board import Queues
-from requite.policies.live.forecast import Forecast
+from requite.policies.live.forecast import PriceForecast
 from requite.policies.live.prospects import Prospects
 from requite.policies.live.turns import Elsewhere
 
@@ -38,7 +38,7 @@ class Guests(NamedTuple):
     def is_priced(self) -> Bools:
         return self.is_guest & ~np.isnan(self.last.turn_price)
 
-    def elsewhere(self, users: Prospects, ahead: Forecast) -> Elsewhere:
+    def elsewhere(self, users: Prospects, ahead: PriceForecast) -> Elsewhere:
         guess = users.visit * users.reach * (ahead.prices + ahead.slot_worth / 2)
         worth = np.where(self.is_priced, self.last.turn_price, guess)
         return Elsewhere(self.is_guest, worth * self.is_guest)

@@ -8,7 +8,7 @@ from requite.model.arrays import Bools, Floats, uniforms
 from requite.model.plan import AtFetch, Carry, Plan, Ranking, Shows, checked_bound
 from requite.model.snapshot import Snapshot
 from requite.policies.live.board import Queues
-from requite.policies.live.forecast import Forecast, forecast
+from requite.policies.live.forecast import PriceForecast, forecast
 from requite.policies.live.gains import gains_at, late_like_weights
 from requite.policies.live.guests import Carried, Guests
 from requite.policies.live.islands import LiveIsland
@@ -147,7 +147,7 @@ def _plan_island(
 
 def _look_ahead(
     users: Prospects, pairs: LivePairs, guests: Guests, premiums: Premiums
-) -> tuple[Forecast, Floats]:
+) -> tuple[PriceForecast, Floats]:
     """The forecast, and each user's premium in the light of it."""
     yesterday, is_fixed = guests.last, guests.is_priced
     known_worth = yesterday.slot_worth[~np.isnan(yesterday.slot_worth)]

@@ -43,7 +43,7 @@ class LaterMatches:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class LaterStage:
     """The periods after today, as one stage called "later"."""
 
     periods: int

@@ -10,7 +10,7 @@ import numpy as np
 from requite.model.arrays import Chances, Floats, Ints, locate, pair_keys
 from requite.model.plan import Shows
 from requite.model.snapshot import Snapshot
-from requite.policies.paper.outlook import LaterMatches, Outlook
+from requite.policies.paper.outlook import LaterMatches, LaterStage
 from requite.policies.paper.programs import Kind, assemble, pools, way
 from requite.policies.shared.picking import is_shown
 from requite.policies.shared.premiums import LEAST_WORTH, MOST_WORTH
@@ -23,7 +23,7 @@ def _weight(premium: Floats, one: Ints, other: Ints) -> Chances:
     return np.clip(1 + small[one] + small[other], LEAST_WORTH, MOST_WORTH)
 
 
-def outlook_program(today: Snapshot, outlook: Outlook) -> Program:
+def outlook_program(today: Snapshot, outlook: LaterStage) -> Program:
     """A show today is valued as if its viewer came by: if they do not, the pair is not lost."""
     later, (now, afterwards) = outlook.later, pools(today, 2)
     a, b, backlog = today.potentials.a, today.potentials.b, today.backlog
@@ -81,7 +81,7 @@ def outlook_program(today: Snapshot, outlook: Outlook) -> Program:
     return assemble(today, opened, waiting, today.batch_size, slots * (today.batch_size > 0))
 
 
-def forecast_of(today: Snapshot, outlook: Outlook, chosen: Ways) -> LaterMatches:
+def forecast_of(today: Snapshot, outlook: LaterStage, chosen: Ways) -> LaterMatches:
     """The later matches of these ways. A like of chance p moves with its logit by p(1 − p)."""
     later, users = outlook.later, today.user_count
     matches, sensitivity = np.zeros((2, users))
