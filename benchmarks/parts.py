@@ -105,6 +105,9 @@ def main(
             if period > 1:
                 add_days(stack, users, DAYS)
             seconds = []
+            if len(workers) > 1:
+                with undone(stack):  # so that the first too starts from a copy, with cold buffers
+                    pass
             for count in workers[:-1]:
                 with undone(stack):
                     seconds.append(night(stack, period, count, wait))

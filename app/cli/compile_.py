@@ -32,6 +32,7 @@ def _users(count: int) -> list[dict[str, object]]:
 def _play(policy: str, horizon: int | None) -> None:
     market = requite.Market({"horizon": horizon, "max_potentials": 10}, policy)
     market.add_users(_users(_FEW))
+    market.boost(0, factor=3)
     for _ in range(_PERIODS):
         market.plan()
         market.evaluate(

@@ -57,9 +57,9 @@ def write(
     Users who have left the market get none, and the caller keeps the others from leaving until the
     commit.
     """
-    sql = """INSERT INTO batches
-            (user_key, period, market_key, size, profiles, reasons, like_chances, back_chances)
-        SELECT viewer, %(period)s, %(market)s, size,
+    sql = """INSERT INTO batches (user_key, period, market_key, size, from_run,
+            profiles, reasons, like_chances, back_chances)
+        SELECT viewer, %(period)s, %(market)s, size, true,
             (CAST(%(profiles)s AS integer[]))[first:last],
             (CAST(%(reasons)s AS integer[]))[first:last],
             (CAST(%(like_chances)s AS real[]))[first:last],

@@ -33,10 +33,13 @@ def find(connection: Connection, user_key: int) -> StoredBoost | None:
 
 def put(connection: Connection, user_key: int, boost: Boost, today: int) -> None:
     """For a locked user. One that is in force keeps its count, so that a retry is safe."""
-    sql = "DELETE FROM boosts WHERE user_key = %(user)s AND last_period < %(first)s"
     given = {"user": user_key, "first": max(today, 1)}
-    if query.execute(connection, sql, **given):
-        query.execute(connection, f"DELETE FROM {_ITS_PROMOTIONS}", user=user_key)
+    ended = "boosts WHERE user_key = %(user)s AND last_period < %(first)s"
+    # In the order in which `promotions.drop_spent` locks the two.
+    query.execute(
+        connection, f"DELETE FROM {_ITS_PROMOTIONS} AND EXISTS (SELECT FROM {ended})", **given
+    )
+    query.execute(connection, f"DELETE FROM {ended}", **given)
     sql = """INSERT INTO boosts (user_key, factor, first_period, last_period, changed_at)
         VALUES (%(user)s, %(factor)s, %(first)s, %(last)s, clock_timestamp())
         ON CONFLICT (user_key) DO UPDATE SET factor = excluded.factor,

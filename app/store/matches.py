@@ -78,7 +78,7 @@ def lock_for_erasure(connection: Connection, user_keys: Ints) -> None:
 
 
 def exists(connection: Connection, user_key: int, other_key: int, *, openly: bool) -> bool:
-    """With `openly`, a match counts only if the user could ever see it."""
-    sql = f"""SELECT EXISTS (SELECT FROM matches WHERE {OF_PAIR}
-        AND (NOT secret OR NOT %(openly)s OR {was_told("%(user)s", "%(other)s")}))"""
+    """With `openly`, it counts only if the user could ever see it, and then even if dissolved."""
+    sql = f"""SELECT EXISTS (SELECT FROM matches WHERE {OF_PAIR} AND NOT (secret AND %(openly)s))
+        OR (%(openly)s AND {was_told("%(user)s", "%(other)s")})"""
     return query.value(connection, sql, user=user_key, other=other_key, openly=openly)

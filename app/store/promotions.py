@@ -32,12 +32,12 @@ def give_places(connection: Connection, user_key: int) -> None:
 
 
 def drop_spent(connection: Connection, market_key: int, period: int) -> None:
-    """Those from before this period, but for super likes that still wait. Boosts keep the count."""
+    """Those from before this period, but for super likes that may yet lead. Boosts keep the count."""
     sql = f"""WITH spent AS (
             DELETE FROM promotions p WHERE market_key = %(market)s AND period < %(period)s AND (
-                taken OR reason <> {Reason.SUPER_LIKE:d} OR NOT EXISTS (
-                    SELECT FROM backlogs b
-                    WHERE b.user_key = p.user_key AND b.profile_key = p.profile_key OFFSET 0))
+                taken OR reason <> {Reason.SUPER_LIKE:d} OR EXISTS (
+                    SELECT FROM evaluations e WHERE e.user_key = p.user_key
+                    AND e.profile_key = p.profile_key AND e.liked OFFSET 0))
             RETURNING *)
         UPDATE boosts SET shows = shows + delivered.count FROM (
             SELECT profile_key, count(*) FROM spent WHERE taken AND reason = {Reason.BOOST:d}

@@ -209,6 +209,7 @@ batches = Table(
     Column("replaced", ARRAY(Integer)),  # those of `profiles` whose places went to later ones
     Column("size", Integer),  # the user's batch size when it was made; null before revision 0005
     Column("withdrawn", ARRAY(Integer)),  # those of `profiles` whose like was taken back
+    _required("from_run", Boolean, "false"),  # and so there before its first fetch
 )
 
 # The columns of `requite.model.promotions.Promotions`. The user is the viewer.

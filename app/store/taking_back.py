@@ -66,10 +66,7 @@ def undo(connection: Connection, user_key: int, other_key: int) -> None:
 def withdraw(connection: Connection, user_key: int, other_key: int) -> None:
     """A like that has made no match, or one of which the user knows nothing."""
     pair = {"user": user_key, "other": other_key}
-    sql = f"""WITH dissolved AS (DELETE FROM matches WHERE {matches.OF_PAIR} RETURNING *),
-        untold AS (
-            UPDATE evaluations SET matched = false FROM dissolved
-            WHERE user_key = %(other)s AND profile_key = %(user)s)
+    sql = f"""WITH dissolved AS (DELETE FROM matches WHERE {matches.OF_PAIR} RETURNING *)
         UPDATE users u SET matches = u.matches - 1
         FROM dissolved WHERE key IN (low_key, high_key)"""
     query.execute(connection, sql, **pair)
@@ -82,7 +79,7 @@ def withdraw(connection: Connection, user_key: int, other_key: int) -> None:
         # Whether the profile came back into today's batch would tell of a block or a hiding.
         """UPDATE batches b SET withdrawn = withdrawn || CAST(%(other)s AS integer) FROM markets m
             WHERE b.user_key = %(user)s AND (b.market_key, b.period) = (m.key, m.period)
-              AND %(other)s = ANY (profiles)""",
+              AND %(other)s = ANY (profiles) AND array_position(withdrawn, %(other)s) IS NULL""",
     ):
         query.execute(connection, sql, **pair)
 

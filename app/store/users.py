@@ -269,7 +269,7 @@ def move(connection: Connection, user: User, target: Market) -> None:
     """Periods are counted by each market, so the user's activity starts anew."""
     potentials.drop_of_users(connection, user.market_key, np.array([user.key], np.int32))
     query.execute(connection, "DELETE FROM short_lists WHERE user_key = %(key)s", key=user.key)
-    boosts.shift(connection, user.key, target.period - user.period)
+    boosts.shift(connection, user.key, max(target.period, 1) - max(user.period, 1))
     promotions.drop_of_user(connection, user.key)
     sql = f"""UPDATE users SET market_key = %(market)s, first_period = %(next)s,
             awake_since = %(period)s, last_visit = {NEVER}, visits = 0,

@@ -15,7 +15,9 @@ _COLUMNS = """
     ALTER TABLE users
         ADD COLUMN incognito boolean NOT NULL DEFAULT false,
         ADD COLUMN banned boolean NOT NULL DEFAULT false;
-    ALTER TABLE batches ADD COLUMN withdrawn integer[];
+    ALTER TABLE batches
+        ADD COLUMN withdrawn integer[],
+        ADD COLUMN from_run boolean NOT NULL DEFAULT false;
     ALTER TABLE matches ADD COLUMN ended boolean NOT NULL DEFAULT false;
     ALTER TABLE feed_events ADD COLUMN reason text;
     ALTER TABLE kept_hidings

@@ -67,7 +67,9 @@ BEGIN
             END IF;
         END IF;
 
-        IF picking AND me.last_fetch < market.period AND batch.profiles IS NOT NULL THEN
+        IF batch.profiles IS NOT NULL AND (
+            list.profiles IS NOT NULL OR (picking AND batch.from_run AND me.last_fetch < market.period)
+        ) THEN
             PERFORM FROM promotions p WHERE p.user_key = me.key AND NOT p.taken LIMIT 1;
             IF FOUND THEN
                 batch.profiles := coalesce(promote(me, market, list.profiles), batch.profiles);

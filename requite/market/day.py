@@ -14,7 +14,7 @@ from requite.model.arrays import Bools, Ints, Keys, arc_keys, place_in_group, sp
 from requite.model.batches import Batches, Reason
 from requite.model.promotions import Promotions
 from requite.model.short_lists import ShortLists
-from requite.model.state import State
+from requite.model.state import Backlog, State
 from requite.model.users import NEVER
 from requite.night.last_run import LastRun
 from requite.night.promoting import boost_today
@@ -138,8 +138,16 @@ class Day:
         self.promotions = self.promotions[~taken]
 
     def lead_with(self, state: State, senders: Ints, receivers: Ints) -> None:
-        """Promote those of these super likes that wait."""
-        likes = state.backlog[np.isin(state.backlog.keys, arc_keys(receivers, senders))]
+        """Promote these super likes, but for those that have made a match.
+
+        One that has met a dislike waits, since that may yet be taken back.
+        """
+        if not len(senders):
+            return
+        log, waiting = state.evaluations, state.backlog
+        answered = Backlog(log.viewer, log.profile, log.chance)[~log.liked]
+        likes = Backlog.joined([waiting, answered])
+        likes = likes[np.isin(likes.keys, arc_keys(receivers, senders))]
         same = (np.full(len(likes), value) for value in (Reason.SUPER_LIKE, state.period))
         chances = np.nan_to_num(likes.chance, nan=UNKNOWN_CHANCE), np.ones(len(likes))
         leading = Promotions.of(likes.viewer, likes.profile, *same, *chances, np.zeros(len(likes)))

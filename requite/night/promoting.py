@@ -49,7 +49,9 @@ def promotions_of_night(
     own = snapshot.of_own().batch_size > 0
     unseen_for = snapshot.period - np.maximum(exposure.last_shown, snapshot.activity.awake_since)
     tries = (unseen_for - _FIRST_TRY_AFTER).astype(int)
-    is_due = own & (tries >= 0) & plan.is_live
+    # A guest's own part tries first. It may have none of their viewers, so all join in the last try.
+    first_try = np.where(own, 0, len(_CHANCES_OF_FAILING) - 1)
+    is_due = (snapshot.batch_size > 0) & (tries >= first_try) & plan.is_live
     factors = boosts.factors(snapshot.period, snapshot.user_count)
     if not is_due.any() and (factors == 1).all():
         return Promotions.of(), BoostEffect()
@@ -128,6 +130,9 @@ class _Places:
         counts_for = -np.log1p(-np.minimum(self._comes, _SUREST_VISIT))
         owed = -np.log(chances_of_failing)
         planned = self._planned[owed[self._planned.profile] > 0]
+        # One that the design allows only in return cannot be counted on.
+        may_open = self._snapshot.may_open(planned.viewer, planned.profile)
+        planned = planned[may_open | (planned.reason == Reason.ANSWER)]
         self._promise(planned, Reason.UNSEEN)  # or a late like could take their places
         owed -= np.bincount(planned.profile, counts_for[planned.viewer], len(owed))
         self._promise(self._cheapest(owed, counts_for)[0], Reason.UNSEEN)

@@ -119,6 +119,8 @@ class LastingMarket:
             potentials=state.potentials.updated(pairs[seats[pairs.a] | seats[pairs.b]]),
             backlog=without(state.backlog),
             evaluations=without(state.evaluations),
+            expired=without(state.expired),
+            evaluated_pairs=without(state.evaluated_pairs),
             fetched=without(state.fetched),
             matches=state.matches[~seats[state.matches.user]],
         )

@@ -43,7 +43,7 @@ class PriceEstimate:
     shares: Chances
     scale: float  # the mean value of the ways chosen: the unit of the solver's tuning constants
 
-    def only(self, ways: NDArray[np.intp]) -> "Estimate":
+    def only(self, ways: NDArray[np.intp]) -> "PriceEstimate":
         return replace(self, shares=self.shares[ways])
 
 

@@ -1,6 +1,7 @@
 """Boosts, and that nobody goes unseen, in markets that are played in memory."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -9,6 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import requite
+from requite.model.plan import AtFetch, Plan, Shows
+from requite.model.promotions import Boosts
+from requite.model.snapshot import Snapshot
+from requite.night.exposure import Exposure
+from requite.night.promoting import promotions_of_night
 
 COUNT = 60  # of each gender
 WOMEN, MEN = ([f"{side}{n:02}" for n in range(COUNT)] for side in "wm")
@@ -111,3 +117,25 @@ def test_any_boosts_keep_the_markets_design(boosted, simultaneous, women_open):
         assert not any(user in batches[other] for user in batches for other in batches[user])
     if women_open:
         assert not any(map(market.boost_shows, WOMEN))
+
+
+def test_showing_the_unseen_lets_nobody_open_who_may_not():
+    market, women_who_come = unequal_market("dh-int", initiators="woman"), WOMEN[::2]
+    for _ in range(8):
+        market.plan()
+        batches = market.batches(women_who_come + MEN)
+        assert all(man in batches.get(woman, ()) for man in MEN for woman in batches[man])
+
+
+def test_someone_whose_viewers_are_all_in_another_part_is_shown_there():
+    state = replace(unequal_market("dh-int")._state(), period=10)
+    state = replace(state, settings=state.settings.model_copy(update={"idle_periods": None}))
+    guests, nothing = np.arange(2 * COUNT) == COUNT - 1, np.zeros(2 * COUNT)  # the least liked man
+    snapshot = replace(Snapshot.of(state), guests=guests)
+    plan = Plan(Shows.of(), 0, answer_prices=nothing, at_fetch=AtFetch(nothing, nothing > 0))
+
+    def promoted(last_shown):
+        exposure = Exposure(np.where(guests, last_shown, 10), nothing, nothing + 1)
+        return set(promotions_of_night(snapshot, plan, Boosts.of(), exposure)[0].profile)
+
+    assert (promoted(last_shown=5), promoted(last_shown=4)) == (set(), {COUNT - 1})

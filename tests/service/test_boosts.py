@@ -95,7 +95,6 @@ def test_it_moves_with_its_user_and_is_erased_with_them(service):
     ok(boost(town, "m00", factor=2, periods=3))
     for _ in range(2):
         town.run()
-    other.run()
     ok(api.post(town.at("m00", "move"), json={"market": other.name}))
     assert ok(api.get(town.at("m00", "boost")))["last_period"] == 2
     ok(api.delete(town.at("m00")))

@@ -92,3 +92,38 @@ def test_only_the_backend_sends_one_and_only_on_a_like(town):
     for bad in ({"decision": "dislike", "super": True}, {"super": "yes"}, {"super": 1}):
         refused(town.evaluate("m0", other, **bad), 422, "super")
     assert town.stats()["likes"] + town.stats()["dislikes"] == 0
+
+
+def test_answering_one_does_not_tell_her_that_she_is_hidden_nor_does_his_withdrawal(api):
+    town = crowded(api, "greedy")
+    ok(town.evaluate("m9", "w0", super=True))
+    town.run()
+    ok(api.patch(town.at("w0"), json={"hidden": True}))
+    hers, _ = town.as_user("w0"), town.sees("w0")
+    assert ok(town.evaluate("w0", "m9", headers=hers), 201) == {"matched": True}
+    assert ok(api.get(town.at("w0", "counts"), headers=hers))["matches"] == 1
+    ok(api.delete(town.at("m9", "likes", "w0")), 204)  # to her, that is an unmatch
+    assert ok(town.evaluate("w0", "m9", headers=hers), 200) == {"matched": True}
+    refused(api.delete(town.at("w0", "likes", "m9"), headers=hers), 409)
+
+
+def test_one_that_met_a_dislike_leads_once_that_is_taken_back(api):
+    town = crowded(api, "dh-int")
+    ok(town.evaluate("w0", "m9", "dislike"))
+    ok(town.evaluate("m9", "w0", super=True))
+    for _ in range(2):
+        town.run()
+        assert "m9" not in town.sees("w0")
+    ok(api.delete(town.at("w0", "evaluations", "m9")))
+    town.run()
+    assert town.sees("w0")[0] == "m9"
+
+
+def test_a_picked_batch_stays_though_its_first_fetch_could_not_be_counted(service):
+    town = crowded(service.api, "dh-int")
+    town.run()
+    with service.connection() as connection, connection.transaction():
+        connection.execute("SELECT FROM users WHERE id = %s FOR NO KEY UPDATE", [town.id("w0")])
+        first = town.sees("w0")
+    ok(town.evaluate("m9", "w0", super=True))
+    assert town.sees("w0") == first

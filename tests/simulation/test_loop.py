@@ -254,4 +254,6 @@ def test_expiring_passes_add_matches_only_as_far_as_people_change_their_minds():
         scenario = Scenario(periods=8, change_of_mind=change_of_mind)
         return simulate(replace(small, settings=settings), GREEDY, scenario).matches
 
+    expiring = replace(small, settings=small.settings.model_copy(update={"pass_periods": 1}))
+    assert bound_for(expiring, Scenario()) is None
     assert matches(None, 0.5) == matches(1, 0) < matches(1, 0.2) < matches(1, 1)

@@ -84,7 +84,7 @@ def record():
         fill(stack.serve())
         aged = Town(stack.api, keep_periods=4, pass_periods=2).populate(5, 5)
         aged.join("w-unseen", incognito=True).join("m-barred", banned=True)
-        ok(aged.evaluate("w0", "m0", "dislike"))
+        ok(aged.evaluate("w0", "m1", "dislike"))
         for woman, man in zip(aged.women, aged.men, strict=True):
             aged.run()
             aged.batch(woman)

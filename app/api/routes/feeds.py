@@ -22,7 +22,10 @@ _Market = Annotated[Id | None, Query(description="Only this market's. Keep a cur
 def read_events(
     call: Call, after: After = "", limit: Limit = DEFAULT_LIMIT, market: _Market = None
 ) -> Any:
-    """New batches, likes and matches, and their ends. Poll with the last `next` that was not null."""
+    """New batches, likes and matches, and matches that end or come back.
+
+    Poll with the last `next` that was not null.
+    """
     is_id = after.isascii() and after.isdigit()  # which no cursor is
     start = min(int(after), MAX_NUMBER) if is_id else number_after(after, 0)
     items = events.events(call.backend, market, start, limit)

@@ -24,7 +24,7 @@
 --
 -- 8. Stores the evaluation, with the pair's chances, from which an undo restores the pair. A live one
 --    also gets the vectors' dot product, before any model can have been trained on it.
---    A super like is noted too and, if it waits, promoted in the profile's next batch.
+--    A super like is noted too and, unless it makes a match, promoted in the profile's next batch.
 -- 9. Adds an event for a live like that joined a backlog or made a match. Whether a block or a
 --    hidden user holds it back is decided when it is read, in app/store/feed.py.
 --
@@ -36,7 +36,7 @@
 --     long_ago      the period of history without a date: `requite.model.state.LONG_AGO`
 --     forth, back   the supplied chances that the viewer likes the profile, and the reverse
 --     was_open      whether the pair was in `potentials`
---     listed        whether the viewer may see the profile in their backlog
+--     listed        whether the viewer may see the like: in their backlog, or as a super like
 --     announce      whether to report a match. One behind a block, or of a hidden or banned user,
 --                   is stored as secret.
 --     told          whether the viewer hears of it. A hidden user who could see the other's like
@@ -83,8 +83,10 @@ BEGIN
     SELECT e.liked, e.chance, e.chance_back, e.was_potential, e.period, e.market_key, e.at
     INTO theirs FROM evaluations e WHERE e.user_key = profile AND e.profile_key = viewer;
 
-    IF only_if_shown AND viewer_sees_likes AND theirs.liked THEN
-        listed := like_stands(viewer, profile);
+    IF only_if_shown AND theirs.liked THEN
+        listed := (viewer_sees_likes OR EXISTS (
+            SELECT FROM super_likes s WHERE s.user_key = profile AND s.profile_key = viewer
+        )) AND like_stands(viewer, profile);
     END IF;
     IF only_if_shown AND earlier.liked IS NULL AND NOT listed THEN
         PERFORM FROM batches b WHERE b.user_key = viewer AND profile = ANY (b.profiles)
@@ -191,7 +193,8 @@ BEGIN
         VALUES (viewer, profile, market, its_period + CAST(theirs.liked IS NOT NULL AS integer));
         INSERT INTO promotions  -- 4 is `Reason.SUPER_LIKE`
             (user_key, profile_key, reason, period, like_chance, back_chance, lot, market_key)
-        SELECT profile, viewer, 4, today, coalesce(back, 0.5), 1, 0, market WHERE theirs.liked IS NULL
+        SELECT profile, viewer, 4, today, coalesce(back, 0.5), 1, 0, market
+        WHERE theirs.liked IS NOT TRUE  -- a dislike may yet be taken back
         ON CONFLICT (user_key, period, profile_key, reason) DO UPDATE SET taken = false;
     END IF;
     IF likes AND NOT is_history AND theirs.liked IS NOT false THEN

@@ -18,7 +18,8 @@ DECLARE
     least_chance CONSTANT real := 1e-9;  -- Postgres refuses a product that is too small to hold
     most_batches_liked CONSTANT integer := 2;
     picked batches :=
-        (me.key, list.period, market.key, '{}', '{}', '{}', '{}', NULL, cardinality(list.lots), NULL);
+        (me.key, list.period, market.key, '{}', '{}', '{}', '{}', NULL, cardinality(list.lots),
+         NULL, false);
     late record;
     offer record;
     place integer;
