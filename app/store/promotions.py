@@ -32,7 +32,7 @@ def give_places(connection: Connection, user_key: int) -> None:
 
 
 def drop_spent(connection: Connection, market_key: int, period: int) -> None:
-    """Those from before this period, but for super likes that may yet lead. Boosts keep the count."""
+    """Those of earlier periods, but for super likes that may yet lead. Boosts keep the count."""
     sql = f"""WITH spent AS (
             DELETE FROM promotions p WHERE market_key = %(market)s AND period < %(period)s AND (
                 taken OR reason <> {Reason.SUPER_LIKE:d} OR EXISTS (

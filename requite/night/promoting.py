@@ -49,7 +49,7 @@ def promotions_of_night(
     own = snapshot.of_own().batch_size > 0
     unseen_for = snapshot.period - np.maximum(exposure.last_shown, snapshot.activity.awake_since)
     tries = (unseen_for - _FIRST_TRY_AFTER).astype(int)
-    # A guest's own part tries first. It may have none of their viewers, so all join in the last try.
+    # A guest's own part tries first. It may lack their viewers, so all join in the last try.
     first_try = np.where(own, 0, len(_CHANCES_OF_FAILING) - 1)
     is_due = (snapshot.batch_size > 0) & (tries >= first_try) & plan.is_live
     factors = boosts.factors(snapshot.period, snapshot.user_count)

@@ -33,8 +33,8 @@ def _as_recorded(snapshot: Snapshot, answers: Decisions) -> Snapshot:
 def bound_for(folder: MarketFolder, scenario: Scenario) -> float | None:
     """The most matches that any policy can expect, where we know who could meet whom.
 
-    That leaves out open markets, answers on the same day or outside a batch, second chances, and pools
-    of preferences that are larger than the lists.
+    That leaves out open markets, answers on the same day or outside a batch, second chances, and
+    pools of preferences that are larger than the lists.
     """
     if scenario.open_market or scenario.waves > 1 or scenario.inbox or folder.settings.pass_periods:
         return None

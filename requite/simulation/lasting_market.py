@@ -106,7 +106,8 @@ class LastingMarket:
         """With no trace of those who had these seats, but their partners' matches."""
 
         def without(rows: Any) -> Any:
-            return rows[~(seats[rows.viewer] | seats[rows.profile])]
+            one, other, *_ = vars(rows).values()
+            return rows[~(seats[one] | seats[other])]
 
         pairs, new = self._all_pairs, Activity.of_newcomers(len(seats), state.period)
         activity = {
