@@ -11,6 +11,7 @@ from requite.model.snapshot import Snapshot
 from requite.model.state import REST_PERIODS, State
 
 _LEAST_SHARE_SHOWN = 0.5  # to scale up from: a few shows of someone doubtful say little
+_PERIODS_OF_A_NEWCOMER = 3  # in the first of which a plan may show someone several times as often
 
 
 def share_shown(here_chance: Floats) -> Floats:
@@ -26,10 +27,10 @@ class Exposure:
     """One value for each user, and NaN where none is known."""
 
     last_shown: Floats  # the period in which they were last in a fetched batch
-    # Of a boosted user who is surely here: their shows in a period, were they not boosted. That is
-    # what the plan gave them on the boost's first night. Later plans show them far less, since the
-    # boost has filled their backlog.
-    usual_shows: Floats
+    # Of a boosted user: their planned shows on the boost's first night, against those of their
+    # peers. It is kept, since later plans show them far less: the boost has filled their backlog.
+    standing: Floats
+    usual_shows: Floats  # by that standing, in this period, if they are surely here
     share_read: Floats  # of a batch that they fetch
 
     def after(self, state: State, snapshot: Snapshot, plan: Plan) -> Self:
@@ -39,15 +40,17 @@ class Exposure:
         fetched = state.fetched[state.fetched.profile >= 0]
         np.maximum.at(last_shown, fetched.profile, fetched.period)
 
-        attendance, habits, count = snapshot.attendance, snapshot.habits, snapshot.user_count
-        comes = attendance.visit_chance * ~snapshot.guests
+        attendance, count, is_own = snapshot.attendance, snapshot.user_count, ~snapshot.guests
+        comes, shown = attendance.visit_chance * is_own, share_shown(attendance.here_chance)
         planned = np.bincount(plan.shows.profile, comes[plan.shows.viewer], count)
-        tonight = planned / np.maximum(share_shown(attendance.here_chance), _LEAST_SHARE_SHOWN)
-        usual = np.where(np.isnan(self.usual_shows) | snapshot.guests, tonight, self.usual_shows)
-        usual[state.boosts.factors(snapshot.period, count) == 1] = np.nan
+        of_peers = _shows_of_peers(snapshot, planned, shown)
+        tonight = planned / np.maximum(shown, _LEAST_SHARE_SHOWN) / of_peers
+        standing = np.where(is_own & ~np.isnan(self.standing), self.standing, tonight)
+        standing[state.boosts.factors(snapshot.period, count) == 1] = np.nan
 
-        size = state.batch_sizes()
-        return type(self)(last_shown, usual, habits.starts * habits.depth(size) / size)
+        habits, size = snapshot.habits, state.batch_sizes()
+        share_read = habits.starts * habits.depth(size) / size
+        return type(self)(last_shown, standing, standing * of_peers, share_read)
 
     def to_carry(self) -> Carry:
         return Carry(users=dict(vars(self)))
@@ -55,3 +58,13 @@ class Exposure:
     @classmethod
     def from_carry(cls, carry: Carry, count: int) -> Self:
         return cls(*(carry.users.get(one.name, np.full(count, np.nan)) for one in fields(cls)))
+
+
+def _shows_of_peers(snapshot: Snapshot, planned: Floats, shown: Floats) -> Floats:
+    """For each user: the planned shows of someone surely here who has their gender and tenure."""
+    tenure = np.minimum(snapshot.tenure - 1, _PERIODS_OF_A_NEWCOMER)
+    peers = snapshot.users.gender * (_PERIODS_OF_A_NEWCOMER + 1) + tenure
+    counts = snapshot.of_own().batch_size > 0
+    # One more peer, with one show, keeps it above 0.
+    shows, users = (np.bincount(peers, of_each * counts) + 1 for of_each in (planned, shown))
+    return (shows / users)[peers]

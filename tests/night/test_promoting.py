@@ -10,11 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import requite
-from requite.model.plan import AtFetch, Plan, Shows
+from requite.model.plan import AtFetch, Carry, Plan, Shows
 from requite.model.promotions import Boosts
 from requite.model.snapshot import Snapshot
 from requite.night.exposure import Exposure
 from requite.night.promoting import promotions_of_night
+from requite.policies.shared.picking import shows_of
 
 COUNT = 60  # of each gender
 WOMEN, MEN = ([f"{side}{n:02}" for n in range(COUNT)] for side in "wm")
@@ -135,7 +136,21 @@ def test_someone_whose_viewers_are_all_in_another_part_is_shown_there():
     plan = Plan(Shows.of(), 0, answer_prices=nothing, at_fetch=AtFetch(nothing, nothing > 0))
 
     def promoted(last_shown):
-        exposure = Exposure(np.where(guests, last_shown, 10), nothing, nothing + 1)
+        exposure = Exposure(np.where(guests, last_shown, 10), nothing, nothing, nothing + 1)
         return set(promotions_of_night(snapshot, plan, Boosts.of(), exposure)[0].profile)
 
     assert (promoted(last_shown=5), promoted(last_shown=4)) == (set(), {COUNT - 1})
+
+
+def test_a_boosted_users_usual_shows_follow_those_of_their_peers():
+    state = unequal_market("greedy")._state()
+    state = replace(state, boosts=Boosts.of([0], [9], [3]))
+    men, exposure = np.arange(COUNT), Exposure.from_carry(Carry(), 2 * COUNT)
+
+    def usual(times_each):
+        shows = shows_of(COUNT + np.tile(men, times_each), np.repeat(men, times_each))
+        return exposure.after(state, Snapshot.of(state), Plan(shows, 0))
+
+    exposure = usual(times_each=6)  # as a newcomer may be
+    assert exposure.usual_shows[0] == pytest.approx(6)
+    assert usual(times_each=1).usual_shows[0] == pytest.approx(1, rel=0.05)
