@@ -20,8 +20,8 @@ from requite.outcomes.groups import SMALLEST_GROUP, Group
 from requite.outcomes.members import Members
 
 FEWEST_PERIODS = 3  # that have ended since a user joined: a like takes some days to be answered
-# In a week. A group of some hundreds then fails if a tenth go unseen, or half make no match.
-_MAY_BE_UNSEEN, _MAY_BE_UNMATCHED = 0.03, 1 / 3
+# In a week. A group of some hundreds then fails if a tenth go unseen, or two in five make no match.
+_MAY_BE_UNSEEN, _MAY_BE_UNMATCHED = 0.03, 1 / 4
 _STANDARD_ERRORS = 2
 _RANKING_POLICIES = ("greedy", "naive", "random", "recent")  # which do not spread the shows
 _SHORT, _SKIMMED = 0.5, 0.8  # shares of a batch

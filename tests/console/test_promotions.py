@@ -20,7 +20,7 @@ def test_an_operator_bans_and_boosts_and_sees_what_came_of_it(page, api, operato
         listed = operator.read(url_of(town, "users"), status=field)
         assert (town.id("m0") in listed) is value
 
-    page.get_by_label("Times as often").fill("9.5")
+    page.get_by_label("Factor").fill("9.5")
     press(page, "Start boost")
     expect(page.get_by_text("They are shown 9.5 times as often, up to period 1")).to_be_visible()
     ok(town.evaluate("m1", "w0", super=True))
