@@ -26,7 +26,7 @@ from requite.policies.shared.picking import shows_of
 
 # Nobody is to go unseen for seven periods. Viewers may not come, so the last three periods each get
 # a try, with these chances of failing. A sure try at once would take several times the shows.
-_FIRST_TRY_AFTER, _CHANCES_OF_FAILING = 5, np.array([0.5, 0.1, 0.002])
+_FIRST_TRY_AFTER, _CHANCES_OF_FAILING = 5, np.array([0.6, 0.2, 0.01])
 _SUREST_VISIT = 0.95  # anyone may stay away
 _LEAST_VISIT = 0.1  # it would take too many viewers who come less than this to make one show
 _LEAST_USUAL_SHOWS = 1  # in a period, so that a boost does something for a user whom nobody sees
@@ -94,7 +94,8 @@ class _Supply(NamedTuple):
     first_free: Keys  # by viewer
     end: Keys  # of those that they may give: half of their batch stays the policy's
     counts_for: Floats  # by viewer: how much of a user's due a show to them meets
-    share_read: Floats  # by viewer
+    # By viewer: the chance that they come and read a place, for each unit of `counts_for`
+    dearness: Floats
 
 
 class _Demand(NamedTuple):
@@ -161,7 +162,10 @@ class _Places:
         self.promised = Promotions.joined([self.promised, new])
 
     def _cheapest(self, owed: Floats, counts_for: Floats) -> tuple[Batches, Floats]:
-        """Shows that meet what each user is `owed`, as far as there are places, and their costs."""
+        """Shows that meet what each user is `owed`, as far as there are places.
+
+        With them comes what each costs, for a unit of what it counts for.
+        """
         shows = self._possible_shows(owed > 0)
         profiles, starts = np.unique(shows.profile, return_index=True)
         demand = _Demand(
@@ -206,9 +210,8 @@ class _Places:
         places, ends, fits = np.zeros(size.sum(), np.float32), np.cumsum(size), rank < size[viewer]
         places[(ends[viewer] - 1 - rank)[fits]] = worth[order][fits]
         promised = np.bincount(self.promised.viewer, minlength=len(size))
-        return _Supply(
-            places, ends - size + promised, ends - size // 2, counts_for, self._share_read
-        )
+        dearness = self._comes * self._share_read / np.maximum(counts_for, _LEAST_VISIT)
+        return _Supply(places, ends - size + promised, ends - size // 2, counts_for, dearness)
 
 
 @compiled
@@ -224,7 +227,7 @@ def _take_turns(demand: _Demand, supply: _Supply) -> None:
                 viewer = demand.viewer[show]
                 if np.isnan(demand.cost[show]) and supply.first_free[viewer] < supply.end[viewer]:
                     cost = supply.worth[supply.first_free[viewer]] - demand.worth[show]
-                    cost *= supply.share_read[viewer]
+                    cost *= supply.dearness[viewer]
                     if cost < least:
                         cheapest, least = show, cost
             if cheapest < 0:
