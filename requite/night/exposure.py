@@ -42,7 +42,7 @@ class Exposure:
 
         attendance, count, is_own = snapshot.attendance, snapshot.user_count, ~snapshot.guests
         comes, shown = attendance.visit_chance * is_own, share_shown(attendance.here_chance)
-        planned = np.bincount(plan.shows.profile, comes[plan.shows.viewer], count)
+        planned = np.bincount(plan.shows.profile, comes[plan.shows.viewer], count).astype(float)
         of_peers = _shows_of_peers(snapshot, planned, shown)
         tonight = planned / np.maximum(shown, _LEAST_SHARE_SHOWN) / of_peers
         standing = np.where(is_own & ~np.isnan(self.standing), self.standing, tonight)
